@@ -1,0 +1,31 @@
+//! What the worker's crates say to each other: ids, stages, map outputs, failures, and a few traits.
+//!
+//! Nothing here knows Arrow, DataFusion, QUIC or Kubernetes. A stage's plan is opaque bytes.
+//!
+//! A job is a conversation. The planner submits a [`StageSpec`] to a [`StageRunner`], looks at what the stage
+//! produced, and submits the next. The runner hands each [`Task`] to an executor's [`TaskEngine`], and keeps every
+//! stage's lineage, so that it can recompute a lost [`MapStatus`] without the planner's help.
+
+mod block;
+mod failure;
+mod ids;
+mod limits;
+mod map_status;
+mod place;
+mod progress;
+mod settings;
+mod stage;
+mod task;
+
+pub use block::{Block, Extent, ExtentSource, FetchError, Location, ShuffleFile};
+pub use failure::{RunError, TaskFailure};
+pub use ids::{AttemptId, BroadcastId, ExecutorId, StageId};
+pub use limits::{MAX_PARTITIONS, MAX_ROW_BYTES};
+pub use map_status::{BlockSize, Layout, MapStatus};
+pub use place::{Buckets, Place, PlaceError};
+pub use progress::{
+    AttemptOutcome, AttemptProgress, BroadcastProgress, Counters, ExecutorProgress, Progress, StageProgress,
+};
+pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
+pub use stage::{ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
+pub use task::{BroadcastSource, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};

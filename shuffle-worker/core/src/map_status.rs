@@ -1,0 +1,87 @@
+//! What the driver remembers of one map output.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{AttemptId, Extent, ShuffleFile, StageId};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BlockSize {
+    pub bytes: u64,
+    pub rows: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Layout {
+    /// One data file with the partitions back to back, and its index.
+    Indexed,
+    /// One file for each partition.
+    FilePerPartition,
+    /// Appended to the files that attempt `group` began; `starts` has this output's offset in each.
+    Consolidated { group: AttemptId, starts: Vec<u64> },
+}
+
+/// Sizes are exact, so a reducer asks for byte ranges without reading an index, and can check its row count.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct MapStatus {
+    /// With `attempt`, names the files. An output that an earlier driver left keeps its old names.
+    pub shuffle: StageId,
+    pub attempt: AttemptId,
+    pub layout: Layout,
+    /// Whether the files are on S3 rather than on the executor that wrote them.
+    pub durable: bool,
+    /// Two attempts with equal digests wrote the same rows to the same partitions, in the same order.
+    pub digest: u64,
+    /// The bytes that the rows take in memory.
+    pub decoded_bytes: u64,
+    sizes: Vec<BlockSize>,
+}
+
+impl MapStatus {
+    pub fn new(
+        shuffle: StageId,
+        attempt: AttemptId,
+        layout: Layout,
+        sizes: &[BlockSize],
+        digest: u64,
+        decoded_bytes: u64,
+    ) -> Self {
+        Self { shuffle, attempt, layout, durable: false, digest, decoded_bytes, sizes: sizes.to_vec() }
+    }
+
+    /// One for each reduce partition.
+    pub fn sizes(&self) -> impl Iterator<Item = BlockSize> + '_ {
+        self.sizes.iter().copied()
+    }
+
+    /// The first partition, extent and row count of what `partitions` hold, in order and without the empty ones.
+    /// Adjacent partitions of one file come as one extent.
+    pub fn extents(&self, partitions: Range<u32>) -> Vec<(u32, Extent, u64)> {
+        let Self { shuffle, attempt, .. } = *self;
+        let mut next_offset = 0;
+        let mut extents: Vec<(u32, Extent, u64)> = Vec::new();
+        for (partition, size) in (0..partitions.end).zip(self.sizes()) {
+            let offset = next_offset;
+            next_offset += size.bytes;
+            if partition < partitions.start || size.bytes == 0 {
+                continue;
+            }
+            let (file, offset) = match &self.layout {
+                Layout::Indexed => (ShuffleFile::Data { shuffle, attempt }, offset),
+                Layout::FilePerPartition => (ShuffleFile::Partition { shuffle, attempt, partition }, 0),
+                Layout::Consolidated { group, starts } => {
+                    (ShuffleFile::Partition { shuffle, attempt: *group, partition }, starts[partition as usize])
+                }
+            };
+            match extents.last_mut() {
+                Some((_, extent, rows)) if extent.file == file => {
+                    extent.length += size.bytes;
+                    *rows += size.rows;
+                }
+                _ => extents.push((partition, Extent { file, offset, length: size.bytes }, size.rows)),
+            }
+        }
+        extents
+    }
+}

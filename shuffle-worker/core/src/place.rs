@@ -1,0 +1,73 @@
+//! Paths as users write them.
+
+use std::fmt;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Arc;
+
+use object_store::ObjectStore;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub enum Place {
+    /// Absolute.
+    File(PathBuf),
+    /// The key is as written, without a slash at either end.
+    S3 { bucket: String, key: String },
+}
+
+#[derive(Debug, PartialEq, Eq, thiserror::Error)]
+pub enum PlaceError {
+    #[error("the path is empty")]
+    Empty,
+    #[error("{0} names no bucket")]
+    NoBucket(String),
+    #[error("{0}:// is not supported; use s3:// or a file system path")]
+    Scheme(String),
+}
+
+impl Place {
+    /// A relative path is taken from `base`, which is absolute.
+    pub fn parse(text: &str, base: &Path) -> Result<Self, PlaceError> {
+        let is_scheme = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric());
+        let path = match text.split_once("://") {
+            Some(("s3" | "s3a", rest)) => {
+                let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
+                if bucket.is_empty() {
+                    return Err(PlaceError::NoBucket(text.to_owned()));
+                }
+                return Ok(Self::S3 { bucket: bucket.to_owned(), key: key.trim_matches('/').to_owned() });
+            }
+            Some(("file", path)) => path,
+            Some((scheme, _)) if is_scheme(scheme) => return Err(PlaceError::Scheme(scheme.to_owned())),
+            _ => text,
+        };
+        if path.is_empty() {
+            return Err(PlaceError::Empty);
+        }
+        // `..` stays: only the file system can say where it leads from a symbolic link.
+        Ok(Self::File(base.join(path).components().filter(|part| *part != Component::CurDir).collect()))
+    }
+
+    /// `child` may hold slashes, and is not escaped.
+    pub fn join(&self, child: &str) -> Self {
+        match self {
+            Self::File(path) => Self::File(path.join(child)),
+            Self::S3 { bucket, key } if key.is_empty() => Self::S3 { bucket: bucket.clone(), key: child.to_owned() },
+            Self::S3 { bucket, key } => Self::S3 { bucket: bucket.clone(), key: format!("{key}/{child}") },
+        }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File(path) => path.display().fmt(formatter),
+            Self::S3 { bucket, key } => write!(formatter, "s3://{bucket}/{key}"),
+        }
+    }
+}
+
+/// Opens S3 buckets with the job's settings. The stores may be used from any runtime.
+pub trait Buckets: Send + Sync + fmt::Debug {
+    fn bucket(&self, name: &str) -> Arc<dyn ObjectStore>;
+}

@@ -1,0 +1,60 @@
+//! The executor's side: what the cluster asks of the engine.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use serde::{Deserialize, Serialize};
+
+use crate::{AttemptId, Block, BroadcastId, Counters, ExecutorId, ExtentSource, MapStatus, StageId, TaskFailure};
+
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub stage: StageId,
+    /// Which task of the stage this is.
+    pub partition: u32,
+    pub attempt: AttemptId,
+    /// Below the executor's core count. No two running tasks share a slot.
+    pub slot: u32,
+    pub plan: Bytes,
+    /// For each of the stage's inputs, the blocks to read, by map task and then by partition.
+    pub inputs: Vec<Vec<Block>>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub enum TaskProduct {
+    Shuffle(MapStatus),
+    /// A few kilobytes at most. Rows go in the attachment.
+    Result(Bytes),
+}
+
+#[derive(Debug)]
+pub struct TaskOutput {
+    pub product: TaskProduct,
+    /// A file of any size that is moved to the driver before the task counts as done.
+    pub attachment: Option<PathBuf>,
+    pub counters: Counters,
+}
+
+#[async_trait]
+pub trait BroadcastSource: Send + Sync {
+    /// A read-only file with the value. It is fetched once, however many tasks ask.
+    async fn file(&self, id: BroadcastId) -> Result<PathBuf, TaskFailure>;
+}
+
+/// What an executor lends to its engine. The futures of both traits may be polled on any runtime.
+#[derive(Clone)]
+pub struct TaskServices {
+    pub executor: ExecutorId,
+    /// Where map outputs go, each under [`crate::ShuffleFile::name`]. Peers are served from here.
+    pub shuffle_dir: PathBuf,
+    pub peers: Arc<dyn ExtentSource>,
+    pub broadcasts: Arc<dyn BroadcastSource>,
+}
+
+#[async_trait]
+pub trait TaskEngine: Send + Sync {
+    /// Does its work on threads of its own. Dropping the future cancels the task.
+    async fn run(&self, task: Task) -> Result<TaskOutput, TaskFailure>;
+}
