@@ -1,0 +1,56 @@
+-- NOT IN, a NULL in the subquery
+SELECT id FROM a WHERE k NOT IN (SELECT k FROM b);
+
+-- NOT IN, no NULL in the subquery
+SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE k IS NOT NULL);
+
+-- NOT IN, an empty subquery
+SELECT id FROM a WHERE k NOT IN (SELECT k FROM nothing);
+
+-- NOT IN, the subquery larger
+SELECT label FROM tiny WHERE k NOT IN (SELECT k FROM a WHERE k > 3);
+
+-- NOT IN, correlated
+SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE b.s = a.s);
+
+-- NOT IN under OR
+SELECT id FROM a WHERE v > 95 OR k NOT IN (SELECT k FROM b WHERE w > 150);
+
+-- IN
+SELECT id FROM a WHERE k IN (SELECT k FROM b WHERE w > 50);
+
+-- NOT EXISTS
+SELECT id FROM a WHERE NOT EXISTS (SELECT 1 FROM b WHERE b.k = a.k);
+
+-- greater than ALL
+SELECT id FROM b WHERE w > ALL (SELECT v FROM a WHERE v IS NOT NULL);
+
+-- scalar in WHERE
+SELECT id FROM a WHERE v > (SELECT avg(v) FROM a);
+
+-- scalar in SELECT, an aggregate and ORDER BY
+SELECT k, sum(v + (SELECT max(w) FROM b)) AS total, (SELECT count(*) FROM b) AS n FROM a GROUP BY k ORDER BY k + (SELECT min(id) FROM b);
+
+-- scalar in a join condition
+SELECT a.id, b.id AS b_id FROM a JOIN b ON a.k = b.k AND a.v + b.w > (SELECT max(v) FROM a);
+
+-- scalar within a scalar
+SELECT id FROM a WHERE v > (SELECT min(w) FROM b WHERE w > (SELECT avg(v) FROM a));
+
+-- scalar with no row
+SELECT id, (SELECT k FROM nothing) AS none FROM a;
+
+-- correlated scalar
+SELECT id FROM a WHERE v > (SELECT avg(w) / 4 FROM b WHERE b.k = a.k);
+
+-- correlated count
+SELECT id, (SELECT count(*) FROM b WHERE b.k = a.k) AS n FROM a;
+
+-- lateral
+SELECT a.id, m FROM a, LATERAL (SELECT max(w) AS m FROM b WHERE b.k = a.k) l;
+
+-- a WITH query used twice
+WITH t AS (SELECT k, sum(v) AS total FROM a GROUP BY k) SELECT x.k, y.total FROM t x JOIN t y ON x.k = y.k + 1;
+
+-- a materialized WITH query gives the same rows each time
+WITH t AS MATERIALIZED (SELECT id, random() AS r FROM a) SELECT count(*) AS n FROM t x JOIN t y ON x.id = y.id AND x.r = y.r;

@@ -1,0 +1,22 @@
+# The word count with a mapper and a reducer of your own, as in Hadoop Streaming.
+apiVersion: shufflejob.dev/v1alpha1
+kind: ShuffleJob
+metadata: {name: pipes}
+spec:
+  inputs:
+    - {name: lines, path: ../books/, format: text}
+  steps:
+    - name: pairs
+      pipe:
+        from: lines
+        command: [python3, mapper.py]
+        schema: word VARCHAR, n BIGINT
+    - name: counts
+      pipe:
+        from: pairs
+        partitionBy: [word]
+        sortBy: [word]
+        command: [python3, reducer.py]
+        schema: word VARCHAR, n BIGINT
+  outputs:
+    - sql: SELECT * FROM counts ORDER BY n DESC, word LIMIT 10
