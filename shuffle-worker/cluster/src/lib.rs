@@ -1,0 +1,12 @@
+//! The driver's and the executor's loops: they join the scheduler and a task engine to the transport.
+//!
+//! Nothing here computes or blocks for long, so heartbeats stay on time while every core is busy.
+
+mod broadcast;
+mod driver;
+mod executor;
+mod roster;
+
+pub use driver::{Driver, DriverConfig};
+pub use executor::{ExecutorConfig, run_executor};
+pub use shuffle_scheduler::Config as SchedulerConfig;

@@ -28,6 +28,11 @@ pub enum ShuffleFile {
 }
 
 impl ShuffleFile {
+    pub fn attempt(&self) -> AttemptId {
+        let (Self::Data { attempt, .. } | Self::Index { attempt, .. } | Self::Partition { attempt, .. }) = self;
+        *attempt
+    }
+
     /// Its name within an executor's shuffle folder.
     pub fn name(&self) -> String {
         match self {
@@ -75,8 +80,12 @@ pub enum FetchError {
     #[error("{0}")]
     Unreachable(String),
     /// The file is gone or too short, or its executor is known to be lost. Trying again cannot help.
-    #[error("{0}")]
-    Missing(String),
+    #[error("{cause}")]
+    Missing {
+        /// Which of the extents asked for.
+        extent: usize,
+        cause: String,
+    },
 }
 
 /// Reads other executors' shuffle files. The caller bounds how much it asks for at once, and retries.

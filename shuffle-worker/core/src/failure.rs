@@ -16,6 +16,17 @@ pub enum TaskFailure {
     Permanent(String),
 }
 
+impl TaskFailure {
+    /// `action` is what was being tried.
+    pub fn from_io(action: &str, error: &std::io::Error) -> Self {
+        let advice = match error.kind() {
+            std::io::ErrorKind::StorageFull => "; free some space, or give the job a larger disk",
+            _ => "",
+        };
+        Self::Transient(format!("{action}: {error}{advice}"))
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum RunError {
     /// The job cannot go on. The text is for the user.

@@ -55,6 +55,17 @@ impl MapStatus {
         self.sizes.iter().copied()
     }
 
+    /// All the files that hold it.
+    pub fn files(&self) -> Vec<ShuffleFile> {
+        let Self { shuffle, attempt, .. } = *self;
+        let attempt = match self.layout {
+            Layout::Indexed => return vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }],
+            Layout::FilePerPartition => attempt,
+            Layout::Consolidated { group, .. } => group,
+        };
+        (0..self.sizes.len() as u32).map(|partition| ShuffleFile::Partition { shuffle, attempt, partition }).collect()
+    }
+
     /// The first partition, extent and row count of what `partitions` hold, in order and without the empty ones.
     /// Adjacent partitions of one file come as one extent.
     pub fn extents(&self, partitions: Range<u32>) -> Vec<(u32, Extent, u64)> {

@@ -68,6 +68,10 @@ impl fmt::Display for Place {
 }
 
 /// Opens S3 buckets with the job's settings. The stores may be used from any runtime.
+#[async_trait::async_trait]
 pub trait Buckets: Send + Sync + fmt::Debug {
     fn bucket(&self, name: &str) -> Arc<dyn ObjectStore>;
+
+    /// Ends the unfinished multipart uploads below `prefix`, which no listing of objects shows.
+    async fn abort_uploads(&self, bucket: &str, prefix: &object_store::path::Path) -> object_store::Result<()>;
 }

@@ -1,11 +1,10 @@
-//! A picture of a run at one moment. Times count from the driver's start.
+//! A picture of a run at one moment.
 
 use std::ops::AddAssign;
-use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AttemptId, BlockSize, ExecutorId, StageId, WriterKind};
+use crate::{StageId, WriterKind};
 
 /// Records and bytes count shuffle blocks only.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,20 +33,19 @@ impl AddAssign for Counters {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct Progress {
-    pub elapsed: Duration,
-    pub stages: Vec<StageProgress>,
-    /// Every executor that ever registered.
-    pub executors: Vec<ExecutorProgress>,
-    pub broadcasts: Vec<BroadcastProgress>,
+    /// Those that are registered now.
+    pub executors: u32,
     /// Those that went without handing over their outputs.
     pub executors_lost: u32,
-    /// Tasks that could start now, if a slot were free.
-    pub tasks_waiting: u32,
+    pub stages: Vec<StageProgress>,
+    pub broadcasts: Vec<BroadcastProgress>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
+#[serde(rename_all = "camelCase")]
 pub struct StageProgress {
     pub id: StageId,
     pub name: String,
@@ -55,45 +53,13 @@ pub struct StageProgress {
     pub writer: Option<WriterKind>,
     pub tasks: u32,
     pub tasks_done: u32,
-    pub tasks_running: u32,
     /// Every attempt that was started.
     pub task_attempts: u32,
+    /// From its first attempt's start to its last one's end.
+    pub seconds: f64,
     /// Summed over the latest accepted attempt of each task.
+    #[serde(flatten)]
     pub counters: Counters,
-    /// The reduce partitions of its shuffle so far. Empty unless detail was asked for.
-    pub partitions: Vec<BlockSize>,
-    /// Empty unless detail was asked for.
-    pub attempts: Vec<AttemptProgress>,
-}
-
-#[derive(Clone, Debug)]
-pub struct AttemptProgress {
-    pub id: AttemptId,
-    pub partition: u32,
-    pub executor: ExecutorId,
-    pub speculative: bool,
-    pub started: Duration,
-    /// Absent while it runs.
-    pub ended: Option<(Duration, AttemptOutcome)>,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum AttemptOutcome {
-    Succeeded(Counters),
-    Failed(String),
-    /// No longer needed: another attempt won, its input was recomputed, or the job ended.
-    Cancelled,
-}
-
-#[derive(Clone, Debug)]
-pub struct ExecutorProgress {
-    pub id: ExecutorId,
-    /// Its pod's name, or the name that `shuffle run` gave it.
-    pub name: String,
-    pub slots: u32,
-    pub alive: bool,
-    /// It runs no task, and holds no map output that a stage still needs.
-    pub releasable: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

@@ -82,4 +82,7 @@ pub trait StageRunner: Send + Sync {
 
     /// Publishes a file's bytes. The file must stay as it is until the driver ends.
     async fn broadcast(&self, name: &str, file: &Path) -> Result<BroadcastId, RunError>;
+
+    /// Ends all tasks and sends the executors away. Results that reached the driver stay.
+    async fn stop(&self);
 }

@@ -57,4 +57,7 @@ pub struct TaskServices {
 pub trait TaskEngine: Send + Sync {
     /// Does its work on threads of its own. Dropping the future cancels the task.
     async fn run(&self, task: Task) -> Result<TaskOutput, TaskFailure>;
+
+    /// Returns once the tasks that were cancelled have stopped.
+    async fn quiesce(&self);
 }

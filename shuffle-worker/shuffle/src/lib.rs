@@ -1,0 +1,31 @@
+//! The shuffle itself: partitioners, the four writers, the file format, and the reader.
+//!
+//! It knows Arrow, and nothing of SQL or QUIC. File I/O blocks, so call it from threads that are meant for compute.
+//! No byte is trusted before its checksum is verified, and a finished map output never changes.
+
+mod error;
+mod fetch;
+mod frame;
+mod hash;
+mod index;
+mod inspect;
+mod layout;
+mod merge;
+mod partitioner;
+mod reader;
+mod spill;
+mod storage;
+mod writer;
+
+pub use frame::{Damage, FrameCodec, FrameSplitter, Key};
+pub use index::Index;
+pub use inspect::{BlockReport, MapOutputFiles};
+pub use merge::KeyOrder;
+pub use partitioner::{Partitioner, range_bounds};
+pub use reader::{ReadLimits, ReadSpec};
+pub use spill::SpillFile;
+pub use storage::{Durable, SharedCounters, Storage};
+pub use writer::{Combiner, Writer, WriterSpec, choose_writer};
+
+type Result<T, E = shuffle_core::TaskFailure> = std::result::Result<T, E>;
+type Batches = futures::stream::BoxStream<'static, Result<arrow::array::RecordBatch>>;

@@ -1,0 +1,135 @@
+//! From a reduce task's blocks to its rows.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::compute::concat_batches;
+use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
+use futures::stream::BoxStream;
+use futures::{StreamExt, TryStreamExt, stream};
+use shuffle_core::{Block, Location};
+
+use crate::fetch::{fetch, lost};
+use crate::frame::FRAME_BYTES;
+use crate::hash::mix;
+use crate::layout::{convert, row_bytes, stored_schema};
+use crate::merge::{KeyEncoder, Merger};
+use crate::{Batches, FrameCodec, FrameSplitter, KeyOrder, Result, SharedCounters, Storage, error};
+
+pub struct ReadSpec {
+    pub schema: SchemaRef,
+    pub blocks: Vec<Block>,
+    /// Given if each block is in this order, and the rows are wanted in it.
+    pub order: Option<KeyOrder>,
+    pub limits: ReadLimits,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ReadLimits {
+    pub batch_rows: usize,
+    /// Bytes asked for and not yet decoded.
+    pub in_flight: usize,
+    /// Bytes for merging ordered blocks.
+    pub merge: usize,
+}
+
+impl Storage {
+    /// A block that is lost or damaged gives [`shuffle_core::TaskFailure::Fetch`].
+    pub fn read(self: &Arc<Self>, spec: ReadSpec, counters: &SharedCounters) -> Result<Batches> {
+        let ReadSpec { schema, mut blocks, order, limits } = spec;
+        let stored = stored_schema(&schema);
+        let decode = |blocks: Vec<Block>, budget: usize| {
+            let decoder = Decoder {
+                pieces: fetch(Arc::clone(self), blocks, budget, counters.clone()),
+                codec: self.codec.clone(),
+                schema: Arc::clone(&stored),
+                counters: counters.clone(),
+                current: None,
+            };
+            let next = |mut decoder: Decoder| async { Ok(decoder.next().await?.map(|batch| (batch, decoder))) };
+            stream::try_unfold(decoder, next).boxed()
+        };
+        let batches = match order {
+            None => {
+                // By peer, so that small blocks share requests. Each reducer starts with a different one.
+                blocks.sort_by_key(|block| match block.location {
+                    Location::Executor { id, .. } => mix(block.partition.into(), id.0.into()),
+                    Location::ObjectStore => 0,
+                });
+                decode(blocks, limits.in_flight)
+            }
+            Some(order) => {
+                let merger = Merger {
+                    storage: Arc::clone(self),
+                    keys: KeyEncoder::new(&stored, &order)?,
+                    schema: Arc::clone(&stored),
+                    memory: limits.merge,
+                    counters: counters.clone(),
+                };
+                // Each open run has a budget of its own, as the merge can wait for any of them.
+                let budget = limits.in_flight / merger.fan_in().min(blocks.len()).max(1);
+                let runs = blocks.into_iter().map(|block| decode(vec![block], budget)).collect();
+                stream::once(merger.merge(runs)).try_flatten().boxed()
+            }
+        };
+        Ok(rebatch(batches, limits.batch_rows).map(move |batch| convert(&batch?, &schema)).boxed())
+    }
+}
+
+struct Decoder {
+    pieces: BoxStream<'static, Result<(Block, Bytes)>>,
+    codec: FrameCodec,
+    schema: SchemaRef,
+    counters: SharedCounters,
+    /// The block being read, and its rows so far.
+    current: Option<(Block, FrameSplitter, u64)>,
+}
+
+impl Decoder {
+    async fn next(&mut self) -> Result<Option<RecordBatch>> {
+        loop {
+            if let Some((block, splitter, rows)) = &mut self.current
+                && let Some(frame) = splitter.next_frame().map_err(|damage| lost(block, damage))?
+            {
+                let batch = self.codec.decode(&frame, &self.schema).map_err(|damage| lost(block, damage))?;
+                *rows += batch.num_rows() as u64;
+                if splitter.is_finished() {
+                    if *rows != block.rows {
+                        return Err(lost(block, format!("the block has {rows} rows, and {} were written", block.rows)));
+                    }
+                    self.current = None;
+                }
+                self.counters.update(|counters| counters.records_read += batch.num_rows() as u64);
+                return Ok(Some(batch));
+            }
+            let Some((block, piece)) = self.pieces.try_next().await? else {
+                return self.current.as_ref().map_or(Ok(None), |(block, ..)| Err(lost(block, "the block is cut short")));
+            };
+            self.current.get_or_insert_with(|| (block, FrameSplitter::new(block.extent.length), 0)).1.push(piece);
+        }
+    }
+}
+
+/// Joins small batches, and cuts those of more than `batch_rows`.
+fn rebatch(batches: Batches, batch_rows: usize) -> Batches {
+    let joined = stream::try_unfold(batches.fuse(), move |mut batches| async move {
+        let (mut held, mut rows, mut bytes) = (Vec::new(), 0, 0);
+        while rows < batch_rows / 2 + 1
+            && bytes < FRAME_BYTES / 2
+            && let Some(batch) = batches.try_next().await?
+        {
+            rows += batch.num_rows();
+            bytes += row_bytes(&batch);
+            held.push(batch);
+        }
+        let batch = match held.as_slice() {
+            [] => return Ok(None),
+            [batch] => batch.clone(),
+            several => concat_batches(several[0].schema_ref(), several).map_err(error::arrow)?,
+        };
+        let slices = (0..rows).step_by(batch_rows).map(move |start| Ok(batch.slice(start, batch_rows.min(rows - start))));
+        Result::<_>::Ok(Some((stream::iter(slices), batches)))
+    });
+    joined.try_flatten().boxed()
+}

@@ -1,0 +1,66 @@
+//! Scratch space on disk.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::SeqCst;
+
+use bytes::Bytes;
+use shuffle_core::TaskFailure;
+
+use crate::frame::{Damage, FRAME_BYTES};
+use crate::{FrameSplitter, Result, error};
+
+/// Frames are appended, and read back by range. One file holds any number of runs, so that no limit on open files
+/// bounds them. It has no name, so nothing is left of it however the process ends.
+pub struct SpillFile {
+    file: File,
+    folder: PathBuf,
+    length: AtomicU64,
+}
+
+impl SpillFile {
+    pub fn new(folder: &Path) -> Result<Arc<Self>> {
+        let file = tempfile::tempfile_in(folder).map_err(error::disk(folder))?;
+        Ok(Arc::new(Self { file, folder: folder.to_owned(), length: AtomicU64::new(0) }))
+    }
+
+    pub fn length(&self) -> u64 {
+        self.length.load(SeqCst)
+    }
+
+    pub fn append(&self, frames: &[u8]) -> Result<()> {
+        let offset = self.length.fetch_add(frames.len() as u64, SeqCst);
+        self.file.write_all_at(frames, offset).map_err(error::disk(&self.folder))
+    }
+
+    pub(crate) fn pieces(self: &Arc<Self>, range: Range<u64>) -> impl Iterator<Item = Result<Bytes>> + Send + use<> {
+        let spill = Arc::clone(self);
+        range.clone().step_by(FRAME_BYTES).map(move |offset| {
+            let mut piece = vec![0; (range.end - offset).min(FRAME_BYTES as u64) as usize];
+            spill.file.read_exact_at(&mut piece, offset).map_err(error::disk(&spill.folder))?;
+            Ok(piece.into())
+        })
+    }
+
+    /// Each frame in `range`, as `decode` reads it.
+    pub fn frames<T, F>(self: &Arc<Self>, range: Range<u64>, decode: F) -> impl Iterator<Item = Result<T>> + use<T, F>
+    where
+        F: Fn(&[u8]) -> Result<T, Damage>,
+    {
+        let damaged = |damage: Damage| TaskFailure::Transient(format!("a spill file is damaged: {damage}"));
+        let mut splitter = FrameSplitter::new(range.end - range.start);
+        let mut pieces = self.pieces(range);
+        let mut next = move || loop {
+            if let Some(frame) = splitter.next_frame().map_err(damaged)? {
+                return decode(&frame).map(Some).map_err(damaged);
+            }
+            let Some(piece) = pieces.next() else { return Ok(None) };
+            splitter.push(piece?);
+        };
+        std::iter::from_fn(move || next().transpose())
+    }
+}

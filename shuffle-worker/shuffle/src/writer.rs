@@ -1,0 +1,133 @@
+//! The four shuffle writers, and the rule that chooses among them.
+
+mod data_file;
+mod pages;
+mod scatter;
+mod sort;
+mod tungsten;
+
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::datatypes::SchemaRef;
+use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, WriterKind};
+
+use self::data_file::Tally;
+use self::scatter::ScatterWriter;
+use self::sort::SortWriter;
+use self::tungsten::TungstenWriter;
+use crate::layout::{convert, stored_schema};
+use crate::{KeyOrder, Partitioner, Result, SharedCounters, Storage};
+
+/// The writer for a shuffle, and the reason.
+pub fn choose_writer(settings: &ShuffleSettings, partitions: u32, combine: bool, ordered: bool) -> (WriterKind, String) {
+    let threshold = settings.bypass_merge_threshold;
+    match settings.manager {
+        Manager::Hash => (WriterKind::Hash, "the manager is hash".to_owned()),
+        _ if combine => (WriterKind::Sort, "there is a map-side combine".to_owned()),
+        _ if ordered => (WriterKind::Sort, "the reducers want the rows in key order".to_owned()),
+        Manager::TungstenSort => (WriterKind::Tungsten, "the manager is tungsten-sort".to_owned()),
+        Manager::Sort if partitions <= threshold => {
+            (WriterKind::Bypass, format!("no combine, no key order, and at most {threshold} partitions"))
+        }
+        Manager::Sort => (WriterKind::Tungsten, format!("no combine, no key order, and over {threshold} partitions")),
+    }
+}
+
+/// Folds rows of equal keys into one, where the merging of spills brings them together.
+pub trait Combiner: Send + Sync {
+    /// How many of the first columns are the key.
+    fn keys(&self) -> usize;
+    fn combine(&self, batch: RecordBatch) -> Result<Vec<RecordBatch>>;
+}
+
+pub struct WriterSpec {
+    pub shuffle: StageId,
+    pub attempt: AttemptId,
+    pub slot: u32,
+    pub kind: WriterKind,
+    pub schema: SchemaRef,
+    pub partitioner: Partitioner,
+    /// For the sort writer. Without this or a combiner, each block keeps the order in which its rows came.
+    pub order: Option<KeyOrder>,
+    /// For the sort writer.
+    pub combiner: Option<Arc<dyn Combiner>>,
+    /// In bytes.
+    pub memory: usize,
+}
+
+/// What every writer works with.
+struct Context {
+    storage: Arc<Storage>,
+    spec: WriterSpec,
+    stored: SchemaRef,
+    counters: SharedCounters,
+    tally: Tally,
+}
+
+enum Method {
+    Scatter(ScatterWriter),
+    Tungsten(TungstenWriter),
+    Sort(SortWriter),
+}
+
+/// Writes one map task's output. If it is dropped unfinished, nothing is left that a reader could see.
+pub struct Writer {
+    context: Context,
+    method: Method,
+}
+
+impl Writer {
+    pub fn new(storage: Arc<Storage>, spec: WriterSpec, counters: SharedCounters) -> Result<Self> {
+        let (stored, tally) = (stored_schema(&spec.schema), Tally::new(spec.partitioner.partitions()));
+        let context = Context { storage, spec, stored, counters, tally };
+        let method = match context.spec.kind {
+            WriterKind::Bypass | WriterKind::Hash => Method::Scatter(ScatterWriter::new(&context)),
+            WriterKind::Tungsten => Method::Tungsten(TungstenWriter::default()),
+            WriterKind::Sort => Method::Sort(SortWriter::new(&context)?),
+        };
+        Ok(Self { context, method })
+    }
+
+    /// `keys` are what the partitioner routes by.
+    pub fn write(&mut self, batch: &RecordBatch, keys: &[ArrayRef]) -> Result<()> {
+        let partitions = self.context.spec.partitioner.route(keys, batch.num_rows())?;
+        let batch = convert(batch, &self.context.stored)?;
+        for (page, partitions) in partitions.chunks(pages::MOST_ROWS).enumerate() {
+            let page = batch.slice(page * pages::MOST_ROWS, partitions.len());
+            match &mut self.method {
+                Method::Scatter(writer) => writer.insert(&mut self.context, page, partitions)?,
+                Method::Tungsten(writer) => writer.insert(&mut self.context, page, partitions)?,
+                Method::Sort(writer) => writer.insert(&self.context, page, partitions)?,
+            }
+        }
+        Ok(())
+    }
+
+    pub async fn finish(self) -> Result<MapStatus> {
+        let Self { mut context, method } = self;
+        let layout = match method {
+            Method::Scatter(writer) => writer.finish(&mut context)?,
+            Method::Tungsten(writer) => writer.finish(&mut context)?,
+            Method::Sort(writer) => writer.finish(&mut context).await?,
+        };
+        let Context { storage, spec, counters, tally, .. } = context;
+        let mut status = MapStatus::new(spec.shuffle, spec.attempt, layout, &tally.sizes, tally.digest, tally.decoded_bytes);
+        if let Some(durable) = &storage.durable {
+            let mut uploaded = Ok(());
+            for file in status.files() {
+                if uploaded.is_ok() {
+                    uploaded = durable.upload(file, &storage.local(file)).await;
+                }
+                std::fs::remove_file(storage.local(file)).map_err(crate::error::disk(&storage.local(file)))?;
+            }
+            uploaded?;
+            status.durable = true;
+        }
+        counters.update(|counters| {
+            counters.records_written += tally.sizes.iter().map(|size| size.rows).sum::<u64>();
+            counters.bytes_written += tally.sizes.iter().map(|size| size.bytes).sum::<u64>();
+        });
+        Ok(status)
+    }
+}

@@ -1,0 +1,100 @@
+//! The tungsten writer. It sorts only packed pointers, and merges its spills by copying bytes.
+
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use shuffle_core::Layout;
+
+use super::Context;
+use super::data_file::DataFile;
+use super::pages::Pages;
+use crate::{Result, SpillFile};
+
+#[derive(Default)]
+pub(super) struct TungstenWriter {
+    pages: Pages,
+    spills: Spills,
+}
+
+/// Runs on disk, each with its partitions in order.
+#[derive(Default)]
+pub(super) struct Spills {
+    file: Option<Arc<SpillFile>>,
+    /// For each run, where each partition begins, and where the last ends.
+    runs: Vec<Vec<u64>>,
+}
+
+impl Spills {
+    /// `write` appends a batch of one partition to the file.
+    pub(super) fn add_run(
+        &mut self,
+        context: &Context,
+        pages: &mut Pages,
+        mut write: impl FnMut(&SpillFile, u32, RecordBatch) -> Result<()>,
+    ) -> Result<()> {
+        let file = match &self.file {
+            Some(file) => file,
+            None => self.file.insert(SpillFile::new(&context.storage.services.shuffle_dir)?),
+        };
+        let mut starts = Vec::new();
+        pages.drain(&context.stored, |partition, batch| {
+            starts.resize(partition as usize + 1, file.length());
+            write(file, partition, batch)
+        })?;
+        starts.resize(context.spec.partitioner.partitions() as usize + 1, file.length());
+        self.runs.push(starts);
+        context.counters.update(|counters| counters.spills += 1);
+        Ok(())
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    /// Where each run has rows of the partition.
+    pub(super) fn of(&self, partition: u32) -> Vec<(&Arc<SpillFile>, std::ops::Range<u64>)> {
+        let ranges = self.runs.iter().map(|starts| starts[partition as usize]..starts[partition as usize + 1]);
+        ranges.filter(|range| !range.is_empty()).filter_map(|range| Some((self.file.as_ref()?, range))).collect()
+    }
+}
+
+impl TungstenWriter {
+    pub(super) fn insert(&mut self, context: &mut Context, page: RecordBatch, partitions: &[u32]) -> Result<()> {
+        self.pages.push(page, partitions);
+        if !self.pages.exceeds(context.spec.memory) {
+            return Ok(());
+        }
+        self.pages.sort_by_partition(context.spec.partitioner.partitions());
+        let mut tally = std::mem::take(&mut context.tally);
+        let mut frame = Vec::new();
+        self.spills.add_run(context, &mut self.pages, |file, partition, batch| {
+            frame.clear();
+            tally.encode(&context.storage.codec, partition, &batch, &mut frame)?;
+            context.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
+            file.append(&frame)
+        })?;
+        context.tally = tally;
+        Ok(())
+    }
+
+    pub(super) fn finish(mut self, context: &mut Context) -> Result<Layout> {
+        let partitions = context.spec.partitioner.partitions();
+        let mut data = DataFile::new(context)?;
+        // A partition's spilled rows go before those still in memory.
+        let mut copied = 0;
+        let mut copy_spills_below = |data: &mut DataFile, end: u32| -> Result<()> {
+            for (file, range) in (copied..end).flat_map(|partition| self.spills.of(partition)) {
+                file.pieces(range).try_for_each(|piece| data.copy(&piece?))?;
+            }
+            copied = end;
+            Ok(())
+        };
+        self.pages.sort_by_partition(partitions);
+        self.pages.drain(&context.stored.clone(), |partition, batch| {
+            copy_spills_below(&mut data, partition + 1)?;
+            data.write(context, partition, &batch)
+        })?;
+        copy_spills_below(&mut data, partitions)?;
+        data.commit(context)
+    }
+}

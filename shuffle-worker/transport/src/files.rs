@@ -1,0 +1,104 @@
+//! The contents of files, on a stream.
+
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use bytes::Bytes;
+use shuffle_core::{Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use twox_hash::XxHash3_64;
+
+use crate::stream::with_cause;
+use crate::{Receiver, Sender};
+
+/// Whole files travel in pieces of this size, each with its checksum.
+pub const PIECE_BYTES: usize = 1 << 20;
+
+/// Which extent cannot be read, and why.
+type ExtentsAnswer = Result<(), (usize, String)>;
+
+/// Blocks while it reads the file.
+pub fn piece_checksums(path: &Path) -> io::Result<Vec<u64>> {
+    let (mut file, mut piece, mut checksums) = (std::fs::File::open(path)?, Vec::new(), Vec::new());
+    while Read::take(&mut file, PIECE_BYTES as u64).read_to_end(&mut piece)? > 0 {
+        checksums.push(XxHash3_64::oneshot(&piece));
+        piece.clear();
+    }
+    Ok(checksums)
+}
+
+/// Returns the bytes that were sent.
+pub async fn send_file(sender: &mut Sender, path: &Path) -> io::Result<u64> {
+    let opened = tokio::fs::File::open(path).await;
+    let length = match &opened {
+        Ok(file) => Ok(file.metadata().await?.len()),
+        Err(error) => Err(error.to_string()),
+    };
+    sender.send(&length).await?;
+    let (mut file, length, mut sent) = (opened?, length.unwrap_or(0), 0);
+    while sent < length {
+        let mut piece = vec![0; (length - sent).min(PIECE_BYTES as u64) as usize];
+        sent += file.read_exact(&mut piece).await? as u64;
+        sender.send(&XxHash3_64::oneshot(&piece)).await?;
+        sender.0.write_chunk(piece.into()).await.map_err(with_cause)?;
+    }
+    Ok(sent)
+}
+
+/// The file gets its name only when it is whole. Returns its pieces' checksums.
+pub async fn receive_file(receiver: &mut Receiver, path: &Path) -> io::Result<Vec<u64>> {
+    let mut left = receiver.receive::<Result<u64, String>>().await?.map_err(io::Error::other)?;
+    let (file, temporary) = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?.into_parts();
+    let (mut file, mut checksums) = (tokio::fs::File::from_std(file), Vec::new());
+    while left > 0 {
+        let checksum: u64 = receiver.receive().await?;
+        let mut piece = vec![0; left.min(PIECE_BYTES as u64) as usize];
+        receiver.0.read_exact(&mut piece).await.map_err(with_cause)?;
+        if XxHash3_64::oneshot(&piece) != checksum {
+            return Err(io::Error::other("a piece of a file fails its checksum"));
+        }
+        file.write_all(&piece).await?;
+        checksums.push(checksum);
+        left -= piece.len() as u64;
+    }
+    file.flush().await?;
+    temporary.persist(path)?;
+    Ok(checksums)
+}
+
+/// Answers [`crate::Request::Extents`] from the files in `folder`.
+pub async fn send_extents(sender: &mut Sender, folder: PathBuf, extents: Vec<Extent>) -> io::Result<()> {
+    let read = tokio::task::spawn_blocking(move || read_extents(&folder, &extents)).await?;
+    let answer: ExtentsAnswer = read.as_ref().map(drop).map_err(Clone::clone);
+    sender.send(&answer).await?;
+    sender.0.write_chunk(read.unwrap_or_default().into()).await.map_err(with_cause)
+}
+
+fn total_length(extents: &[Extent]) -> Option<usize> {
+    let total = extents.iter().try_fold(0u64, |total, extent| total.checked_add(extent.length))?;
+    (total <= MAX_FETCH_BYTES as u64 && extents.len() <= MAX_FETCH_EXTENTS).then_some(total as usize)
+}
+
+fn read_extents(folder: &Path, extents: &[Extent]) -> Result<Vec<u8>, (usize, String)> {
+    let mut bytes = vec![0; total_length(extents).ok_or((0, "the request asks for too much at once".to_owned()))?];
+    let mut rest = bytes.as_mut_slice();
+    for (at, extent) in extents.iter().enumerate() {
+        let (content, later) = rest.split_at_mut(extent.length as usize);
+        std::fs::File::open(folder.join(extent.file.name()))
+            .and_then(|file| file.read_exact_at(content, extent.offset))
+            .map_err(|error| (at, format!("{}: {error}", extent.file.name())))?;
+        rest = later;
+    }
+    Ok(bytes)
+}
+
+pub(crate) async fn receive_extents(receiver: &mut Receiver, extents: &[Extent]) -> Result<Vec<Bytes>, FetchError> {
+    let unreachable = |error: io::Error| FetchError::Unreachable(error.to_string());
+    let answer: ExtentsAnswer = receiver.receive().await.map_err(unreachable)?;
+    answer.map_err(|(extent, cause)| FetchError::Missing { extent, cause })?;
+    let mut bytes = vec![0; total_length(extents).ok_or(FetchError::Unreachable("the request is too large".into()))?];
+    receiver.0.read_exact(&mut bytes).await.map_err(|error| unreachable(with_cause(error)))?;
+    let mut bytes = Bytes::from(bytes);
+    Ok(extents.iter().map(|extent| bytes.split_to(extent.length as usize)).collect())
+}

@@ -1,0 +1,92 @@
+//! An executor's connections to the others.
+
+use std::collections::HashMap;
+use std::io;
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use bytes::Bytes;
+use shuffle_core::{ExecutorId, Extent, ExtentSource, FetchError};
+use shuffle_credentials::EXECUTOR_NAME;
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::files::receive_extents;
+use crate::{Connection, Endpoint, Request, Stream, receive_file};
+
+/// For a peer that answers heartbeats while its disk hangs.
+const LONGEST_READ: Duration = Duration::from_secs(120);
+
+pub struct Peers {
+    endpoint: Endpoint,
+    /// The one that drives the endpoint. Reads run there, so that they go on while their task computes.
+    runtime: Handle,
+    peers: Mutex<HashMap<ExecutorId, Arc<Peer>>>,
+}
+
+#[derive(Default)]
+struct Peer {
+    connection: tokio::sync::Mutex<Option<Connection>>,
+    gone: CancellationToken,
+}
+
+impl Peer {
+    async fn request(&self, endpoint: &Endpoint, address: SocketAddr, request: &Request) -> io::Result<Stream> {
+        let mut kept = self.connection.lock().await;
+        let connection = match kept.as_ref().filter(|connection| !connection.is_closed()) {
+            Some(connection) => connection.clone(),
+            None => kept.insert(endpoint.connect(address, EXECUTOR_NAME).await?).clone(),
+        };
+        drop(kept);
+        connection.request(request).await
+    }
+}
+
+impl Peers {
+    pub fn new(endpoint: Endpoint) -> Self {
+        Self { endpoint, runtime: Handle::current(), peers: Mutex::default() }
+    }
+
+    fn peer(&self, id: ExecutorId) -> Arc<Peer> {
+        Arc::clone(self.peers.lock().unwrap_or_else(PoisonError::into_inner).entry(id).or_default())
+    }
+
+    /// Ends all reads from the peer, now and later.
+    pub fn forget(&self, id: ExecutorId) {
+        self.peer(id).gone.cancel();
+    }
+
+    /// For a request that is answered with a file. Returns its pieces' checksums.
+    pub async fn download(&self, id: ExecutorId, address: SocketAddr, request: &Request, to: &Path) -> io::Result<Vec<u64>> {
+        let peer = self.peer(id);
+        let download = async { receive_file(&mut peer.request(&self.endpoint, address, request).await?.receiver, to).await };
+        peer.gone.run_until_cancelled(download).await.unwrap_or_else(|| Err(io::Error::other(gone(id))))
+    }
+}
+
+fn gone(id: ExecutorId) -> String {
+    format!("executor {id} is gone")
+}
+
+#[async_trait]
+impl ExtentSource for Peers {
+    async fn read(&self, id: ExecutorId, address: SocketAddr, extents: &[Extent]) -> Result<Vec<Bytes>, FetchError> {
+        let (peer, endpoint, extents) = (self.peer(id), self.endpoint.clone(), extents.to_vec());
+        let unreachable = move |cause: &dyn ToString| FetchError::Unreachable(format!("{address}: {}", cause.to_string()));
+        let read = self.runtime.spawn(async move {
+            let read = tokio::time::timeout(LONGEST_READ, async {
+                let stream = peer.request(&endpoint, address, &Request::Extents(extents.clone())).await;
+                receive_extents(&mut stream.map_err(|error| unreachable(&error))?.receiver, &extents).await
+            });
+            match peer.gone.run_until_cancelled(read).await {
+                Some(read) => read.map_err(|elapsed| unreachable(&elapsed))?,
+                None => Err(FetchError::Missing { extent: 0, cause: gone(id) }),
+            }
+        });
+        AbortOnDropHandle::new(read).await.map_err(|error| unreachable(&error))?
+    }
+}

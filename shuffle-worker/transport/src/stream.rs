@@ -1,0 +1,69 @@
+//! Messages on a QUIC stream: a 32-bit length, then postcard.
+
+use std::io;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use tokio::io::AsyncReadExt;
+
+/// Above the plan of a stage that scans a million files.
+const MAX_MESSAGE_BYTES: u32 = 512 << 20;
+
+pub struct Sender(pub(crate) quinn::SendStream);
+
+pub struct Receiver(pub(crate) quinn::RecvStream);
+
+pub struct Stream {
+    pub sender: Sender,
+    pub receiver: Receiver,
+}
+
+impl From<(quinn::SendStream, quinn::RecvStream)> for Stream {
+    fn from((sender, receiver): (quinn::SendStream, quinn::RecvStream)) -> Self {
+        Self { sender: Sender(sender), receiver: Receiver(receiver) }
+    }
+}
+
+impl Sender {
+    pub async fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
+        let mut bytes = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
+        let length = checked_length(bytes.len() - 4)?;
+        bytes[..4].copy_from_slice(&length.to_le_bytes());
+        self.0.write_chunk(bytes.into()).await.map_err(with_cause)
+    }
+
+    /// Returns once the other end has all that was sent, or has gone.
+    pub async fn flush_and_close(mut self) {
+        if self.0.finish().is_ok() {
+            let _ = self.0.stopped().await;
+        }
+    }
+}
+
+impl Receiver {
+    /// Not safe to cancel: the stream is then of no further use.
+    pub async fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
+        let mut length = [0; 4];
+        self.0.read_exact(&mut length).await.map_err(with_cause)?;
+        let length = checked_length(u32::from_le_bytes(length) as usize)?;
+        // The buffer grows as bytes arrive, whatever length was claimed.
+        let mut bytes = Vec::new();
+        (&mut self.0).take(length.into()).read_to_end(&mut bytes).await?;
+        decode(&bytes)
+    }
+}
+
+fn checked_length(length: usize) -> io::Result<u32> {
+    let within = u32::try_from(length).ok().filter(|length| *length <= MAX_MESSAGE_BYTES);
+    within.ok_or_else(|| io::Error::other(format!("a message of {length} bytes is over the limit of {MAX_MESSAGE_BYTES}")))
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {
+    postcard::from_bytes(bytes).map_err(|error| io::Error::other(format!("a message cannot be decoded: {error}")))
+}
+
+/// quinn's errors say only "connection lost", and keep the reason as their source.
+pub(crate) fn with_cause(error: impl std::error::Error) -> io::Error {
+    let root = std::iter::successors(error.source(), |error| error.source()).last();
+    io::Error::other(root.map_or_else(|| error.to_string(), ToString::to_string))
+}
