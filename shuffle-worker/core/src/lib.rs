@@ -16,14 +16,16 @@ mod progress;
 mod settings;
 mod stage;
 mod task;
+mod upload;
 
 pub use block::{Block, Extent, ExtentSource, FetchError, Location, ShuffleFile};
 pub use failure::{RunError, TaskFailure};
 pub use ids::{AttemptId, BroadcastId, ExecutorId, StageId};
 pub use limits::{MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, MAX_PARTITIONS, MAX_ROW_BYTES};
 pub use map_status::{BlockSize, Layout, MapStatus};
-pub use place::{Buckets, Place, PlaceError};
+pub use place::{Buckets, HIVE_NULL, Place, PlaceError};
 pub use progress::{BroadcastProgress, Counters, Progress, StageProgress};
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
 pub use stage::{ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
 pub use task::{BroadcastSource, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};
+pub use upload::upload;

@@ -75,3 +75,6 @@ pub trait Buckets: Send + Sync + fmt::Debug {
     /// Ends the unfinished multipart uploads below `prefix`, which no listing of objects shows.
     async fn abort_uploads(&self, bucket: &str, prefix: &object_store::path::Path) -> object_store::Result<()>;
 }
+
+/// Stands for NULL in the name of a partition folder.
+pub const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";

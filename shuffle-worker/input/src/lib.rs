@@ -1,0 +1,58 @@
+//! Finds a table's files, works out what they are, splits them into tasks, and decodes them.
+//!
+//! Columns are matched by name across files. A value that does not fit its column is an error that names it, and is
+//! never dropped or made NULL. All calls block, and need a tokio runtime's context for S3.
+
+mod blob;
+mod cell;
+mod csv;
+mod error;
+mod hive;
+mod json;
+mod listing;
+mod options;
+mod parquet;
+mod split;
+mod stream;
+mod table;
+mod text;
+
+use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::datatypes::SchemaRef;
+
+pub use blob::Blob;
+pub use self::csv::read_headless as read_csv;
+pub use error::InputError;
+pub use json::read_lines as read_json;
+pub use listing::{Listing, list};
+pub use options::{Format, Options};
+pub use self::parquet::{RowGroupFilter, RowGroupStatistics};
+pub use split::{ReadSpec, Split};
+pub use table::{InputSpec, Table, TableSize};
+pub use text::read_fields as read_tab_separated;
+
+pub type Result<T, E = InputError> = std::result::Result<T, E>;
+pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
+
+/// A batch ends at this size, whatever its rows.
+const BATCH_BYTES: usize = 1 << 20;
+
+/// Names are the same column if they are equal in this form.
+fn folded(name: &str) -> String {
+    name.trim().to_lowercase()
+}
+
+/// The one that is spelt exactly so, or else the first that matches but for case and padding.
+fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
+    names.clone().position(|name| name == wanted).or_else(|| names.position(|name| folded(name) == folded(wanted)))
+}
+
+fn batches(mut next: impl FnMut() -> Result<Option<RecordBatch>> + Send + 'static) -> Batches {
+    Box::new(std::iter::from_fn(move || next().transpose()))
+}
+
+/// Also with no columns.
+fn assemble(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
+    let options = RecordBatchOptions::new().with_row_count(Some(rows));
+    Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)
+}

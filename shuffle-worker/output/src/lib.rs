@@ -1,0 +1,23 @@
+//! Writes a job's outputs and commits them, on a file system or on S3. docs/outputs.md has the protocol.
+//!
+//! A folder with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed.
+
+mod commit;
+mod destination;
+mod encode;
+mod folder;
+mod lease;
+mod overlap;
+mod owner;
+mod parts;
+mod print;
+mod scratch;
+
+pub use commit::{Claim, Committed};
+pub use destination::Destination;
+pub use encode::{Format, check_schema};
+pub use overlap::overlaps;
+pub use owner::Owner;
+pub use parts::{PartWriter, StagedPart, Staging};
+pub use print::print;
+pub use scratch::Scratch;

@@ -1,0 +1,10 @@
+//! Streams rows through a user's program: a mapper or a reducer, in any language.
+//!
+//! The program and all that it starts end with the stream, and with the executor.
+
+mod encode;
+mod program;
+mod reaper;
+
+pub use program::{Format, Program};
+pub use reaper::{Reaper, reap};

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::SchemaRef;
-use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, WriterKind};
+use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, WriterKind, upload};
 
 use self::data_file::Tally;
 use self::scatter::ScatterWriter;
@@ -117,7 +117,7 @@ impl Writer {
             let mut uploaded = Ok(());
             for file in status.files() {
                 if uploaded.is_ok() {
-                    uploaded = durable.upload(file, &storage.local(file)).await;
+                    uploaded = upload(&storage.local(file), &*durable.store, &durable.path(file)).await;
                 }
                 std::fs::remove_file(storage.local(file)).map_err(crate::error::disk(&storage.local(file)))?;
             }

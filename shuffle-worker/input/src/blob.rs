@@ -1,0 +1,125 @@
+//! A file or an object, as it was when it was listed. Reading fails if it has changed since.
+
+use std::fs::{File, Metadata};
+use std::io::{self, ErrorKind, Read};
+use std::ops::Range;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::sync::Arc;
+
+use bytes::{Buf, Bytes};
+use object_store::path::Path;
+use object_store::{GetOptions, ObjectStore};
+use serde::{Deserialize, Serialize};
+use shuffle_core::{Buckets, Place};
+use tokio::runtime::Handle;
+
+use crate::{InputError, Result};
+
+/// Reads begin small, as many want only the start, and double up to these.
+const FIRST_READ_BYTES: u64 = 64 << 10;
+const LOCAL_READ_BYTES: u64 = 512 << 10;
+pub(crate) const S3_READ_BYTES: u64 = 8 << 20;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Blob {
+    pub place: Place,
+    pub size: u64,
+    /// The time of its last change, or its ETag.
+    pub(crate) version: String,
+}
+
+pub(crate) fn file_version(metadata: &Metadata) -> String {
+    format!("{}.{}", metadata.mtime(), metadata.mtime_nsec())
+}
+
+enum Source {
+    File(File),
+    Object(Arc<dyn ObjectStore>, Path, Handle),
+}
+
+pub(crate) struct OpenBlob {
+    pub(crate) blob: Blob,
+    source: Source,
+}
+
+fn changed() -> InputError {
+    InputError::new("it has changed or disappeared since the job began")
+}
+
+impl Blob {
+    pub(crate) fn open(&self, buckets: &dyn Buckets) -> Result<Arc<OpenBlob>> {
+        let source = match &self.place {
+            Place::File(path) => Source::File(File::open(path).map_err(|error| match error.kind() {
+                ErrorKind::NotFound => changed(),
+                ErrorKind::PermissionDenied => InputError::new(error),
+                _ => InputError::transient(error),
+            })?),
+            Place::S3 { bucket, key } => {
+                Source::Object(buckets.bucket(bucket), Path::parse(key).map_err(InputError::new)?, Handle::current())
+            }
+        };
+        Ok(Arc::new(OpenBlob { blob: self.clone(), source }))
+    }
+
+    /// Its bytes as they are stored.
+    pub fn reader(&self, buckets: &dyn Buckets) -> Result<impl Read + use<>> {
+        Ok(self.open(buckets).map_err(|error| error.in_file(&self.place))?.reader(0..self.size))
+    }
+}
+
+impl OpenBlob {
+    pub(crate) fn is_local(&self) -> bool {
+        matches!(self.source, Source::File(_))
+    }
+
+    pub(crate) fn read(&self, range: Range<u64>) -> Result<Bytes> {
+        if range.start > range.end || range.end > self.blob.size {
+            return Err(InputError::new("it is cut short, or is not of this format"));
+        }
+        match &self.source {
+            _ if range.is_empty() => Ok(Bytes::new()),
+            Source::File(file) => {
+                let mut content = vec![0; (range.end - range.start) as usize];
+                let read = file.read_exact_at(&mut content, range.start);
+                let now = file.metadata().map_err(InputError::transient)?;
+                if now.len() != self.blob.size || file_version(&now) != self.blob.version {
+                    return Err(changed());
+                }
+                read.map(|()| content.into()).map_err(InputError::transient)
+            }
+            Source::Object(store, key, runtime) => {
+                let if_match = Some(self.blob.version.clone()).filter(|e_tag| !e_tag.is_empty());
+                let options = GetOptions { range: Some(range.into()), if_match, ..GetOptions::default() };
+                runtime.block_on(async { store.get_opts(key, options).await?.bytes().await }).map_err(|error| match error {
+                    object_store::Error::NotFound { .. } | object_store::Error::Precondition { .. } => changed(),
+                    other => InputError::transient(other),
+                })
+            }
+        }
+    }
+
+    pub(crate) fn reader(self: &Arc<Self>, range: Range<u64>) -> BlobReader {
+        BlobReader { blob: Arc::clone(self), left: range, held: Bytes::new(), next_read: FIRST_READ_BYTES }
+    }
+}
+
+pub(crate) struct BlobReader {
+    blob: Arc<OpenBlob>,
+    left: Range<u64>,
+    held: Bytes,
+    next_read: u64,
+}
+
+impl Read for BlobReader {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        if self.held.is_empty() && !self.left.is_empty() {
+            let end = self.left.end.min(self.left.start + self.next_read);
+            self.held = self.blob.read(self.left.start..end)?;
+            self.left.start = end;
+            self.next_read = (4 * self.next_read).min(if self.blob.is_local() { LOCAL_READ_BYTES } else { S3_READ_BYTES });
+        }
+        let length = buffer.len().min(self.held.len());
+        self.held.copy_to_slice(&mut buffer[..length]);
+        Ok(length)
+    }
+}

@@ -1,0 +1,169 @@
+//! Works out a CSV file's dialect, header and column types from its start.
+
+use std::collections::BTreeMap;
+
+use arrow::datatypes::Schema;
+
+use super::{Dialect, records};
+use crate::cell::Kind;
+use crate::error::refuse;
+use crate::stream::Sample;
+use crate::{Options, Result, position};
+
+const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
+const ROWS_FOR_THE_DELIMITER: usize = 200;
+const MOST_TITLES: usize = 20;
+
+type Row = Vec<String>;
+
+pub(crate) struct Sniffed {
+    pub(crate) dialect: Dialect,
+    /// For each field of a record.
+    pub(crate) columns: Vec<(String, Kind)>,
+    /// What was ambiguous.
+    pub(crate) notes: Vec<String>,
+}
+
+/// `declared` has the columns that the user expects in the file.
+pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema>) -> Result<Sniffed> {
+    let quote = options.quote()?;
+    // Spreadsheets understand a first line such as `sep=;`.
+    let announced = match sample.text.as_slice() {
+        [b's', b'e', b'p', b'=', delimiter, b'\r' | b'\n', ..] => Some(*delimiter),
+        _ => None,
+    };
+    let skipped = options.skip_rows.map(|rows| rows as usize);
+    let parse = |delimiter: u8, most: usize| -> Vec<Row> {
+        let records = records(sample.text.as_slice(), delimiter, quote).into_byte_records().flatten().take(most);
+        records.map(|record| record.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()).collect()
+    };
+    let preamble = |rows: &[Row]| {
+        let first = skipped.unwrap_or(usize::from(announced.is_some())).min(rows.len());
+        let titles = if skipped.is_none() && options.header != Some(false) { titles(&rows[first..]) } else { 0 };
+        first + titles + rows[first + titles..].iter().take_while(|row| filled(row) == 0).count()
+    };
+    let delimiter = options.delimiter()?.or(announced).unwrap_or_else(|| {
+        let fit = |delimiter: &u8| {
+            let rows = parse(*delimiter, ROWS_FOR_THE_DELIMITER);
+            let table = &rows[preamble(&rows)..];
+            let width = table.first().map_or(0, Vec::len);
+            let regular = table.iter().filter(|row| row.len() >= width && used_width(row) <= width).count();
+            (width > 1).then_some((regular, width))
+        };
+        // The comma wins a tie. With one column, a delimiter that does not occur leaves the values whole.
+        let unused = DELIMITERS.into_iter().find(|delimiter| !sample.text.contains(delimiter));
+        let best = DELIMITERS.iter().rev().filter_map(|delimiter| Some((fit(delimiter)?, *delimiter))).max_by_key(|fit| fit.0);
+        best.map(|(_, delimiter)| delimiter).or(unused).unwrap_or(b',')
+    });
+
+    let mut rows = parse(delimiter, usize::MAX);
+    if !sample.is_whole && rows.len() > 2 {
+        // The sample may end within quotes.
+        rows.pop();
+    }
+    let preamble = preamble(&rows);
+    let table = &rows[preamble..];
+    let first = table.first().cloned().unwrap_or_default();
+    // Spreadsheets add empty columns at the right.
+    let width = table.iter().map(|row| used_width(row)).max().unwrap_or(0).min(first.len());
+    let width = declared.map_or(width, |schema| width.max(schema.fields().len().min(first.len())));
+    let null_values = options.null_values.clone().unwrap_or_default();
+    let kinds_of = |rows: &[Row]| column_kinds(rows, width, &null_values, options.decimal_comma().ok().flatten());
+    let below = kinds_of(table.get(1..).unwrap_or_default());
+    let header = !table.is_empty() && options.header.unwrap_or_else(|| has_header(&first[..width], &below, declared));
+    let kinds = if header { below } else { kinds_of(table) };
+
+    let names = match declared {
+        _ if header || table.is_empty() => header_names(&first[..width]),
+        Some(schema) if schema.fields().len() == width => schema.fields().iter().map(|field| field.name().clone()).collect(),
+        Some(schema) => {
+            return refuse(format!("it has {width} columns and no header with the names of the schema's {}", schema.fields().len()));
+        }
+        None => header_names(&vec![String::new(); width]),
+    };
+    let ambiguous = names.iter().zip(&kinds).filter(|(_, column)| column.ambiguous);
+    let note = |(name, _)| format!("{name} is kept as text: its commas may mark decimals or thousands; set options.decimal");
+    let notes = ambiguous.map(note).collect();
+    let dialect = Dialect {
+        delimiter,
+        quote,
+        preamble: preamble + usize::from(header),
+        header,
+        crlf: memchr::memchr(b'\n', &sample.text).is_some_and(|end| sample.text[..end].ends_with(b"\r")),
+        decimal_comma: kinds.iter().map(|column| column.decimal_comma).collect(),
+        null_values,
+    };
+    Ok(Sniffed { dialect, columns: names.into_iter().zip(kinds.iter().map(|column| column.kind)).collect(), notes })
+}
+
+fn filled(row: &[String]) -> usize {
+    row.iter().filter(|cell| !cell.trim().is_empty()).count()
+}
+
+fn used_width(row: &[String]) -> usize {
+    row.iter().rposition(|cell| !cell.trim().is_empty()).map_or(0, |last| last + 1)
+}
+
+fn is_name(cell: &str) -> bool {
+    [false, true].into_iter().all(|comma| matches!(Kind::of(cell, comma), Kind::Text | Kind::Empty))
+}
+
+/// How many rows stand above the header: a cell or two each, before a full row of names.
+fn titles(rows: &[Row]) -> usize {
+    let mut widths = BTreeMap::new();
+    rows.iter().map(|row| used_width(row)).for_each(|width| *widths.entry(width).or_insert(0) += 1);
+    let usual = widths.into_iter().filter(|(width, _)| *width > 1).max_by_key(|(_, rows)| *rows).map_or(0, |(width, _)| width);
+    let is_title = |row: &Row| filled(row) == 0 || (used_width(row) <= (usual / 2).min(2) && !row[0].trim().is_empty());
+    let titles = rows.iter().take(MOST_TITLES).take_while(|row| is_title(row)).count();
+    let is_header = |row: &Row| filled(row) >= usual && is_name(&row[0]);
+    if titles + 1 < rows.len() && is_header(&rows[titles]) { titles } else { 0 }
+}
+
+fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> bool {
+    if let Some(schema) = declared {
+        let is_named = |name: &str| position(first.iter().map(String::as_str), name).is_some();
+        let is_misfit = |(cell, field): (&String, &arrow::datatypes::FieldRef)| {
+            field.data_type().is_primitive() && Kind::of(cell, false) == Kind::Text && Kind::of(cell, true) == Kind::Text && cell.contains(char::is_alphabetic)
+        };
+        return schema.fields().iter().any(|field| is_named(field.name())) || first.iter().zip(schema.fields()).any(is_misfit);
+    }
+    // Years may head later columns, but hardly the first.
+    let fits = |(cell, column): (&String, &Column)| column.kind == Kind::Text || Kind::of(cell, column.decimal_comma) != Kind::Text;
+    first.first().is_none_or(|cell| is_name(cell)) || !first.iter().zip(below).all(fits)
+}
+
+fn header_names(header: &[String]) -> Vec<String> {
+    let mut names: Vec<String> = Vec::new();
+    for (at, cell) in header.iter().enumerate() {
+        let name = Some(cell.trim()).filter(|name| !name.is_empty()).map_or_else(|| format!("column_{}", at + 1), str::to_owned);
+        let numbered = (2..).map(|number| format!("{name}_{number}"));
+        names.extend(std::iter::once(name.clone()).chain(numbered).find(|name| !names.contains(name)));
+    }
+    names
+}
+
+struct Column {
+    kind: Kind,
+    decimal_comma: bool,
+    ambiguous: bool,
+}
+
+/// A column such as `1.250` reads either way, and follows the columns that read only one way.
+fn column_kinds(rows: &[Row], width: usize, null_values: &[String], decimal_comma: Option<bool>) -> Vec<Column> {
+    let cells = |at: usize| rows.iter().filter_map(move |row| row.get(at)).filter(|cell| !null_values.contains(cell));
+    let kind = |at: usize, comma: bool| {
+        let settled = |kind: Kind, cell: &String| Some(kind.and(Kind::of(cell, comma))).filter(|kind| *kind != Kind::Text);
+        cells(at).try_fold(Kind::Empty, settled).unwrap_or(Kind::Text)
+    };
+    let readings: Vec<[Kind; 2]> = (0..width).map(|at| [kind(at, false), kind(at, true)]).collect();
+    let only = |way: usize| readings.iter().any(|kinds| kinds[way].is_number() && !kinds[1 - way].is_number());
+    let of_file = decimal_comma.or((only(0) != only(1)).then(|| only(1)));
+    let column = |(at, kinds): (usize, &[Kind; 2])| {
+        let (with_point, with_comma) = (kinds[0].is_number(), kinds[1].is_number());
+        let comma = decimal_comma.or((with_point != with_comma).then_some(with_comma)).or(of_file);
+        let ambiguous = comma.is_none() && with_point && cells(at).any(|cell| cell.contains(','));
+        let comma = comma.unwrap_or(false);
+        Column { kind: if ambiguous { Kind::Text } else { kinds[usize::from(comma)] }, decimal_comma: comma, ambiguous }
+    };
+    readings.iter().enumerate().map(column).collect()
+}

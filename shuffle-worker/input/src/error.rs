@@ -1,0 +1,82 @@
+use std::fmt;
+use std::io;
+
+use arrow::error::ArrowError;
+use parquet::errors::ParquetError;
+use shuffle_core::TaskFailure;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct InputError {
+    pub(crate) file: Option<String>,
+    /// From 1.
+    pub(crate) line: Option<u64>,
+    pub(crate) cause: String,
+    /// Whether trying again may help.
+    pub(crate) transient: bool,
+}
+
+impl InputError {
+    pub(crate) fn new(cause: impl ToString) -> Self {
+        Self { file: None, line: None, cause: cause.to_string(), transient: false }
+    }
+
+    pub(crate) fn transient(cause: impl ToString) -> Self {
+        Self { transient: true, ..Self::new(cause) }
+    }
+
+    pub(crate) fn at_line(self, line: u64) -> Self {
+        Self { line: self.line.or(Some(line)), ..self }
+    }
+
+    pub fn in_file(self, file: impl ToString) -> Self {
+        Self { file: self.file.or_else(|| Some(file.to_string())), ..self }
+    }
+}
+
+pub(crate) fn refuse<T>(cause: impl ToString) -> Result<T, InputError> {
+    Err(InputError::new(cause))
+}
+
+impl fmt::Display for InputError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (&self.file, self.line) {
+            (Some(file), Some(line)) => write!(formatter, "{file}, line {line}: {}", self.cause),
+            (Some(file), None) => write!(formatter, "{file}: {}", self.cause),
+            (None, Some(line)) => write!(formatter, "line {line}: {}", self.cause),
+            (None, None) => formatter.write_str(&self.cause),
+        }
+    }
+}
+
+impl std::error::Error for InputError {}
+
+/// Our errors travel through the decoders of other crates as I/O errors.
+impl From<InputError> for io::Error {
+    fn from(error: InputError) -> Self {
+        Self::other(error)
+    }
+}
+
+impl From<io::Error> for InputError {
+    fn from(error: io::Error) -> Self {
+        error.downcast::<Self>().unwrap_or_else(Self::new)
+    }
+}
+
+impl From<ArrowError> for InputError {
+    fn from(error: ArrowError) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<ParquetError> for InputError {
+    fn from(error: ParquetError) -> Self {
+        Self::new(error)
+    }
+}
+
+impl From<InputError> for TaskFailure {
+    fn from(error: InputError) -> Self {
+        if error.transient { Self::Transient(error.to_string()) } else { Self::Permanent(error.to_string()) }
+    }
+}

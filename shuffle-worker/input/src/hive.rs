@@ -1,0 +1,34 @@
+//! Folders named `key=value`, which become columns.
+
+use arrow::array::{ArrayRef, StringArray};
+use arrow::datatypes::Field;
+use percent_encoding::percent_decode_str;
+use shuffle_core::HIVE_NULL;
+
+use crate::Result;
+use crate::cell::{Conversion, Kind, convert};
+
+/// The keys and values in a file's path below its table's folder.
+pub(crate) fn parse(path: &str) -> Vec<(String, Option<String>)> {
+    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let folders = path.rsplit_once('/').map_or("", |(folders, _)| folders).split('/');
+    let pairs = folders.filter_map(|folder| folder.split_once('=')).filter(|(key, _)| !key.is_empty());
+    pairs.map(|(key, value)| (decode(key), (value != HIVE_NULL).then(|| decode(value)))).collect()
+}
+
+/// Only values that would be written back in the same way get a type other than text.
+pub(crate) fn kind(value: Option<&str>) -> Kind {
+    let Some(value) = value else { return Kind::Empty };
+    match Kind::of(value, false) {
+        Kind::Integer if value.parse::<i64>().is_ok_and(|number| number.to_string() == value) => Kind::Integer,
+        Kind::Date if value.len() == 10 => Kind::Date,
+        Kind::Boolean if value == "true" || value == "false" => Kind::Boolean,
+        _ => Kind::Text,
+    }
+}
+
+pub(crate) fn values(values: Vec<Option<&str>>, field: &Field) -> Result<ArrayRef> {
+    let lines = vec![0; values.len()];
+    let converted = convert(StringArray::from(values), field, Conversion { decimal_comma: false, inferred: false }, &lines);
+    converted.map_err(|error| crate::InputError { line: None, ..error })
+}

@@ -1,0 +1,227 @@
+//! JSON: objects one after another, or in one array.
+
+use std::io::{BufRead, BufReader};
+use std::sync::Arc;
+
+use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, new_null_array};
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
+use arrow::json::ReaderBuilder;
+use serde_json::Value;
+use shuffle_core::MAX_ROW_BYTES;
+
+use crate::cell::{Conversion, convert};
+use crate::error::refuse;
+use crate::stream::{Sample, Text};
+use crate::text::too_long;
+use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches, position};
+
+/// Finds where each top-level object ends, without parsing it.
+struct Records {
+    text: BufReader<Text>,
+    line: u64,
+    open_arrays: usize,
+}
+
+impl Records {
+    fn new(text: Text) -> Self {
+        Self { text: BufReader::with_capacity(64 << 10, text), line: 1, open_arrays: 0 }
+    }
+
+    /// Appends the next object to `out`, and returns the line where it begins.
+    fn next(&mut self, out: &mut Vec<u8>) -> Result<Option<u64>> {
+        loop {
+            match self.text.fill_buf()?.first() {
+                None if self.open_arrays == 0 => return Ok(None),
+                None => return Err(InputError::new("the text ends within an array").at_line(self.line)),
+                Some(b'{') => break,
+                Some(b'\n') => self.line += 1,
+                Some(b'[') if self.open_arrays == 0 => self.open_arrays = 1,
+                Some(b']') if self.open_arrays == 1 => self.open_arrays = 0,
+                Some(b',' | b' ' | b'\t' | b'\r') => {}
+                Some(_) => {
+                    let found = String::from_utf8_lossy(self.text.buffer()).lines().next().unwrap_or("").chars().take(60).collect::<String>();
+                    return Err(InputError::new(format!("expected a JSON object, and found {found:?}")).at_line(self.line));
+                }
+            }
+            self.text.consume(1);
+        }
+        let (first_line, start) = (self.line, out.len());
+        let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+        loop {
+            let chunk = self.text.fill_buf()?;
+            if chunk.is_empty() {
+                return Err(InputError::new("an object is begun and never ended").at_line(first_line));
+            }
+            let end = chunk.iter().position(|byte| {
+                match byte {
+                    _ if escaped => escaped = false,
+                    b'\\' => escaped = in_string,
+                    b'"' => in_string = !in_string,
+                    b'\n' => self.line += 1,
+                    b'{' if !in_string => depth += 1,
+                    b'}' if !in_string => depth -= 1,
+                    _ => {}
+                }
+                depth == 0
+            });
+            let length = end.map_or(chunk.len(), |end| end + 1);
+            out.extend_from_slice(&chunk[..length]);
+            self.text.consume(length);
+            match end {
+                _ if out.len() - start > MAX_ROW_BYTES => return Err(too_long(first_line)),
+                Some(_) => return Ok(Some(first_line)),
+                None => {}
+            }
+        }
+    }
+}
+
+/// The file's columns, and whether it has one object a line.
+pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
+    let mut records = Records::new(Box::new(std::io::Cursor::new(sample.text.clone())));
+    let (mut row, mut record, mut by_line) = (DataType::Struct(Fields::empty()), Vec::new(), true);
+    loop {
+        record.clear();
+        let line = match records.next(&mut record) {
+            Ok(Some(line)) => line,
+            Err(error) if sample.is_whole => return Err(error),
+            Ok(None) | Err(_) => break,
+        };
+        by_line &= records.open_arrays == 0 && line == records.line;
+        let value: Value = serde_json::from_slice(&record).map_err(|error| {
+            InputError::new(format!("this is not JSON: {}", error.to_string().split(" at line").next().unwrap_or("")))
+                .at_line(line + error.line() as u64 - 1)
+        })?;
+        row = type_of(&value).and_then(|found| widen(&row, &found)).map_err(|error| error.at_line(line))?;
+    }
+    let DataType::Struct(fields) = row else { return refuse("the records are not objects") };
+    Ok((fields, by_line))
+}
+
+fn type_of(value: &Value) -> Result<DataType> {
+    Ok(match value {
+        Value::Null => DataType::Null,
+        Value::Bool(_) => DataType::Boolean,
+        Value::Number(number) if number.is_i64() => DataType::Int64,
+        Value::Number(number) if number.is_f64() => DataType::Float64,
+        Value::Number(_) | Value::String(_) => DataType::Utf8,
+        Value::Array(items) => {
+            DataType::new_list(items.iter().try_fold(DataType::Null, |all, item| widen(&all, &type_of(item)?))?, true)
+        }
+        Value::Object(members) => {
+            let field = |(name, value): (&String, &Value)| Ok(Field::new(name, type_of(value)?, true));
+            DataType::Struct(members.iter().map(field).collect::<Result<_>>()?)
+        }
+    })
+}
+
+/// A type that holds the values of both.
+pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
+    use DataType::{Float64, Int64, List, Null, Struct, Utf8};
+    Ok(match (a, b) {
+        _ if a == b => a.clone(),
+        (Null, other) | (other, Null) => other.clone(),
+        (Int64 | Float64, Int64 | Float64) => Float64,
+        (List(a), List(b)) => DataType::new_list(widen(a.data_type(), b.data_type())?, true),
+        (Struct(a), Struct(b)) => {
+            let mut fields: Vec<FieldRef> = a.to_vec();
+            for new in b {
+                let Some(old) = fields.iter_mut().find(|old| old.name() == new.name()) else {
+                    fields.push(Arc::clone(new));
+                    continue;
+                };
+                let widened = widen(old.data_type(), new.data_type());
+                *old = Arc::new(Field::new(new.name(), widened.or_else(|error| refuse(format!("{}: {error}", new.name())))?, true));
+            }
+            Struct(fields.into())
+        }
+        _ if a.is_nested() || b.is_nested() => {
+            return refuse("it is an object or a list in some records and not in others; leave it out of a `schema`");
+        }
+        _ => Utf8,
+    })
+}
+
+/// The same shape, with each leaf as `leaf` makes it.
+pub(crate) fn map_leaves(data_type: &DataType, leaf: &impl Fn(&DataType) -> DataType) -> DataType {
+    let field = |field: &FieldRef| Arc::new(field.as_ref().clone().with_data_type(map_leaves(field.data_type(), leaf)));
+    match data_type {
+        DataType::List(item) => DataType::List(field(item)),
+        DataType::Map(entries, sorted) => DataType::Map(field(entries), *sorted),
+        DataType::Struct(fields) => DataType::Struct(fields.iter().map(field).collect()),
+        other => leaf(other),
+    }
+}
+
+pub(crate) struct Reader {
+    /// All the keys that a record may have.
+    pub(crate) known: Fields,
+    pub(crate) schema: SchemaRef,
+    /// For each column of `schema`, its place in `known`.
+    pub(crate) keys: Vec<Option<usize>>,
+    /// Whether another key is an error.
+    pub(crate) inferred: bool,
+}
+
+impl Reader {
+    pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
+        let mut records = Records::new(text);
+        batches(move || {
+            let (mut bytes, mut ends, mut lines) = (Vec::new(), vec![0], Vec::new());
+            while lines.len() < batch_rows && bytes.len() < BATCH_BYTES && let Some(line) = records.next(&mut bytes)? {
+                ends.push(bytes.len());
+                lines.push(line);
+            }
+            if lines.is_empty() {
+                return Ok(None);
+            }
+            // Arrow does not say which record it failed on.
+            let alone = |at: usize| self.decode(&bytes[ends[at]..ends[at + 1]], &lines[at..=at]).err().map(|e| e.at_line(lines[at]));
+            self.decode(&bytes, &lines).map(Some).map_err(|error| (0..lines.len()).find_map(alone).unwrap_or(error))
+        })
+    }
+
+    /// Every value is first read as text, as Arrow would silently cut 1.5 to fit an integer.
+    fn decode(&self, bytes: &[u8], lines: &[u64]) -> Result<RecordBatch> {
+        let as_text = |field: &FieldRef| Field::new(field.name(), map_leaves(field.data_type(), &|_| DataType::Utf8), true);
+        let texts = Arc::new(Schema::new(self.known.iter().map(as_text).collect::<Fields>()));
+        let builder = ReaderBuilder::new(texts).with_batch_size(lines.len()).with_coerce_primitive(true);
+        let mut decoder = builder.with_strict_mode(self.inferred).build_decoder()?;
+        let decoded = decoder.decode(bytes).and_then(|_| decoder.flush());
+        let decoded = decoded.or_else(|error| refuse(format!("{error}; give a `schema` with the keys and types to read")))?;
+        let Some(decoded) = decoded else { return refuse("a record is cut short") };
+        let column = |(key, field): (&Option<usize>, &FieldRef)| -> Result<ArrayRef> {
+            let Some(values) = key.map(|key| decoded.column(key)) else {
+                return Ok(new_null_array(field.data_type(), lines.len()));
+            };
+            if values.data_type() == &DataType::Utf8 {
+                return convert(values.as_string().clone(), field, Conversion { decimal_comma: false, inferred: self.inferred }, lines);
+            }
+            cast_with_options(values, field.data_type(), &CastOptions { safe: false, ..CastOptions::default() })
+                .or_else(|error| refuse(format!("column {}: {error}; give a `schema` with a type that fits", field.name())))
+        };
+        assemble(&self.schema, self.keys.iter().zip(self.schema.fields()).map(column).collect::<Result<_>>()?, lines.len())
+    }
+}
+
+/// Objects whose keys are the columns of `schema`, in any case. Other keys are passed over.
+pub fn read_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
+    let mut text = BufReader::new(text);
+    let mut reader: Option<Batches> = None;
+    batches(move || {
+        if reader.is_none() {
+            let sample = Sample { text: text.fill_buf()?.to_vec(), is_whole: false };
+            let found = infer(&sample).map(|(fields, _)| fields).unwrap_or_default();
+            let respell = |field: &FieldRef| match position(found.iter().map(|found| found.name().as_str()), field.name()) {
+                Some(at) if schema.index_of(found[at].name()).is_err() => Arc::new(field.as_ref().clone().with_name(found[at].name())),
+                _ => Arc::clone(field),
+            };
+            let known: Fields = schema.fields().iter().map(respell).collect();
+            let rest = std::mem::replace(&mut text, BufReader::new(Box::new(std::io::empty())));
+            let keys = (0..known.len()).map(Some).collect();
+            reader = Some(Reader { known, schema: Arc::clone(&schema), keys, inferred: false }.read(Box::new(rest), batch_rows));
+        }
+        reader.as_mut().and_then(Iterator::next).transpose()
+    })
+}

@@ -1,0 +1,113 @@
+//! The files that a path names: one file, all below a folder, or those that match a glob.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use futures::TryStreamExt;
+use globset::GlobBuilder;
+use object_store::{ObjectMeta, ObjectStoreExt};
+use shuffle_core::{Buckets, Place};
+use tokio::runtime::Handle;
+
+use crate::blob::file_version;
+use crate::error::refuse;
+use crate::{Blob, InputError, Result};
+
+/// Folders within folders. It ends a loop of symbolic links.
+const DEEPEST: usize = 32;
+
+pub struct Listing {
+    /// In name order, each with its path below the folder. That is empty if the path names the file itself.
+    pub files: Vec<(String, Blob)>,
+    /// What is read, for the check that no output lies there: the path, or for a glob each file.
+    pub footprint: Vec<Place>,
+}
+
+/// Skips names that start with `_` or `.`. It is an error if there is nothing at the path.
+pub fn list(place: &Place, buckets: &dyn Buckets) -> Result<Listing> {
+    let whole = match place {
+        Place::File(path) => path.to_string_lossy().into_owned(),
+        Place::S3 { key, .. } => key.clone(),
+    };
+    let at = |path: &str| match place {
+        Place::File(_) => Place::File(PathBuf::from(path)),
+        Place::S3 { bucket, .. } => Place::S3 { bucket: bucket.clone(), key: path.trim_end_matches('/').to_owned() },
+    };
+    if let Some(mut files) = files_at(place, DEEPEST, buckets)? {
+        files.sort_by(|a, b| a.0.cmp(&b.0));
+        return Ok(Listing { files, footprint: vec![place.clone()] });
+    }
+    // A folder that exists is taken as it is, even with a bracket in its name.
+    let exists = |folder: &str| matches!(place, Place::File(_)) && Path::new(folder).is_dir();
+    let folder_ends = whole.match_indices('/').map(|(slash, _)| slash + 1);
+    let is_glob = |text: &str| text.contains(['*', '?', '[', '{']);
+    let root = folder_ends.take_while(|end| !is_glob(&whole[..*end]) || exists(&whole[..*end])).last().unwrap_or(0);
+    let (root, pattern) = whole.split_at(root);
+    if !is_glob(pattern) {
+        return refuse(format!("{place} does not exist"));
+    }
+    let glob = GlobBuilder::new(pattern).literal_separator(true).build().map_err(InputError::new)?.compile_matcher();
+    let mut files = files_at(&at(root), DEEPEST, buckets)?.unwrap_or_default();
+    files.retain(|(name, _)| Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path)));
+    if files.is_empty() {
+        return refuse(format!("no file matches {place}"));
+    }
+    files.sort_by(|a, b| a.0.cmp(&b.0));
+    Ok(Listing { footprint: files.iter().map(|(_, blob)| blob.place.clone()).collect(), files })
+}
+
+fn is_hidden(name: &str) -> bool {
+    name.starts_with(['_', '.'])
+}
+
+/// `None` if there is nothing at `place`.
+fn files_at(place: &Place, depth: usize, buckets: &dyn Buckets) -> Result<Option<Vec<(String, Blob)>>> {
+    match place {
+        Place::File(path) => {
+            let failed = |error| InputError::new(error).in_file(place);
+            let metadata = match fs::metadata(path) {
+                Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+                other => other.map_err(failed)?,
+            };
+            if metadata.is_file() {
+                let blob = Blob { place: place.clone(), size: metadata.len(), version: file_version(&metadata) };
+                return Ok(Some(vec![(String::new(), blob)]));
+            }
+            if !metadata.is_dir() || depth == 0 {
+                return refuse(format!("{place} is not a plain file, or lies too deep"));
+            }
+            let mut files = Vec::new();
+            for entry in fs::read_dir(path).map_err(failed)? {
+                let name = entry.map_err(failed)?.file_name();
+                let Some(name) = name.to_str() else { return refuse(format!("a name in {place} is not UTF-8: {name:?}")) };
+                if !is_hidden(name) {
+                    let Some(below) = files_at(&place.join(name), depth - 1, buckets)? else {
+                        return refuse(format!("{} leads nowhere", place.join(name)));
+                    };
+                    let within = |rest: String| if rest.is_empty() { name.to_owned() } else { format!("{name}/{rest}") };
+                    files.extend(below.into_iter().map(|(rest, blob)| (within(rest), blob)));
+                }
+            }
+            Ok(Some(files))
+        }
+        Place::S3 { bucket, key } => Handle::current().block_on(async {
+            let store = buckets.bucket(bucket);
+            let path = object_store::path::Path::parse(key).map_err(InputError::new)?;
+            let mut objects: Vec<ObjectMeta> = store.list(Some(&path)).try_collect().await.map_err(InputError::transient)?;
+            if objects.is_empty() {
+                match store.head(&path).await {
+                    Ok(object) if !key.is_empty() => objects.push(object),
+                    Ok(_) | Err(object_store::Error::NotFound { .. }) => return Ok(None),
+                    Err(error) => return Err(InputError::transient(error)),
+                }
+            }
+            let file = |object: ObjectMeta| {
+                let name = object.location.as_ref()[key.len()..].trim_start_matches('/').to_owned();
+                let place = Place::S3 { bucket: bucket.clone(), key: object.location.into() };
+                (name, Blob { place, size: object.size, version: object.e_tag.unwrap_or_default() })
+            };
+            Ok(Some(objects.into_iter().map(file).filter(|(name, _)| !name.split('/').any(is_hidden)).collect()))
+        }),
+    }
+}

@@ -1,0 +1,121 @@
+//! A task's share of one file, and how it is read.
+
+use std::io::{BufRead, BufReader};
+use std::ops::Range;
+use std::sync::Arc;
+
+use arrow::array::{RecordBatch, UInt32Array};
+use arrow::datatypes::{FieldRef, Fields, SchemaRef};
+use serde::{Deserialize, Serialize};
+use shuffle_core::Buckets;
+
+use crate::blob::OpenBlob;
+use crate::stream::Wrapping;
+use crate::{Batches, Blob, InputError, Result, RowGroupFilter, assemble, csv, hive, json, parquet, text};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Layout {
+    Text(Wrapping),
+    Csv(Wrapping, csv::Dialect),
+    Json(Wrapping),
+    Parquet,
+}
+
+/// Where one of a table's columns is, for one file.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Source {
+    /// With its place, and the file's spelling if that differs.
+    File(usize, Option<String>),
+    Folder(Option<String>),
+    /// The file lacks it.
+    Missing,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Split {
+    pub(crate) blob: Blob,
+    pub(crate) layout: Layout,
+    /// Bytes, or row groups for Parquet.
+    pub(crate) range: Range<u64>,
+    /// For each of the table's columns.
+    pub(crate) sources: Vec<Source>,
+    pub(crate) inferred: bool,
+}
+
+#[derive(Clone)]
+pub struct ReadSpec {
+    /// The table's, with its own spelling of the names.
+    pub schema: SchemaRef,
+    pub columns: Vec<usize>,
+    pub batch_rows: usize,
+    pub row_groups: Option<RowGroupFilter>,
+    pub buckets: Arc<dyn Buckets>,
+}
+
+impl Split {
+    pub fn read(&self, spec: &ReadSpec) -> Result<Batches> {
+        let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.place))?;
+        let (place, start) = (self.blob.place.clone(), self.range.start);
+        let counted = Arc::clone(&blob);
+        let locate = move |error: InputError| {
+            // A split knows its lines only from its own start.
+            let line = error.line.map(|line| line + lines_before(&counted, start));
+            InputError { line, ..error }.in_file(&place)
+        };
+        let schema = Arc::new(spec.schema.project(&spec.columns)?);
+        let in_folder = |column: &usize| matches!(self.sources[*column], Source::Folder(_));
+        let stored: Vec<usize> = spec.columns.iter().copied().filter(|column| !in_folder(column)).collect();
+        let constant = |column: &usize| match &self.sources[*column] {
+            Source::Folder(value) => hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some),
+            _ => Ok(None),
+        };
+        let constants = spec.columns.iter().map(constant).collect::<Result<Vec<_>>>().map_err(&locate)?;
+        let complete = move |batch: RecordBatch| {
+            let mut from_file = batch.columns().iter().cloned();
+            let first_row = || UInt32Array::from_value(0, batch.num_rows());
+            let columns = constants.iter().filter_map(|constant| match constant {
+                Some(value) => Some(arrow::compute::take(value, &first_row(), None)),
+                None => from_file.next().map(Ok),
+            });
+            assemble(&schema, columns.collect::<Result<_, _>>()?, batch.num_rows())
+        };
+        let batches = self.read_stored(&blob, spec, &stored).map_err(&locate)?;
+        Ok(Box::new(batches.map(move |batch| batch.and_then(&complete).map_err(&locate))))
+    }
+
+    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ReadSpec, columns: &[usize]) -> Result<Batches> {
+        let (schema, inferred) = (Arc::new(spec.schema.project(columns)?), self.inferred);
+        let place = |column: &usize| match self.sources[*column] {
+            Source::File(at, _) => Some(at),
+            _ => None,
+        };
+        let places = columns.iter().map(place).collect();
+        Ok(match &self.layout {
+            Layout::Text(wrapping) => text::read(wrapping.open(blob, self.range.clone())?, schema, spec.batch_rows),
+            Layout::Csv(wrapping, dialect) => {
+                let dialect = csv::Dialect { preamble: if self.range.start == 0 { dialect.preamble } else { 0 }, ..dialect.clone() };
+                let reader = csv::Reader { dialect, schema, fields: places, inferred, keep_empty: false };
+                reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
+            }
+            Layout::Json(wrapping) => {
+                // A key that the start of this file lacks may still come later in it.
+                let key = |(field, source): (&FieldRef, &Source)| match source {
+                    Source::File(_, Some(spelling)) => Arc::new(field.as_ref().clone().with_name(spelling)),
+                    _ => Arc::clone(field),
+                };
+                let known: Fields = spec.schema.fields().iter().zip(&self.sources).map(key).collect();
+                let reader = json::Reader { known, schema, keys: columns.iter().copied().map(Some).collect(), inferred };
+                reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
+            }
+            Layout::Parquet => {
+                let groups = self.range.start as usize..self.range.end as usize;
+                parquet::Reader { schema, columns: places }.read(blob, groups, spec.row_groups.as_ref(), spec.batch_rows)?
+            }
+        })
+    }
+}
+
+fn lines_before(blob: &Arc<OpenBlob>, end: u64) -> u64 {
+    let mut bytes = BufReader::new(blob.reader(0..end));
+    std::iter::from_fn(|| bytes.skip_until(b'\n').ok().filter(|length| *length > 0)).count() as u64
+}

@@ -1,0 +1,140 @@
+//! What one file turns out to be, and where it can be cut.
+
+use std::io::{BufRead, BufReader};
+use std::ops::Range;
+
+use arrow::datatypes::{DataType, Schema};
+use shuffle_core::Buckets;
+
+use crate::cell::Kind;
+use crate::split::Layout;
+use crate::stream::Wrapping;
+use crate::{Blob, Format, Options, Result, csv, json, parquet};
+
+#[derive(Clone)]
+pub(super) enum Guess {
+    /// From text, where a value may suggest more than one type.
+    Kind(Kind),
+    Json(DataType),
+    Parquet(DataType),
+}
+
+pub(super) struct Column {
+    pub(super) name: String,
+    pub(super) guess: Guess,
+    /// In memory, about.
+    pub(super) bytes: u64,
+}
+
+pub(super) struct File {
+    pub(super) blob: Blob,
+    pub(super) layout: Layout,
+    pub(super) columns: Vec<Column>,
+    pub(super) rows: u64,
+    pub(super) notes: Vec<String>,
+    cuts: Cuts,
+}
+
+enum Cuts {
+    None,
+    AtLineEnds,
+    /// The rows of each.
+    AtRowGroups(Vec<u64>),
+}
+
+impl File {
+    pub(super) fn examine(
+        blob: &Blob,
+        format: Format,
+        options: &Options,
+        declared: Option<&Schema>,
+        sample_bytes: usize,
+        buckets: &dyn Buckets,
+    ) -> Result<Self> {
+        let open = blob.open(buckets)?;
+        let blob = blob.clone();
+        if format == Format::Parquet {
+            let footer = parquet::footer(&open)?;
+            let columns = footer.schema().fields().iter().zip(parquet::column_bytes(&footer)).map(|(field, bytes)| Column {
+                name: field.name().clone(),
+                guess: Guess::Parquet(parquet::table_type(field.data_type())),
+                bytes,
+            });
+            let groups: Vec<u64> = footer.metadata().row_groups().iter().map(|group| group.num_rows().max(0) as u64).collect();
+            let (columns, rows) = (columns.collect(), groups.iter().sum());
+            return Ok(Self { blob, layout: Layout::Parquet, columns, rows, notes: Vec::new(), cuts: Cuts::AtRowGroups(groups) });
+        }
+
+        let (wrapping, sample) = Wrapping::detect(&open, options.encoding()?, sample_bytes)?;
+        let bytes = if sample.is_whole { sample.text.len() as u64 } else { blob.size * wrapping.expansion() };
+        let lines = memchr::memchr_iter(b'\n', &sample.text).count().max(1);
+        let rows = (bytes as f64 * lines as f64 / sample.text.len().max(1) as f64) as u64;
+        let (mut by_line, mut notes) = (wrapping.is_plain(), Vec::new());
+        let (layout, guesses): (_, Vec<(String, Guess)>) = match format {
+            Format::Csv => {
+                let sniffed = csv::sniff(&sample, options, declared)?;
+                notes = sniffed.notes;
+                let guesses = sniffed.columns.into_iter().map(|(name, kind)| (name, Guess::Kind(kind)));
+                (Layout::Csv(wrapping, sniffed.dialect), guesses.collect())
+            }
+            Format::Json => {
+                // With a schema, only the keys' spelling is wanted, and their values may be of any shape.
+                let (fields, is_lines) = json::infer(&sample).or_else(|error| declared.map(|_| Default::default()).ok_or(error))?;
+                if fields.is_empty() && !sample.is_whole && declared.is_none() && sample_bytes < shuffle_core::MAX_ROW_BYTES {
+                    return Self::examine(&blob, format, options, declared, 8 * sample_bytes, buckets);
+                }
+                by_line &= is_lines;
+                let guesses = fields.iter().map(|field| (field.name().clone(), Guess::Json(field.data_type().clone())));
+                (Layout::Json(wrapping), guesses.collect())
+            }
+            _ => {
+                let name = declared.and_then(|schema| schema.fields().first()).map_or("line", |field| field.name());
+                (Layout::Text(wrapping), vec![(name.to_owned(), Guess::Kind(Kind::Text))])
+            }
+        };
+        let each = bytes / guesses.len().max(1) as u64 + 4 * rows;
+        let columns = guesses.into_iter().map(|(name, guess)| Column { name, guess, bytes: each }).collect();
+        Ok(Self { blob, layout, columns, rows, notes, cuts: if by_line { Cuts::AtLineEnds } else { Cuts::None } })
+    }
+
+    /// In memory, about.
+    pub(super) fn bytes(&self) -> u64 {
+        self.columns.iter().map(|column| column.bytes).sum()
+    }
+
+    /// Ranges of about `target` bytes in memory, each with its size.
+    pub(super) fn cut(&self, target: u64, buckets: &dyn Buckets) -> Result<Vec<(Range<u64>, u64)>> {
+        let (bytes, size) = (self.bytes(), self.blob.size);
+        let pieces = bytes.div_ceil(target + target / 8).max(1);
+        let step = size.div_ceil(pieces);
+        let mut starts = vec![0];
+        match (&self.cuts, &self.layout) {
+            (Cuts::AtRowGroups(groups), _) => {
+                let mut ranges: Vec<(Range<u64>, u64)> = Vec::new();
+                for (group, rows) in (0..).zip(groups) {
+                    let group_bytes = (bytes as f64 * *rows as f64 / self.rows.max(1) as f64) as u64;
+                    match ranges.last_mut() {
+                        Some((range, held)) if *held < bytes / pieces || pieces == 1 => (range.end, *held) = (group + 1, *held + group_bytes),
+                        _ => ranges.push((group..group + 1, group_bytes)),
+                    }
+                }
+                return Ok(ranges);
+            }
+            (Cuts::None, _) => {}
+            _ if pieces == 1 => {}
+            (_, Layout::Csv(_, dialect @ csv::Dialect { quote: Some(quote), .. })) => {
+                starts.extend(csv::record_starts(self.blob.open(buckets)?.reader(0..size), dialect, *quote, step)?);
+            }
+            _ => {
+                let open = self.blob.open(buckets)?;
+                while let Some(near) = starts.last().map(|start| start + step).filter(|near| *near < size) {
+                    starts.push(near + BufReader::new(open.reader(near..size)).skip_until(b'\n')? as u64);
+                }
+            }
+        }
+        starts.push(size);
+        starts.dedup();
+        let range = |ends: &[u64]| (ends[0]..ends[1], (bytes as f64 * (ends[1] - ends[0]) as f64 / size as f64) as u64);
+        Ok(starts.windows(2).map(range).collect())
+    }
+}

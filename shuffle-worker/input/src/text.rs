@@ -1,0 +1,87 @@
+//! Lines of text.
+
+use std::io::{BufRead, BufReader, Read};
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, BinaryBuilder, StringArray, StringBuilder};
+use arrow::datatypes::SchemaRef;
+use shuffle_core::MAX_ROW_BYTES;
+
+use crate::cell::{Conversion, convert};
+use crate::stream::{Text, not_utf8};
+use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches};
+
+pub(crate) fn too_long(line: u64) -> InputError {
+    InputError::new(format!("a record is longer than the limit of {} MiB", MAX_ROW_BYTES >> 20)).at_line(line)
+}
+
+/// Valid text, or an error at the line that is not. `line_of` gives the line of a row.
+pub(crate) fn to_text(mut cells: BinaryBuilder, line_of: impl Fn(usize) -> u64) -> Result<StringArray> {
+    let cells = cells.finish();
+    StringArray::try_from_binary(cells.clone()).map_err(|_| {
+        let is_bad = |cell: Option<&[u8]>| std::str::from_utf8(cell.unwrap_or_default()).is_err();
+        not_utf8(line_of(cells.iter().position(is_bad).unwrap_or(0)))
+    })
+}
+
+struct Lines {
+    text: BufReader<Text>,
+    read: u64,
+}
+
+impl Lines {
+    fn new(text: Text) -> Self {
+        Self { text: BufReader::with_capacity(64 << 10, text), read: 0 }
+    }
+
+    /// Without their line ends.
+    fn next(&mut self, most: usize) -> Result<Option<StringArray>> {
+        let (first, mut lines, mut line) = (self.read + 1, BinaryBuilder::new(), Vec::new());
+        while self.read + 1 - first < most as u64 && lines.values_slice().len() < BATCH_BYTES {
+            line.clear();
+            match self.text.by_ref().take(MAX_ROW_BYTES as u64 + 1).read_until(b'\n', &mut line)? {
+                0 => break,
+                length if length > MAX_ROW_BYTES => return Err(too_long(self.read + 1)),
+                _ => self.read += 1,
+            }
+            let line = line.strip_suffix(b"\n").unwrap_or(&line);
+            lines.append_value(line.strip_suffix(b"\r").unwrap_or(line));
+        }
+        (self.read >= first).then(|| to_text(lines, |row| first + row as u64)).transpose()
+    }
+}
+
+/// `schema` has one column of text, or none.
+pub(crate) fn read(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
+    let mut lines = Lines::new(text);
+    batches(move || {
+        let Some(lines) = lines.next(batch_rows)? else { return Ok(None) };
+        let lines: ArrayRef = Arc::new(lines);
+        assemble(&schema, vec![Arc::clone(&lines); schema.fields().len()], lines.len()).map(Some)
+    })
+}
+
+/// Lines whose fields are parted by tabs. The last column takes the rest of the line, and `\N` is NULL.
+pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
+    let mut lines = Lines::new(text);
+    batches(move || {
+        let first = lines.read + 1;
+        let Some(batch) = lines.next(batch_rows)? else { return Ok(None) };
+        let numbers: Vec<u64> = (first..=lines.read).collect();
+        let width = schema.fields().len();
+        let mut columns: Vec<StringBuilder> = (0..width).map(|_| StringBuilder::new()).collect();
+        for (line, number) in batch.iter().flatten().zip(&numbers) {
+            let mut cells = line.splitn(width, '\t');
+            for column in &mut columns {
+                let Some(cell) = cells.next() else {
+                    let line: String = line.chars().take(200).collect();
+                    return Err(InputError::new(format!("{line:?} has fewer than {width} fields parted by tabs")).at_line(*number));
+                };
+                column.append_option(Some(cell).filter(|cell| *cell != "\\N"));
+            }
+        }
+        let how = Conversion { decimal_comma: false, inferred: false };
+        let columns = columns.iter_mut().zip(schema.fields()).map(|(cells, field)| convert(cells.finish(), field, how, &numbers));
+        assemble(&schema, columns.collect::<Result<_>>()?, numbers.len()).map(Some)
+    })
+}

@@ -1,0 +1,168 @@
+//! The few operations that a commit needs, on a file system and on S3. Names are relative, with slashes.
+
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use futures::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path as Key;
+use object_store::{ObjectStore, ObjectStoreExt};
+use shuffle_core::{Buckets, Place};
+
+#[derive(Clone)]
+pub(crate) enum Folder {
+    Local(PathBuf),
+    S3 { buckets: Arc<dyn Buckets>, bucket: String, store: Arc<dyn ObjectStore>, prefix: String },
+}
+
+/// `None` if the file is not there.
+fn found<T>(result: io::Result<T>, path: &Path) -> Result<Option<T>> {
+    match result {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        other => other.map(Some).with_context(|| format!("cannot use {}", path.display())),
+    }
+}
+
+pub(crate) fn found_object<T>(result: object_store::Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(object_store::Error::NotFound { .. }) => Ok(None),
+        other => other.map(Some).map_err(|error| anyhow::anyhow!("{error}")),
+    }
+}
+
+pub(crate) fn key(prefix: &str, name: &str) -> Result<Key> {
+    Ok(Key::parse(format!("{prefix}/{name}").trim_matches('/'))?)
+}
+
+impl Folder {
+    pub(crate) fn new(place: &Place, buckets: &Arc<dyn Buckets>) -> Self {
+        match place {
+            Place::File(path) => Self::Local(path.clone()),
+            Place::S3 { bucket, key } => Self::S3 {
+                buckets: Arc::clone(buckets),
+                bucket: bucket.clone(),
+                store: buckets.bucket(bucket),
+                prefix: key.clone(),
+            },
+        }
+    }
+
+    /// All files below `within`, with their sizes, in name order.
+    pub(crate) async fn list(&self, within: &str) -> Result<Vec<(String, u64)>> {
+        let mut files = Vec::new();
+        match self {
+            Self::Local(root) => {
+                let mut folders = vec![root.join(within)];
+                while let Some(folder) = folders.pop() {
+                    for entry in found(fs::read_dir(&folder), &folder)?.into_iter().flatten() {
+                        let entry = entry?;
+                        match found(entry.metadata(), &entry.path())? {
+                            Some(metadata) if metadata.is_dir() => folders.push(entry.path()),
+                            Some(metadata) => {
+                                files.push((entry.path().strip_prefix(root)?.to_string_lossy().into_owned(), metadata.len()));
+                            }
+                            None => {}
+                        }
+                    }
+                }
+            }
+            Self::S3 { store, prefix, .. } => {
+                let objects = store.list(Some(&key(prefix, within)?)).try_collect::<Vec<_>>().await;
+                for object in found_object(objects)?.unwrap_or_default() {
+                    files.push((object.location.as_ref()[prefix.len()..].trim_start_matches('/').to_owned(), object.size));
+                }
+            }
+        }
+        files.sort();
+        Ok(files)
+    }
+
+    pub(crate) async fn read(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        match self {
+            Self::Local(root) => found(fs::read(root.join(name)), &root.join(name)),
+            Self::S3 { store, prefix, .. } => {
+                let key = key(prefix, name)?;
+                Ok(found_object(async { store.get(&key).await?.bytes().await }.await)?.map(Vec::from))
+            }
+        }
+    }
+
+    /// All or nothing. On a file system, it fails if the file's folder is gone.
+    pub(crate) async fn write(&self, name: &str, content: Vec<u8>) -> Result<()> {
+        match self {
+            Self::Local(root) => {
+                let path = root.join(name);
+                let temporary = path.with_extension("partial");
+                File::create(&temporary)
+                    .and_then(|mut file| file.write_all(&content).and_then(|()| file.sync_all()))
+                    .and_then(|()| fs::rename(&temporary, &path))
+                    .with_context(|| format!("cannot write {}", path.display()))?;
+                self.sync([name])
+            }
+            Self::S3 { store, prefix, .. } => found_object(store.put(&key(prefix, name)?, content.into()).await).map(drop),
+        }
+    }
+
+    /// Makes `from` appear as `to`, and says whether `from` was there. On S3 it stays there too.
+    pub(crate) async fn publish(&self, from: &str, to: &str) -> Result<bool> {
+        match self {
+            Self::Local(root) => {
+                let (from, to) = (root.join(from), root.join(to));
+                if let Some(parent) = to.parent().filter(|_| from.exists()) {
+                    found(fs::create_dir_all(parent), parent)?;
+                }
+                Ok(found(fs::rename(from, &to), &to)?.is_some())
+            }
+            Self::S3 { store, prefix, .. } => {
+                Ok(found_object(store.copy(&key(prefix, from)?, &key(prefix, to)?).await)?.is_some())
+            }
+        }
+    }
+
+    /// Also removes the folders that this empties, short of the root.
+    pub(crate) async fn delete(&self, names: &[String]) -> Result<()> {
+        match self {
+            Self::Local(root) => names.iter().try_for_each(|name| {
+                found(fs::remove_file(root.join(name)), &root.join(name))?;
+                let parents = Path::new(name).ancestors().skip(1).filter(|parent| !parent.as_os_str().is_empty());
+                parents.take_while(|parent| fs::remove_dir(root.join(parent)).is_ok()).for_each(drop);
+                Ok(())
+            }),
+            Self::S3 { store, prefix, .. } => {
+                let keys: Vec<Key> = names.iter().map(|name| key(prefix, name)).collect::<Result<_>>()?;
+                let deleted: Vec<_> = store.delete_stream(stream::iter(keys).map(Ok).boxed()).collect().await;
+                deleted.into_iter().try_for_each(|deleted| found_object(deleted).map(drop))
+            }
+        }
+    }
+
+    /// Removes a folder with all that is in it, unfinished uploads too.
+    pub(crate) async fn remove(&self, within: &str) -> Result<()> {
+        match self {
+            Self::Local(root) => {
+                let path = root.join(within);
+                // A task that was cancelled may add one last file.
+                found(fs::remove_dir_all(&path).or_else(|_| fs::remove_dir_all(&path)), &path)?;
+                // Its parent stays if others use it.
+                let _ = path.parent().filter(|parent| parent != root).map(fs::remove_dir);
+                Ok(())
+            }
+            Self::S3 { buckets, bucket, prefix, .. } => {
+                found_object(buckets.abort_uploads(bucket, &key(prefix, within)?).await)?;
+                self.delete(&self.list(within).await?.into_iter().map(|(name, _)| name).collect::<Vec<_>>()).await
+            }
+        }
+    }
+
+    /// Makes the presence or absence of these files survive a power cut.
+    pub(crate) fn sync<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
+        let Self::Local(root) = self else { return Ok(()) };
+        let folders = names.into_iter().flat_map(|name| Path::new(name).ancestors().skip(1));
+        for folder in folders.collect::<std::collections::BTreeSet<_>>() {
+            found(File::open(root.join(folder)).and_then(|folder| folder.sync_all()), root)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! How a driver shows that it is alive: by a lock on a file system, and by rewriting an object on S3.
+
+use std::fs::{self, File, TryLockError};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use object_store::{ObjectStoreExt, PutMode};
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::folder::{Folder, found_object, key};
+
+const RENEWAL: Duration = Duration::from_secs(3);
+const EXPIRY: Duration = Duration::from_secs(20);
+/// A lease that looks this old has expired, however the clocks differ.
+const LONG_EXPIRED: Duration = Duration::from_secs(900);
+
+/// Held until it is dropped, or someone deletes its file.
+pub(crate) struct Lease {
+    _lock: Option<File>,
+    _renewal: Option<AbortOnDropHandle<()>>,
+}
+
+impl Lease {
+    pub(crate) async fn take(folder: &Folder, name: &str) -> Result<Self> {
+        match folder {
+            Folder::Local(root) => {
+                let path = root.join(name);
+                let file = fs::create_dir_all(path.parent().unwrap_or(root)).and_then(|()| File::create(&path));
+                let file = file.with_context(|| format!("cannot write to {}", root.display()))?;
+                // Where locks do not work, a later run takes this one for dead, and it then cannot commit.
+                let _ = file.lock();
+                Ok(Self { _lock: Some(file), _renewal: None })
+            }
+            Folder::S3 { store, prefix, .. } => {
+                let (store, key) = (store.clone(), key(prefix, name)?);
+                found_object(store.put(&key, "0".into()).await)?;
+                let renew = async move {
+                    for renewals in 1u64.. {
+                        tokio::time::sleep(RENEWAL).await;
+                        // Conditional, so that a lease that was revoked does not come back.
+                        let Ok(seen) = store.head(&key).await else { continue };
+                        let mode = PutMode::Update(object_store::UpdateVersion { e_tag: seen.e_tag, version: None });
+                        let _ = store.put_opts(&key, renewals.to_string().into(), mode.into()).await;
+                    }
+                };
+                Ok(Self { _lock: None, _renewal: Some(AbortOnDropHandle::new(tokio::spawn(renew))) })
+            }
+        }
+    }
+
+    /// On S3 this watches the lease until it is renewed or expires.
+    pub(crate) async fn is_held(folder: &Folder, name: &str) -> Result<bool> {
+        match folder {
+            Folder::Local(root) => {
+                Ok(File::open(root.join(name)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))))
+            }
+            Folder::S3 { store, prefix, .. } => {
+                let key = key(prefix, name)?;
+                let Some(first) = found_object(store.head(&key).await)? else { return Ok(false) };
+                if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > LONG_EXPIRED) {
+                    return Ok(false);
+                }
+                tracing::info!("waiting up to {} s to see whether an earlier run is still alive", EXPIRY.as_secs());
+                for _ in 0..EXPIRY.as_secs() {
+                    tokio::time::sleep(Duration::from_secs(1)).await;
+                    match found_object(store.head(&key).await)? {
+                        Some(now) if now.e_tag == first.e_tag => {}
+                        now => return Ok(now.is_some()),
+                    }
+                }
+                Ok(false)
+            }
+        }
+    }
+}

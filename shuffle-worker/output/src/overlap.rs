@@ -1,0 +1,27 @@
+use std::path::{Component, Path, PathBuf};
+
+use shuffle_core::Place;
+
+/// Whether one is the other or lies within it, once symbolic links are followed.
+pub fn overlaps(a: &Place, b: &Place) -> bool {
+    let nested = |a: &Path, b: &Path| a.starts_with(b) || b.starts_with(a);
+    match (a, b) {
+        (Place::File(a), Place::File(b)) => nested(&resolve(a), &resolve(b)),
+        (Place::S3 { bucket, key }, Place::S3 { bucket: other_bucket, key: other_key }) => {
+            bucket == other_bucket && nested(Path::new(key), Path::new(other_key))
+        }
+        _ => false,
+    }
+}
+
+/// Also for a path whose end does not exist yet.
+fn resolve(path: &Path) -> PathBuf {
+    path.components().fold(PathBuf::new(), |mut resolved, component| {
+        if component == Component::ParentDir {
+            resolved.pop();
+            return resolved;
+        }
+        resolved.push(component);
+        resolved.canonicalize().unwrap_or(resolved)
+    })
+}

@@ -1,0 +1,208 @@
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::sync::Arc;
+
+use arrow::array::RecordBatch;
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::SchemaRef;
+use arrow::error::ArrowError;
+use arrow::ipc::reader::StreamReader;
+use futures::{Stream, TryStreamExt, stream};
+use serde::{Deserialize, Serialize};
+use shuffle_core::TaskFailure;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::process::{Child, ChildStderr, ChildStdin, Command};
+use tokio::sync::mpsc;
+use tokio_util::task::AbortOnDropHandle;
+
+use crate::Reaper;
+use crate::encode::Encoder;
+use crate::reaper::Group;
+
+const STDERR_TAIL_BYTES: usize = 1500;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Format {
+    Text,
+    Csv,
+    Json,
+    Arrow,
+}
+
+pub struct Program {
+    /// For messages.
+    pub step: String,
+    pub command: Vec<String>,
+    pub format: Format,
+    pub input_schema: SchemaRef,
+    pub output_schema: SchemaRef,
+    pub batch_rows: usize,
+    pub working_dir: PathBuf,
+    /// Variables of the executor that the program is not to see.
+    pub withheld: Vec<String>,
+}
+
+type Rows = Result<RecordBatch, String>;
+
+impl Program {
+    /// An error of `input` comes out as it is.
+    pub fn run<I, E>(self, input: I, broadcast_dir: &Path, reaper: &Arc<Reaper>) -> Result<impl Stream<Item = Result<RecordBatch, E>> + use<I, E>, TaskFailure>
+    where
+        I: Stream<Item = Result<RecordBatch, E>> + Send + Unpin + 'static,
+        E: From<TaskFailure> + Send + 'static,
+    {
+        let name = format!("the program of step {}", self.step);
+        let (stdout, child_stdout) = io::pipe().map_err(|error| TaskFailure::from_io(&name, &error))?;
+        let Some((program, arguments)) = self.command.split_first() else {
+            return Err(TaskFailure::Permanent(format!("step {} has no command", self.step)));
+        };
+        let mut command = Command::new(program);
+        command.args(arguments).current_dir(&self.working_dir).env("SHUFFLE_BROADCAST_DIR", broadcast_dir);
+        self.withheld.iter().for_each(|variable| _ = command.env_remove(variable));
+        command.stdin(Stdio::piped()).stdout(child_stdout).stderr(Stdio::piped()).process_group(0).kill_on_drop(true);
+        let mut child = command.spawn().map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::PermissionDenied => {
+                TaskFailure::Permanent(format!("cannot start {program} for step {}: {error}", self.step))
+            }
+            _ => TaskFailure::from_io(&format!("cannot start {program}"), &error),
+        })?;
+        // It holds the other end of the output.
+        drop(command);
+        let group = reaper.watch(child.id().unwrap_or_default()).map_err(|error| TaskFailure::from_io(&name, &error))?;
+
+        let (sender, rows) = mpsc::channel(1);
+        let (format, schema, batch_rows) = (self.format, self.output_schema, self.batch_rows);
+        tokio::task::spawn_blocking(move || {
+            decode(format, stdout, schema, batch_rows).take_while(|batch| sender.blocking_send(batch.clone()).is_ok()).for_each(drop);
+        });
+        let encoder = Encoder::new(format, &self.input_schema);
+        let run = Run {
+            feeding: Some(AbortOnDropHandle::new(tokio::spawn(feed(name.clone(), child.stdin.take(), encoder, input)))),
+            stderr: Some(AbortOnDropHandle::new(tokio::spawn(tail(child.stderr.take())))),
+            name,
+            child,
+            group: Some(group),
+            rows,
+            read_all: true,
+        };
+        Ok(stream::try_unfold(run, |mut run| async { Ok(run.next().await?.map(|batch| (batch, run))) }))
+    }
+}
+
+struct Run<E> {
+    name: String,
+    child: Child,
+    /// Until the program has exited.
+    group: Option<Group>,
+    feeding: Option<AbortOnDropHandle<Result<bool, E>>>,
+    stderr: Option<AbortOnDropHandle<String>>,
+    rows: mpsc::Receiver<Rows>,
+    read_all: bool,
+}
+
+impl<E: From<TaskFailure>> Run<E> {
+    async fn next(&mut self) -> Result<Option<RecordBatch>, E> {
+        let output = loop {
+            tokio::select! {
+                // What it left running would hold its output open.
+                _ = self.child.wait(), if self.group.is_some() => self.group = None,
+                fed = until_fed(&mut self.feeding) => self.read_all = fed?,
+                output = self.rows.recv() => break output,
+            }
+        };
+        let bad_row = match output {
+            Some(Ok(batch)) => return Ok(Some(batch)),
+            Some(Err(cause)) => Some(cause),
+            None => None,
+        };
+        // A program that dies may leave half a row, and its death is then the cause.
+        let status = match bad_row {
+            Some(_) => tokio::time::timeout(std::time::Duration::from_millis(200), self.child.wait()).await.ok(),
+            None => Some(self.child.wait().await),
+        };
+        let status = status.transpose().map_err(|error| TaskFailure::from_io(&self.name, &error))?;
+        self.group = None;
+        if bad_row.is_none() && self.feeding.is_some() {
+            self.read_all = until_fed(&mut self.feeding).await?;
+        }
+        let exit = status.map_or_else(|| "killed".to_owned(), |status| status.to_string());
+        let (failure, what): (fn(String) -> TaskFailure, String) = match bad_row {
+            _ if status.is_some_and(|status| !status.success()) => (TaskFailure::Transient, "failed".to_owned()),
+            Some(cause) => (TaskFailure::Permanent, format!("printed a bad row: {cause}")),
+            None if !self.read_all => (TaskFailure::Permanent, "ended before it had read all its rows".to_owned()),
+            None => return Ok(None),
+        };
+        let stderr = match self.stderr.take() {
+            Some(tail) => tokio::time::timeout(std::time::Duration::from_secs(1), tail).await.ok().and_then(Result::ok),
+            None => None,
+        };
+        let said = stderr.filter(|text| !text.is_empty()).map_or_else(String::new, |text| format!("; its standard error ends:\n{text}"));
+        Err(failure(format!("{} {what} ({exit}){said}", self.name)).into())
+    }
+}
+
+async fn until_fed<E: From<TaskFailure>>(feeding: &mut Option<AbortOnDropHandle<Result<bool, E>>>) -> Result<bool, E> {
+    let Some(task) = feeding else { return std::future::pending().await };
+    let fed = task.await;
+    *feeding = None;
+    fed.unwrap_or_else(|panic| Err(TaskFailure::Permanent(panic.to_string()).into()))
+}
+
+/// Returns whether the program took it all.
+async fn feed<E: From<TaskFailure>>(
+    name: String,
+    stdin: Option<ChildStdin>,
+    encoder: Result<Encoder, ArrowError>,
+    mut input: impl Stream<Item = Result<RecordBatch, E>> + Unpin,
+) -> Result<bool, E> {
+    let unfit = |error: ArrowError| TaskFailure::Permanent(format!("cannot give these rows to {name}: {error}"));
+    let (Some(mut stdin), mut encoder) = (stdin, encoder.map_err(unfit)?) else { return Ok(false) };
+    while let Some(batch) = input.try_next().await? {
+        if stdin.write_all(&encoder.encode(&batch).map_err(unfit)?).await.is_err() {
+            return Ok(false);
+        }
+    }
+    // A reader of Arrow need not wait for the end mark.
+    let _ = stdin.write_all(&encoder.finish().map_err(unfit)?).await;
+    Ok(true)
+}
+
+async fn tail(stderr: Option<ChildStderr>) -> String {
+    let (mut kept, Some(mut stderr)) = (Vec::new(), stderr) else { return String::new() };
+    while stderr.read_buf(&mut kept).await.is_ok_and(|length| length > 0) {
+        kept.drain(..kept.len().saturating_sub(STDERR_TAIL_BYTES));
+        kept.reserve(8 << 10);
+    }
+    String::from_utf8_lossy(&kept).trim().to_owned()
+}
+
+fn decode(format: Format, stdout: io::PipeReader, schema: SchemaRef, batch_rows: usize) -> Box<dyn Iterator<Item = Rows>> {
+    let read = match format {
+        Format::Text => shuffle_input::read_tab_separated,
+        Format::Csv => shuffle_input::read_csv,
+        Format::Json => shuffle_input::read_json,
+        Format::Arrow => return decode_arrow(stdout, schema),
+    };
+    Box::new(read(Box::new(stdout), schema, batch_rows).map(|batch| batch.map_err(|error| error.to_string())))
+}
+
+/// Columns are taken by position, and cast to the declared types.
+fn decode_arrow(stdout: io::PipeReader, schema: SchemaRef) -> Box<dyn Iterator<Item = Rows>> {
+    let mut stdout = io::BufReader::new(stdout);
+    if io::BufRead::fill_buf(&mut stdout).is_ok_and(<[u8]>::is_empty) {
+        return Box::new(std::iter::empty());
+    }
+    let conform = move |batch: RecordBatch| {
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        if batch.num_columns() != schema.fields().len() {
+            return Err(ArrowError::SchemaError(format!("{} columns, for {}", batch.num_columns(), schema.fields().len())));
+        }
+        let columns = batch.columns().iter().zip(schema.fields()).map(|(column, to)| cast_with_options(column, to.data_type(), &strict));
+        RecordBatch::try_new(Arc::clone(&schema), columns.collect::<Result<_, _>>()?)
+    };
+    match StreamReader::try_new(stdout, None) {
+        Ok(batches) => Box::new(batches.map(move |batch| batch.and_then(&conform).map_err(|error| error.to_string()))),
+        Err(error) => Box::new(std::iter::once(Err(error.to_string()))),
+    }
+}

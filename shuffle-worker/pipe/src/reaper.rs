@@ -1,0 +1,64 @@
+//! A small process that outlives the executor just long enough to end its programs, even after SIGKILL.
+
+use std::collections::BTreeSet;
+use std::io::{self, BufRead, Write};
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command, Stdio};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustix::process::{Pid, Signal, kill_process_group};
+
+pub struct Reaper {
+    /// It runs [`reap`], and is started when first needed.
+    process: Mutex<(Command, Option<Child>)>,
+}
+
+/// A process group, which is killed when this is dropped.
+pub(crate) struct Group {
+    leader: i32,
+    reaper: Arc<Reaper>,
+}
+
+impl Reaper {
+    pub fn new(mut command: Command) -> Arc<Self> {
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).process_group(0);
+        Arc::new(Self { process: Mutex::new((command, None)) })
+    }
+
+    pub(crate) fn watch(self: &Arc<Self>, leader: u32) -> io::Result<Group> {
+        let group = Group { leader: leader as i32, reaper: Arc::clone(self) };
+        self.tell(group.leader).map(|()| group)
+    }
+
+    /// A group's id to watch it, and the id's negative to forget it.
+    fn tell(&self, message: i32) -> io::Result<()> {
+        let (command, child) = &mut *self.process.lock().unwrap_or_else(PoisonError::into_inner);
+        let running = match child {
+            Some(running) => running,
+            None => child.insert(command.spawn()?),
+        };
+        running.stdin.iter_mut().try_for_each(|input| input.write_all(format!("{message}\n").as_bytes()))
+    }
+}
+
+impl Drop for Group {
+    fn drop(&mut self) {
+        kill(self.leader);
+        let _ = self.reaper.tell(-self.leader);
+    }
+}
+
+fn kill(leader: i32) {
+    if let Some(leader) = Pid::from_raw(leader).filter(|leader| !leader.is_init()) {
+        let _ = kill_process_group(leader, Signal::KILL);
+    }
+}
+
+/// The reaper's whole life: when its input ends, so has the executor.
+pub fn reap(input: impl BufRead) {
+    let mut leaders = BTreeSet::new();
+    for message in input.lines().map_while(Result::ok).filter_map(|line| line.parse::<i32>().ok()) {
+        if message > 0 { leaders.insert(message) } else { leaders.remove(&-message) };
+    }
+    leaders.into_iter().for_each(kill);
+}
