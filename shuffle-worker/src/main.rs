@@ -1,1 +1,109 @@
-fn main() {}
+//! The `shuffle` binary: commands and wiring only.
+
+mod definition;
+mod driver;
+mod executor;
+mod inspect;
+mod local;
+mod log;
+mod pod;
+mod report;
+mod supervisor;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A driver takes only executors of the same build.
+const BUILD: &str = concat!("shuffle ", env!("CARGO_PKG_VERSION"));
+
+const FAILED: u8 = 1;
+/// Before any task ran.
+const REFUSED: u8 = 2;
+
+const EXAMPLES: &str = "\
+Examples:
+  shuffle run examples/wordcount.yaml
+  shuffle run job.yaml --report report.json
+  shuffle explain job.yaml
+
+The exit status is 0 on success, 1 if the job failed, and 2 if it was refused before any task ran.";
+
+/// Runs ShuffleJobs: SQL and your own programs over files, on many processes.
+#[derive(Parser)]
+#[command(name = "shuffle", version, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs a job here: this process is the driver, and the executors are its children
+    Run(local::RunArguments),
+    /// Checks a job, and prints its schemas, its stages, and each shuffle's writer
+    Explain(local::ExplainArguments),
+    /// Lists and verifies the blocks of a map output, or prints one's rows
+    Inspect(inspect::Arguments),
+    /// Prints a script that completes these commands in a shell
+    Completions { shell: clap_complete::Shell },
+    /// What a driver pod runs
+    Driver(pod::Arguments),
+    /// What an executor pod runs
+    Executor(executor::Arguments),
+    #[command(hide = true)]
+    Reap,
+}
+
+fn main() -> ExitCode {
+    let command = Arguments::parse().command;
+    log::init();
+    let ended = match command {
+        Command::Run(arguments) => on_io_runtime(local::run(arguments)),
+        Command::Explain(arguments) => on_io_runtime(local::explain(arguments)),
+        Command::Inspect(arguments) => inspect::inspect(&arguments),
+        Command::Driver(arguments) => on_io_runtime(pod::drive(arguments)),
+        Command::Executor(arguments) => on_io_runtime(executor::execute(arguments)),
+        Command::Completions { shell } => {
+            clap_complete::generate(shell, &mut Arguments::command(), "shuffle", &mut std::io::stdout());
+            Ok(0)
+        }
+        Command::Reap => {
+            shuffle_pipe::reap(std::io::stdin().lock());
+            Ok(0)
+        }
+    };
+    ExitCode::from(ended.unwrap_or_else(|error| {
+        tracing::error!("{error:#}");
+        REFUSED
+    }))
+}
+
+/// This runtime drives QUIC, S3 and signals. Plans run on another.
+fn on_io_runtime(command: impl Future<Output = anyhow::Result<u8>>) -> anyhow::Result<u8> {
+    let threads = std::thread::available_parallelism().map_or(1, usize::from).div_ceil(4).clamp(1, 4);
+    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).thread_name("io").enable_all().build()?;
+    let status = runtime.block_on(command);
+    runtime.shutdown_background();
+    status
+}
+
+/// A runtime for plans. It lasts as long as the process, which does not wait for its tasks.
+fn compute(threads: usize) -> std::io::Result<tokio::runtime::Handle> {
+    Ok(Box::leak(Box::new(shuffle_query::compute_runtime(threads)?)).handle().clone())
+}
+
+/// Ends at the first SIGINT or SIGTERM. From this call on, neither kills the process.
+fn termination() -> std::io::Result<impl Future<Output = ()> + Send + 'static> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}

@@ -92,6 +92,11 @@ impl Driver {
         });
     }
 
+    /// Whether it ever did.
+    pub fn has_registered(&self, name: &str) -> bool {
+        self.shared.change(|roster| roster.names_seen.contains(name))
+    }
+
     pub fn is_registered(&self, name: &str) -> bool {
         self.shared.change(|roster| roster.links.values().any(|link| link.name == name))
     }
@@ -149,6 +154,7 @@ impl Shared {
             tracing::debug!("{name} has registered from {}", connection.peer());
             let welcome = ToExecutor::Welcome { id, setup: self.config.setup.clone() };
             let _ = outbox.send(if roster.stopping { ToExecutor::Stop } else { welcome });
+            roster.names_seen.insert(name.clone());
             roster.links.insert(id, Link { name, connection, outbox, plans_sent: BTreeSet::new() });
             id
         });

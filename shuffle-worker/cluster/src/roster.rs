@@ -20,6 +20,7 @@ pub(crate) struct Link {
 pub(crate) struct Roster {
     pub(crate) scheduler: Scheduler,
     pub(crate) links: BTreeMap<ExecutorId, Link>,
+    pub(crate) names_seen: BTreeSet<String>,
     pub(crate) waiters: BTreeMap<WaitId, oneshot::Sender<Answer>>,
     /// Once set, executors that go are not lost, and new ones are sent away.
     pub(crate) stopping: bool,
@@ -28,7 +29,7 @@ pub(crate) struct Roster {
 
 impl Roster {
     pub(crate) fn new(scheduler: Scheduler) -> Self {
-        Self { scheduler, links: BTreeMap::new(), waiters: BTreeMap::new(), stopping: false, started: Instant::now() }
+        Self { scheduler, links: BTreeMap::new(), names_seen: BTreeSet::new(), waiters: BTreeMap::new(), stopping: false, started: Instant::now() }
     }
 
     pub(crate) fn now(&self) -> Duration {

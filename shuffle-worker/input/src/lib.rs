@@ -43,7 +43,7 @@ fn folded(name: &str) -> String {
 }
 
 /// The one that is spelt exactly so, or else the first that matches but for case and padding.
-fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
+pub fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
     names.clone().position(|name| name == wanted).or_else(|| names.position(|name| folded(name) == folded(wanted)))
 }
 

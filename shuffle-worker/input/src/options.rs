@@ -26,7 +26,7 @@ impl Format {
 }
 
 /// Each is detected unless it is given.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
     pub encoding: Option<String>,
     pub delimiter: Option<String>,

@@ -115,6 +115,10 @@ impl Table {
         size
     }
 
+    pub fn whole_size(&self) -> TableSize {
+        self.size(&(0..self.schema.fields().len()).collect::<Vec<_>>(), &vec![true; self.files.len()])
+    }
+
     fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a (File, Vec<Source>)> {
         self.files.iter().zip(kept).filter(|(_, kept)| **kept).map(|(file, _)| file)
     }

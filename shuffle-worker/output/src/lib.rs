@@ -16,7 +16,7 @@ mod scratch;
 pub use commit::{Claim, Committed};
 pub use destination::Destination;
 pub use encode::{Format, check_schema};
-pub use overlap::overlaps;
+pub use overlap::{overlaps, resolve};
 pub use owner::Owner;
 pub use parts::{PartWriter, StagedPart, Staging};
 pub use print::print;

@@ -14,8 +14,8 @@ pub fn overlaps(a: &Place, b: &Place) -> bool {
     }
 }
 
-/// Also for a path whose end does not exist yet.
-fn resolve(path: &Path) -> PathBuf {
+/// Follows symbolic links and `..`, also in a path whose end does not exist yet.
+pub fn resolve(path: &Path) -> PathBuf {
     path.components().fold(PathBuf::new(), |mut resolved, component| {
         if component == Component::ParentDir {
             resolved.pop();

@@ -1,14 +1,16 @@
 //! Reads a map output from its files alone.
 
 use std::fs::{self, File};
-use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use bytes::Bytes;
 use shuffle_core::{Compression, TaskFailure};
 
-use crate::frame::{Damage, FRAME_BYTES, damage, verify};
-use crate::{FrameCodec, FrameSplitter, Index, Result, error};
+use crate::frame::{Damage, damage, verify};
+use crate::spill::{pieces, split_frames};
+use crate::{FrameCodec, Index, Result, error};
 
 pub struct MapOutputFiles {
     pub index: Index,
@@ -38,8 +40,8 @@ impl MapOutputFiles {
 
     pub fn verify(&self, partition: usize) -> BlockReport {
         let (mut frames, mut rows) = (0, 0);
-        let checked = self.each_frame(partition, |frame| {
-            rows += u64::from(verify(frame)?.1);
+        let checked = self.frames(partition).try_for_each(|frame| {
+            rows += u64::from(verify(&frame?)?.1);
             frames += 1;
             Ok(())
         });
@@ -47,25 +49,16 @@ impl MapOutputFiles {
         BlockReport { offset, bytes: end - offset, frames, rows, damage: checked.err() }
     }
 
-    pub fn each_batch(&self, partition: usize, mut visit: impl FnMut(RecordBatch)) -> Result<(), Damage> {
-        let Some(schema) = &self.index.schema else {
-            return damage("the rows are encrypted, under a key that only their run had");
-        };
-        let codec = FrameCodec::new(Compression::None, None).or_else(damage)?;
-        self.each_frame(partition, |frame| codec.decode(frame, schema).map(&mut visit))
+    /// Encrypted rows cannot be read.
+    pub fn batches(&self, partition: usize, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch, Damage>>> {
+        let codec = FrameCodec::new(Compression::None, None)?;
+        Ok(self.frames(partition).map(move |frame| codec.decode(&frame?, schema)))
     }
 
-    fn each_frame(&self, partition: usize, mut visit: impl FnMut(&[u8]) -> Result<(), Damage>) -> Result<(), Damage> {
-        let (start, end) = (self.index.offsets[partition], self.index.offsets[partition + 1]);
-        let mut splitter = FrameSplitter::new(end - start);
-        for offset in (start..end).step_by(FRAME_BYTES) {
-            let mut piece = vec![0; (end - offset).min(FRAME_BYTES as u64) as usize];
-            self.data.read_exact_at(&mut piece, offset).or_else(|error| damage(format!("the data file: {error}")))?;
-            splitter.push(piece.into());
-            while let Some(frame) = splitter.next_frame()? {
-                visit(&frame)?;
-            }
-        }
-        Ok(())
+    fn frames(&self, partition: usize) -> impl Iterator<Item = Result<Bytes, Damage>> {
+        let range = self.index.offsets[partition]..self.index.offsets[partition + 1];
+        let length = range.end - range.start;
+        let pieces = pieces(&self.data, range).map(|piece| piece.or_else(|error| damage(format!("the data file: {error}"))));
+        split_frames(length, pieces, |damage| damage)
     }
 }

@@ -1,6 +1,8 @@
 //! Scratch space on disk.
 
+use std::borrow::Borrow;
 use std::fs::File;
+use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
@@ -17,7 +19,7 @@ use crate::{FrameSplitter, Result, error};
 /// Frames are appended, and read back by range. One file holds any number of runs, so that no limit on open files
 /// bounds them. It has no name, so nothing is left of it however the process ends.
 pub struct SpillFile {
-    file: File,
+    file: Arc<File>,
     folder: PathBuf,
     length: AtomicU64,
 }
@@ -25,7 +27,7 @@ pub struct SpillFile {
 impl SpillFile {
     pub fn new(folder: &Path) -> Result<Arc<Self>> {
         let file = tempfile::tempfile_in(folder).map_err(error::disk(folder))?;
-        Ok(Arc::new(Self { file, folder: folder.to_owned(), length: AtomicU64::new(0) }))
+        Ok(Arc::new(Self { file: Arc::new(file), folder: folder.to_owned(), length: AtomicU64::new(0) }))
     }
 
     pub fn length(&self) -> u64 {
@@ -37,30 +39,41 @@ impl SpillFile {
         self.file.write_all_at(frames, offset).map_err(error::disk(&self.folder))
     }
 
-    pub(crate) fn pieces(self: &Arc<Self>, range: Range<u64>) -> impl Iterator<Item = Result<Bytes>> + Send + use<> {
-        let spill = Arc::clone(self);
-        range.clone().step_by(FRAME_BYTES).map(move |offset| {
-            let mut piece = vec![0; (range.end - offset).min(FRAME_BYTES as u64) as usize];
-            spill.file.read_exact_at(&mut piece, offset).map_err(error::disk(&spill.folder))?;
-            Ok(piece.into())
-        })
+    pub(crate) fn pieces(&self, range: Range<u64>) -> impl Iterator<Item = Result<Bytes>> + Send + use<> {
+        let folder = self.folder.clone();
+        pieces(Arc::clone(&self.file), range).map(move |piece| piece.map_err(error::disk(&folder)))
     }
 
     /// Each frame in `range`, as `decode` reads it.
-    pub fn frames<T, F>(self: &Arc<Self>, range: Range<u64>, decode: F) -> impl Iterator<Item = Result<T>> + use<T, F>
+    pub fn frames<T, F>(&self, range: Range<u64>, decode: F) -> impl Iterator<Item = Result<T>> + use<T, F>
     where
         F: Fn(&[u8]) -> Result<T, Damage>,
     {
         let damaged = |damage: Damage| TaskFailure::Transient(format!("a spill file is damaged: {damage}"));
-        let mut splitter = FrameSplitter::new(range.end - range.start);
-        let mut pieces = self.pieces(range);
-        let mut next = move || loop {
-            if let Some(frame) = splitter.next_frame().map_err(damaged)? {
-                return decode(&frame).map(Some).map_err(damaged);
-            }
-            let Some(piece) = pieces.next() else { return Ok(None) };
-            splitter.push(piece?);
-        };
-        std::iter::from_fn(move || next().transpose())
+        split_frames(range.end - range.start, self.pieces(range), damaged).map(move |frame| decode(&frame?).map_err(damaged))
     }
+}
+
+pub(crate) fn pieces(file: impl Borrow<File>, range: Range<u64>) -> impl Iterator<Item = io::Result<Bytes>> {
+    range.clone().step_by(FRAME_BYTES).map(move |offset| {
+        let mut piece = vec![0; (range.end - offset).min(FRAME_BYTES as u64) as usize];
+        file.borrow().read_exact_at(&mut piece, offset).map(|()| piece.into())
+    })
+}
+
+/// The frames in `pieces`, which have `length` bytes in all.
+pub(crate) fn split_frames<E>(
+    length: u64,
+    mut pieces: impl Iterator<Item = Result<Bytes, E>>,
+    damaged: impl Fn(Damage) -> E,
+) -> impl Iterator<Item = Result<Bytes, E>> {
+    let mut splitter = FrameSplitter::new(length);
+    let mut next = move || loop {
+        if let Some(frame) = splitter.next_frame().map_err(&damaged)? {
+            return Ok(Some(frame));
+        }
+        let Some(piece) = pieces.next() else { return Ok(None) };
+        splitter.push(piece?);
+    };
+    std::iter::from_fn(move || next().transpose())
 }

@@ -1,0 +1,124 @@
+//! Each query in `queries/` gives the rows that DataFusion gives in one process, however it is distributed.
+
+use std::fs::{self, File};
+use std::sync::Arc;
+
+use datafusion::arrow::array::{
+    ArrayRef, Date32Array, Decimal128Array, Float64Array, Int64Array, RecordBatch, StringArray,
+    TimestampMicrosecondArray,
+};
+use datafusion::parquet::arrow::ArrowWriter;
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, repository};
+use crate::rows::{Oracle, parquet_batches, text_rows};
+
+const TABLES: [&str; 4] = ["a", "b", "tiny", "nothing"];
+
+pub(crate) fn write_parquet(folder: &Folder, name: &str, batch: &RecordBatch) {
+    folder.write(name, "");
+    let mut writer = ArrowWriter::try_new(File::create(folder.path(name)).unwrap(), batch.schema(), None).unwrap();
+    writer.write(batch).unwrap();
+    writer.close().unwrap();
+}
+
+/// Keys repeat, are sometimes NULL, and overlap only partly between the tables. Each table has an empty file.
+fn tables() -> Folder {
+    let mut random = StdRng::seed_from_u64(1);
+    let mut numbers = |rows: i64, range: std::ops::Range<i64>| -> Vec<Option<i64>> {
+        (0..rows).map(|_| (!random.random_bool(0.06)).then(|| random.random_range(range.clone()))).collect()
+    };
+    let integers = |values: Vec<Option<i64>>| -> ArrayRef { Arc::new(Int64Array::from(values)) };
+    let words = |values: Vec<Option<i64>>| -> ArrayRef {
+        let word = |at: i64| ["", "red", "green", "a longer text than fits in a view", "Ünï"][at as usize];
+        Arc::new(values.into_iter().map(|at| at.map(word)).collect::<StringArray>())
+    };
+    let floats = [f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, 1.5, -2.25, 1e300];
+    let prices = numbers(600, 0..100_000).into_iter().map(|cents| cents.map(i128::from)).collect::<Decimal128Array>();
+    let days = numbers(600, 20_000..20_006).into_iter().map(|day| day.map(|day| day as i32)).collect::<Date32Array>();
+    let a: Vec<(&str, ArrayRef)> = vec![
+        ("id", integers((0..600).map(Some).collect())),
+        ("k", integers(numbers(600, 0..40))),
+        ("v", integers(numbers(600, 0..100))),
+        ("s", words(numbers(600, 0..5))),
+        ("f", Arc::new(numbers(600, 0..7).into_iter().map(|at| Some(floats[at? as usize])).collect::<Float64Array>())),
+        ("price", Arc::new(prices.with_precision_and_scale(12, 2).unwrap())),
+        ("day", Arc::new(days)),
+        ("moment", Arc::new(TimestampMicrosecondArray::from(numbers(600, 0..1 << 50)).with_timezone("Asia/Kolkata"))),
+    ];
+    let b = vec![
+        ("id", integers((0..90).map(Some).collect())),
+        ("k", integers(numbers(90, 20..70))),
+        ("w", integers(numbers(90, 0..200))),
+        ("s", words(numbers(90, 1..5))),
+    ];
+    let tiny = vec![
+        ("k", integers(vec![Some(1), Some(2), Some(25), Some(25), Some(99), None])),
+        ("label", words(numbers(6, 0..5))),
+    ];
+    let folder = Folder::new();
+    for (table, columns) in TABLES.into_iter().zip([a, b, tiny, vec![("k", integers(Vec::new()))]]) {
+        let batch = RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(n, c)| (n, c, true))).unwrap();
+        let cuts = [0, 1, 1, 4, 6].map(|sixths| sixths * batch.num_rows() / 6);
+        for (file, cut) in cuts.windows(2).enumerate() {
+            write_parquet(&folder, &format!("{table}/{file}.parquet"), &batch.slice(cut[0], cut[1] - cut[0]));
+        }
+    }
+    folder
+}
+
+/// Runs all of `queries`, each a name and its SQL, as the outputs of one job.
+pub(crate) fn compare(folder: &Folder, tables: &[&str], queries: &[(&str, &str)], mut spec: Value) {
+    spec["inputs"] = tables.iter().map(|table| json!({"name": table, "path": table})).collect();
+    let output = |(at, (_, sql)): (usize, &(&str, &str))| json!({"sql": sql, "path": format!("out/{at}")});
+    spec["outputs"] = queries.iter().enumerate().map(output).collect();
+    let run = folder.start(&spec, &[]);
+    let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), folder.path(table))));
+    let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle.answer(sql)).collect();
+    run.finish().succeeded();
+    let differences = queries.iter().zip(answers).enumerate().filter_map(|(at, ((name, sql), answer))| {
+        let rows = text_rows(&parquet_batches(&folder.files_ending(&format!("out/{at}"), ".parquet")));
+        Some(format!("{name}: {}\n  {sql}\n", answer.difference(rows)?))
+    });
+    let differences: String = differences.collect();
+    assert!(differences.is_empty(), "{differences}");
+}
+
+fn compare_file(file: &str, shuffle: Value) {
+    let text = fs::read_to_string(repository().join(format!("e2e/queries/{file}.sql"))).unwrap();
+    let queries: Vec<(&str, &str)> = text.split("-- ").skip(1).map(|entry| entry.split_once('\n').unwrap()).collect();
+    assert!(queries.len() > 10);
+    compare(&tables(), &TABLES, &queries, json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}}));
+}
+
+macro_rules! query_files {
+    ($($file:ident),*) => {$(
+        mod $file {
+            use super::*;
+
+            #[test]
+            fn with_the_defaults() {
+                compare_file(stringify!($file), json!({}));
+            }
+
+            #[test]
+            fn with_no_broadcast() {
+                compare_file(stringify!($file), json!({"broadcastThreshold": 0, "manager": "tungsten-sort"}));
+            }
+
+            #[test]
+            fn with_no_broadcast_and_fixed_partitions() {
+                compare_file(stringify!($file), json!({"broadcastThreshold": 0, "adaptive": false, "partitions": 3}));
+            }
+
+            #[test]
+            fn with_one_partition_and_the_hash_writer() {
+                compare_file(stringify!($file), json!({"manager": "hash", "partitions": 1, "broadcastThreshold": "2k"}));
+            }
+        }
+    )*};
+}
+
+query_files!(aggregates, joins, order, sets, subqueries, windows);

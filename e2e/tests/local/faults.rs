@@ -1,0 +1,182 @@
+//! Faults never change the answer.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, Outcome, Process, Run, eventually, over_numbers};
+
+const MAPS: u64 = 6;
+const ROWS: usize = 3000;
+
+/// A job that is held after its map stage: the first reducers wait at a gate, and the others have not begun.
+pub(crate) struct Held {
+    pub(crate) folder: Folder,
+    pub(crate) run: Run,
+}
+
+impl Held {
+    pub(crate) fn new(shuffle: Value) -> Self {
+        Self::keyed_by("k", shuffle)
+    }
+
+    pub(crate) fn spec(key: &str, mut shuffle: Value) -> Value {
+        shuffle["partitions"] = json!(6);
+        shuffle["adaptive"] = json!(false);
+        // The first reducer passes, so that one output task has finished when the fault comes.
+        let gate = "cat; mkdir first 2>/dev/null && exit; echo $$ >waiting-$$; until [ -e open ]; do sleep 0.05; done";
+        let steps = json!([
+            {"name": "keyed", "sql": format!("SELECT id, {key} AS key FROM numbers")},
+            {"name": "held", "pipe": {
+                "from": "keyed", "partitionBy": ["key"], "command": ["sh", "-c", gate], "schema": "id BIGINT, key BIGINT",
+            }},
+        ]);
+        let outputs = json!([{"sql": "SELECT id FROM held", "path": "out", "format": "csv"}]);
+        over_numbers("", json!({"steps": steps, "outputs": outputs, "shuffle": shuffle}))
+    }
+
+    fn keyed_by(key: &str, shuffle: Value) -> Self {
+        let folder = Folder::with_numbers(MAPS as usize, ROWS);
+        let mut run = folder.start(&Self::spec(key, shuffle), &[]);
+        run.until("two reducers wait", |_| waiting(&folder).len() == 2);
+        Self { folder, run }
+    }
+
+    /// Opens the gate, and checks that each row comes out once.
+    pub(crate) fn release(self) -> Outcome {
+        self.folder.write("open", "");
+        let outcome = self.run.finish().succeeded();
+        assert_each_row_once(&self.folder);
+        assert_eq!(self.folder.files("work"), Vec::<PathBuf>::new());
+        outcome
+    }
+
+    fn damage(self, harm: impl Fn(&Path)) -> Outcome {
+        harm(&self.folder.files_ending("work", ".data")[0]);
+        self.release()
+    }
+}
+
+pub(crate) fn assert_each_row_once(folder: &Folder) {
+    let mut ids: Vec<usize> = folder.csv_rows("out").iter().map(|id| id.parse().unwrap()).collect();
+    ids.sort_unstable();
+    assert_eq!(ids, (0..ROWS).collect::<Vec<_>>());
+    assert_eq!(folder.files("out").len(), folder.files_ending("out", ".csv").len() + 1);
+}
+
+/// The programs at the gate.
+pub(crate) fn waiting(folder: &Folder) -> Vec<Process> {
+    let pid = |file: &PathBuf| file.file_name()?.to_str()?.strip_prefix("waiting-")?.parse().ok();
+    folder.files("").iter().filter_map(pid).map(Process).filter(|process| process.is_alive()).collect()
+}
+
+#[test]
+fn a_killed_executor_costs_only_its_own_map_tasks() {
+    let held = Held::new(json!({}));
+    held.run.executors()[0].signal(Signal::KILL);
+    let outcome = held.release();
+    assert_eq!(outcome.report["executorsLost"], 1);
+    assert!((MAPS + 1..2 * MAPS).contains(&outcome.of_stage(0, "taskAttempts")), "{}", outcome.report);
+}
+
+#[test]
+fn all_executors_are_killed_at_once() {
+    let held = Held::new(json!({"manager": "hash", "consolidateFiles": true}));
+    held.run.executors().into_iter().for_each(|executor| executor.signal(Signal::KILL));
+    let outcome = held.release();
+    assert_eq!((outcome.report["executorsLost"].as_u64(), outcome.of_stage(0, "taskAttempts")), (Some(2), 2 * MAPS));
+}
+
+#[test]
+fn a_frozen_executor_is_given_up_and_ended() {
+    let held = Held::new(json!({}));
+    let frozen = held.run.executors()[0];
+    frozen.signal(Signal::STOP);
+    assert_eq!(held.release().report["executorsLost"], 1);
+    assert!(!frozen.is_alive());
+}
+
+#[test]
+fn an_executor_that_leaves_politely_hands_its_outputs_over() {
+    let held = Held::new(json!({}));
+    held.run.executors()[0].signal(Signal::TERM);
+    let outcome = held.release();
+    assert_eq!((outcome.report["executorsLost"].as_u64(), outcome.of_stage(0, "taskAttempts")), (Some(0), MAPS));
+}
+
+#[test]
+fn a_damaged_map_output_is_computed_again_and_no_other() {
+    let delete = |file: &Path| fs::remove_file(file).unwrap();
+    let truncate = |file: &Path| fs::write(file, &fs::read(file).unwrap()[..200]).unwrap();
+    let flip_the_last_bit = |file: &Path| {
+        let mut bytes = fs::read(file).unwrap();
+        *bytes.last_mut().unwrap() ^= 1;
+        fs::write(file, bytes).unwrap();
+    };
+    let cases = [
+        ("lz4", &delete as &dyn Fn(&Path)),
+        ("lz4", &truncate),
+        ("lz4", &flip_the_last_bit),
+        ("zstd", &flip_the_last_bit),
+        ("none", &flip_the_last_bit),
+    ];
+    for (codec, harm) in cases {
+        let outcome = Held::new(json!({"compression": codec})).damage(harm);
+        assert_eq!(outcome.of_stage(0, "taskAttempts"), MAPS + 1, "{codec}");
+    }
+}
+
+#[test]
+fn finished_output_tasks_run_again_when_a_rerun_routes_rows_differently() {
+    let held = Held::keyed_by("CAST(random() * 1000 AS BIGINT)", json!({}));
+    let outcome = held.damage(|file| fs::remove_file(file).unwrap());
+    assert!(outcome.of_stage(1, "taskAttempts") >= 6 + 3, "{}", outcome.report);
+}
+
+#[test]
+fn an_input_that_changed_fails_the_job() {
+    let Held { folder, run } = Held::new(json!({}));
+    folder.files("numbers").iter().for_each(|file| fs::write(file, "id,k,text\n1,1,changed\n").unwrap());
+    run.executors()[0].signal(Signal::KILL);
+    folder.write("open", "");
+    run.finish().ended(1, &["numbers", "changed"]);
+    assert!(!folder.path("out").exists());
+}
+
+#[test]
+fn an_interrupt_cleans_up() {
+    let Held { folder, run } = Held::new(json!({}));
+    let executors = run.executors();
+    run.driver().signal(Signal::INT);
+    run.finish().ended(1, &["interrupted"]);
+    assert!(!executors.into_iter().any(Process::is_alive));
+    eventually("the programs end", || waiting(&folder).is_empty().then_some(()));
+    assert!(folder.files("work").is_empty() && !folder.path("out").exists());
+}
+
+#[test]
+fn nothing_outlives_a_killed_driver_and_the_next_run_cleans_up() {
+    let Held { folder, run } = Held::new(json!({}));
+    let others = [run.executors(), waiting(&folder)].concat();
+    run.driver().signal(Signal::KILL);
+    eventually("the executors and programs end", || (!others.iter().any(|other| other.is_alive())).then_some(()));
+    let run = folder.start(&Held::spec("k", json!({})), &[]);
+    Held { folder, run }.release();
+}
+
+#[test]
+fn speculation_overtakes_a_straggler_and_commits_one_attempt() {
+    let folder = Folder::with_numbers(8, ROWS);
+    let straggle = "cat; mkdir first 2>/dev/null || exit 0; until [ -e open ]; do sleep 0.05; done";
+    let pipe = json!({"from": "numbers", "command": ["sh", "-c", straggle], "schema": "id BIGINT, k INT, text VARCHAR"});
+    let more = json!({
+        "steps": [{"name": "slow", "pipe": pipe}],
+        "outputs": [{"sql": "SELECT id FROM slow", "path": "out", "format": "csv"}],
+        "shuffle": {"speculation": true},
+    });
+    let outcome = folder.run(&over_numbers("", more)).succeeded();
+    assert!(outcome.of_stage(0, "taskAttempts") > outcome.of_stage(0, "tasks"));
+    assert_each_row_once(&folder);
+}

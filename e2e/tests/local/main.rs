@@ -1,0 +1,16 @@
+//! Tests of `shuffle run`, on real processes that talk QUIC over loopback.
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+mod answers;
+mod broadcasts;
+mod examples;
+mod faults;
+mod harness;
+mod large;
+mod outputs;
+mod refusals;
+mod rows;
+mod s3;
+mod settings;
+mod sql;
+mod steps;

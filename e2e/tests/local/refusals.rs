@@ -1,0 +1,98 @@
+//! A job that cannot work is refused with the cause, before any task runs and with nothing on disk changed.
+
+use serde_json::{Value, json};
+
+use crate::harness::{Folder, over_numbers};
+
+#[track_caller]
+fn refused(more: Value, causes: &[&str]) {
+    let folder = Folder::with_numbers(2, 10);
+    folder.write("theirs/notes.txt", "not ours");
+    let spec = over_numbers("SELECT id FROM numbers", more);
+    folder.manifest("test", &spec);
+    let before = folder.contents("");
+    let outcome = folder.run(&spec).ended(2, causes);
+    assert!(outcome.stages().is_empty() && outcome.stdout.is_empty());
+    assert_eq!(folder.contents(""), before);
+    assert!(!folder.path("out").exists() && !folder.path("work").exists());
+}
+
+#[track_caller]
+fn refused_sql(sql: &str, causes: &[&str]) {
+    refused(json!({"outputs": [{"sql": "SELECT 1 AS one", "path": "out/"}, {"sql": sql}]}), causes);
+}
+
+#[test]
+fn a_misspelt_field() {
+    refused(json!({"shuffle": {"partitons": 3}}), &["partitons", "partitions"]);
+}
+
+#[test]
+fn a_missing_file() {
+    refused(json!({"inputs": [{"name": "numbers", "path": "nowhere.csv"}]}), &["numbers", "nowhere.csv"]);
+    refused(json!({"broadcasts": [{"name": "model", "path": "nowhere.bin"}]}), &["model", "nowhere.bin"]);
+}
+
+#[test]
+fn bad_sql_with_its_place() {
+    refused_sql("SELECT id\nFROM numbers WHERE WHERE 1", &["outputs[1]", "line 2"]);
+    refused_sql("SELECT id, texxt FROM numbers", &["texxt", "Did you mean", "line 1, column 12", "^^^^^"]);
+    refused_sql("SELECT id FROM numbrs", &["numbrs", "Did you mean 'numbers'"]);
+    refused_sql("SELECT lowr(text) FROM numbers", &["lowr", "Did you mean 'lower'"]);
+}
+
+#[test]
+fn anything_but_one_query() {
+    for sql in ["DROP TABLE numbers", "COPY numbers TO 'copy.csv'", "SET a = 1", "EXPLAIN SELECT 1"] {
+        refused_sql(sql, &["only queries"]);
+    }
+    refused_sql("SELECT id INTO other FROM numbers", &["DDL"]);
+    refused_sql("SELECT 1; SELECT 2", &["only one query"]);
+}
+
+#[test]
+fn a_recursive_query() {
+    let sql = "WITH RECURSIVE t AS (SELECT 1 AS n UNION ALL SELECT n + 1 FROM t WHERE n < 5) SELECT * FROM t";
+    refused_sql(sql, &["WITH RECURSIVE", "not supported"]);
+}
+
+#[test]
+fn sql_past_the_limits() {
+    refused_sql(&format!("SELECT {}1{}", "(".repeat(5000), ")".repeat(5000)), &["nests more than 200"]);
+    refused_sql(&format!("SELECT id{} FROM numbers", " + 1".repeat(50_000)), &["more than 2000 operators"]);
+}
+
+#[test]
+fn a_bad_schema() {
+    refused(json!({"inputs": [{"name": "numbers", "path": "numbers/", "schema": "id WHOLE"}]}), &["schema", "WHOLE"]);
+}
+
+#[test]
+fn a_pipe_by_a_column_that_is_not_there() {
+    let pipe = json!({"from": "numbers", "command": ["cat"], "partitionBy": ["key"]});
+    refused(json!({"steps": [{"name": "piped", "pipe": pipe}]}), &["piped", "key"]);
+}
+
+#[test]
+fn an_output_folder_that_is_not_the_jobs_own() {
+    refused(json!({"outputs": [{"sql": "SELECT 1 AS one", "path": "theirs/"}]}), &["theirs", "overwrite"]);
+}
+
+#[test]
+fn an_output_within_an_input() {
+    refused(json!({"outputs": [{"sql": "SELECT 1 AS one", "path": "numbers/out", "overwrite": true}]}), &["overlap"]);
+}
+
+#[test]
+fn rows_that_the_format_cannot_hold() {
+    refused(json!({"outputs": [{"sql": "SELECT [id] AS ids FROM numbers", "path": "out", "format": "csv"}]}), &["ids"]);
+}
+
+#[test]
+fn a_broadcast_too_large_for_an_executor() {
+    let folder = Folder::with_numbers(1, 10);
+    folder.write("large.txt", format!("{}\n", "x".repeat(1023)).repeat(100 << 10));
+    let more = json!({"broadcasts": [{"name": "large", "path": "large.txt"}], "executors": {"memory": "256Mi"}});
+    let spec = over_numbers("SELECT id FROM numbers JOIN large ON text = line", more);
+    folder.run(&spec).ended(2, &["large", "100.", "256.0 MB"]);
+}

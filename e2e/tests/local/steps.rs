@@ -1,0 +1,65 @@
+//! Named steps, and the user's own programs.
+
+use std::fs;
+
+use serde_json::json;
+
+use crate::harness::{Folder, over_numbers};
+
+#[test]
+fn a_step_is_computed_once_however_often_it_is_used() {
+    let folder = Folder::with_numbers(3, 300);
+    let steps = json!([
+        {"name": "logged", "pipe": {
+            "from": "numbers", "command": ["tee", "-a", folder.path("log")], "schema": "id BIGINT, k INT, text VARCHAR",
+        }},
+        {"name": "drawn", "sql": "SELECT id, random() AS r FROM logged"},
+    ]);
+    let outputs = json!([
+        {"sql": "SELECT count(*) AS n FROM drawn a JOIN drawn b ON a.id = b.id AND a.r = b.r", "format": "csv"},
+        {"sql": "SELECT count(*) AS n FROM logged WHERE id > (SELECT min(id) FROM drawn)", "format": "csv"},
+    ]);
+    let outcome = folder.run(&over_numbers("", json!({"steps": steps, "outputs": outputs}))).succeeded();
+    assert_eq!(outcome.stdout, "n\n300\nn\n299\n");
+    assert_eq!(fs::read_to_string(folder.path("log")).unwrap().matches('\n').count(), 300);
+}
+
+#[test]
+fn a_reducer_gets_each_key_whole_and_in_order() {
+    let folder = Folder::with_numbers(4, 2000);
+    let script = "import itertools, json, sys\n\
+        for k, rows in itertools.groupby(map(json.loads, sys.stdin), lambda row: row['k']):\n \
+            ids = [row['id'] for row in rows]\n \
+            print(json.dumps({'k': k, 'N': len(ids), 'falling': ids == sorted(ids, reverse=True)}))";
+    let pipe = json!({
+        "from": "numbers", "partitionBy": ["K"], "sortBy": ["k", "id DESC"], "command": ["python3", "-c", script],
+        "format": "json", "schema": "k BIGINT, N INT, falling BOOLEAN",
+    });
+    for manager in ["sort", "hash"] {
+        let shuffle = json!({"manager": manager, "partitions": 3, "adaptive": false});
+        let more = json!({"steps": [{"name": "reduced", "pipe": pipe}], "shuffle": shuffle});
+        let outcome = folder.run(&over_numbers("SELECT count(*), sum(n), bool_and(falling) FROM reduced", more));
+        assert_eq!(outcome.succeeded().rows(), ["97,2000,true"]);
+    }
+}
+
+#[test]
+fn rows_pass_through_cat_unchanged_in_every_format() {
+    let folder = Folder::with_numbers(2, 20_000);
+    let step = |from: &str, format: &str| {
+        let schema = "id BIGINT, k BIGINT, text VARCHAR";
+        json!({"name": format, "pipe": {"from": from, "command": ["cat"], "format": format, "schema": schema}})
+    };
+    let steps = [step("numbers", "text"), step("text", "csv"), step("csv", "json"), step("json", "arrow")];
+    let sql = "SELECT count(*) FROM arrow JOIN numbers USING (id, k, text)";
+    assert_eq!(folder.run(&over_numbers(sql, json!({"steps": steps}))).succeeded().rows(), ["20000"]);
+}
+
+#[test]
+fn a_program_that_keeps_failing_fails_the_job_after_four_tries() {
+    let folder = Folder::with_numbers(1, 10);
+    let pipe = json!({"from": "numbers", "command": ["sh", "-c", "echo the model is missing >&2; exit 3"]});
+    let spec = over_numbers("SELECT * FROM broken", json!({"steps": [{"name": "broken", "pipe": pipe}]}));
+    let outcome = folder.run(&spec).ended(1, &["broken", "3", "the model is missing"]);
+    assert_eq!(outcome.of_stage(0, "taskAttempts"), 4);
+}

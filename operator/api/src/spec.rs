@@ -1,0 +1,305 @@
+//! The doc comments here are the descriptions in the CRD, and so are written for users.
+
+use kube::CustomResource;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::{ShuffleJobStatus, Size, Wait};
+
+/// Declares a struct whose unknown fields are errors, and whose fields after the semicolon may be left out.
+macro_rules! fields {
+    ($(#[$meta:meta])* $name:ident {
+        $($(#[$required_meta:meta])* $required:ident: $required_type:ty),*;
+        $($(#[$optional_meta:meta])* $optional:ident: $optional_type:ty,)*
+    }) => {
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+        $(#[$meta])*
+        #[serde(rename_all = "camelCase", deny_unknown_fields)]
+        pub struct $name {
+            $($(#[$required_meta])* pub $required: $required_type,)*
+            $($(#[$optional_meta])* #[serde(skip_serializing_if = "Option::is_none")] pub $optional: Option<$optional_type>,)*
+        }
+    };
+}
+
+macro_rules! choice {
+    ($name:ident: $($variant:ident),*) => {
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+        #[serde(rename_all = "kebab-case")]
+        pub enum $name { $($variant),* }
+    };
+}
+
+choice!(InputFormat: Text, Csv, Json, Parquet);
+choice!(PipeFormat: Text, Csv, Json, Arrow);
+choice!(OutputFormat: Parquet, Csv, Json, Text, Table);
+choice!(Manager: Sort, TungstenSort, Hash);
+choice!(Compression: None, Lz4, Zstd);
+
+fields! {
+    /// A batch job: inputs, SQL or the user's own programs, and outputs.
+    #[derive(CustomResource)]
+    #[kube(group = "shufflejob.dev", version = "v1alpha1", kind = "ShuffleJob", namespaced, shortname = "sj")]
+    #[kube(status = "ShuffleJobStatus", derive = "PartialEq", doc = "A batch job that runs as a driver pod and executor pods.")]
+    #[kube(printcolumn = r#"{"name": "Phase", "type": "string", "jsonPath": ".status.phase"}"#)]
+    #[kube(printcolumn = r#"{"name": "Stages", "type": "string", "jsonPath": ".status.stages"}"#)]
+    #[kube(printcolumn = r#"{"name": "Tasks", "type": "string", "jsonPath": ".status.tasks"}"#)]
+    #[kube(printcolumn = r#"{"name": "Executors", "type": "integer", "jsonPath": ".status.executors"}"#)]
+    #[kube(printcolumn = r#"{"name": "Duration", "type": "string", "jsonPath": ".status.duration"}"#)]
+    #[kube(printcolumn = r#"{"name": "Age", "type": "date", "jsonPath": ".metadata.creationTimestamp"}"#)]
+    #[kube(printcolumn = r#"{"name": "Message", "type": "string", "jsonPath": ".status.message", "priority": 1}"#)]
+    ShuffleJobSpec {
+        /// The job's results.
+        #[schemars(length(min = 1))]
+        outputs: Vec<Output>;
+        /// Each is a table in SQL.
+        inputs: Vec<Input>,
+        /// Read-only values. The driver reads each, and each executor gets it once.
+        broadcasts: Vec<Broadcast>,
+        /// Named results for later steps and outputs, computed once however often they are used.
+        steps: Vec<Step>,
+        /// How rows move between stages.
+        shuffle: Shuffle,
+        /// The processes that run the tasks.
+        executors: Executors,
+        /// The pod that plans the job and commits its outputs.
+        driver: Driver,
+        /// Mounted in the driver and every executor. Relative paths resolve against the first.
+        volumes: Vec<Volume>,
+        /// How to reach S3. Default: as the AWS SDK finds it.
+        s3: S3,
+        /// The pods' image, with `shuffle` on its PATH. Default: the operator's worker image.
+        image: String,
+        /// The pods' service account, such as one with a cloud role. They get no Kubernetes API token.
+        service_account_name: String,
+        /// While true, the job has no pods. It then starts again.
+        suspend: bool,
+        /// Further attempts after the driver is lost. Default: 2.
+        #[schemars(range(min = 0, max = 1000))]
+        backoff_limit: i32,
+        /// How long an attempt may wait for its driver and one executor to run. Default: 600.
+        #[schemars(range(min = 1, max = 2_000_000_000))]
+        start_deadline_seconds: i32,
+        /// How long the job may take, from its start or resumption. Default: no limit.
+        #[schemars(range(min = 1, max = 2_000_000_000))]
+        active_deadline_seconds: i32,
+        /// When the finished driver's pod is removed. The ShuffleJob itself stays. Default: never.
+        #[schemars(range(min = 0, max = 2_000_000_000))]
+        ttl_seconds_after_finished: i32,
+    }
+}
+
+fields! {
+    Input {
+        /// The table's name in SQL.
+        name: String,
+        /// A file, folder or glob: s3:// or a file system path.
+        path: String;
+        /// Default: from the extension.
+        format: InputFormat,
+        /// Such as `id BIGINT, zip VARCHAR`. Default: inferred. A text input has one column, `line`.
+        schema: String,
+        /// How to read the files. Default: detected.
+        options: Options,
+    }
+}
+
+fields! {
+    Options {;
+        /// Such as utf-8, utf-16 or windows-1252. A byte-order mark overrides it.
+        encoding: String,
+        /// CSV: one ASCII character.
+        delimiter: String,
+        /// CSV: whether the first row names the columns.
+        header: bool,
+        /// CSV: one ASCII character, or empty if fields are not quoted. Default: the double quote.
+        quote: String,
+        /// CSV: rows above the header, not counting blank lines.
+        #[schemars(range(min = 0, max = 1000))]
+        skip_rows: i32,
+        /// CSV: the decimal mark, a point or a comma.
+        decimal: String,
+        /// CSV: further values that mean NULL, in columns of any type.
+        null_values: Vec<String>,
+    }
+}
+
+fields! {
+    Broadcast {
+        /// The table's name in SQL, and the file's in $SHUFFLE_BROADCAST_DIR.
+        name: String;
+        /// A file, folder or glob.
+        path: String,
+        /// Inline text, in place of a path.
+        value: String,
+        /// With no format and no known extension, it is only a file for pipes.
+        format: InputFormat,
+        /// As for an input.
+        schema: String,
+        /// As for an input.
+        options: Options,
+    }
+}
+
+fields! {
+    Step {
+        /// The table's name in later SQL.
+        name: String;
+        /// A query.
+        sql: String,
+        /// A mapper or reducer of your own, in place of a query.
+        pipe: Pipe,
+    }
+}
+
+fields! {
+    Pipe {
+        /// The input, broadcast or earlier step whose rows go to the program's standard input.
+        from: String,
+        /// The program and its arguments. There is no shell.
+        #[schemars(length(min = 1))]
+        command: Vec<String>;
+        /// All rows that agree in these columns reach one process.
+        partition_by: Vec<String>,
+        /// The order of each process's rows: columns, each with DESC or not. Default: partitionBy.
+        sort_by: Vec<String>,
+        /// Of the rows, both ways. Default: text, with tabs between the columns.
+        format: PipeFormat,
+        /// Of what the program prints. Default: one column, `line`.
+        schema: String,
+    }
+}
+
+fields! {
+    Output {
+        /// A query.
+        sql: String;
+        /// A folder. Without one, the rows are printed.
+        path: String,
+        /// Default: parquet with a path, and table without.
+        format: OutputFormat,
+        /// Columns that become Hive-style folders.
+        partition_by: Vec<String>,
+        /// Whether to write to a folder that holds more than this job's own output.
+        overwrite: bool,
+    }
+}
+
+fields! {
+    Shuffle {;
+        /// Reduce partitions. Default: from the inputs' size.
+        #[schemars(range(min = 1, max = 100_000))]
+        partitions: i32,
+        /// Where map outputs are kept. Default: local.
+        storage: Storage,
+        /// Which writers are used. Default: sort.
+        manager: Manager,
+        /// The most partitions for the bypass writer. Default: 200.
+        #[schemars(range(min = 0, max = 100_000))]
+        bypass_merge_threshold: i32,
+        /// With the hash manager, whether the tasks of one slot append to one group of files.
+        consolidate_files: bool,
+        /// The buffer of each shuffle file that is being written. Default: 32k.
+        file_buffer: Size,
+        /// What a reduce task may have asked for and not yet decoded. Default: 48m.
+        max_size_in_flight: Size,
+        /// Further tries at a fetch that failed. Default: 3.
+        #[schemars(range(min = 0, max = 1000))]
+        max_retries: i32,
+        /// The pause between them. Default: 5s.
+        retry_wait: Wait,
+        /// The share of an executor's memory for the sorts, joins and aggregates of reduce tasks. Default: 0.2.
+        #[schemars(range(min = 0, max = 1))]
+        memory_fraction: f64,
+        /// The most rows in a batch of a shuffle's spill. Default: 10000.
+        #[schemars(range(min = 1, max = 10_000_000))]
+        spill_batch_size: i32,
+        /// Of blocks and spills. Default: lz4.
+        compression: Compression,
+        /// Whether blocks and spills are encrypted at rest, under a key for this run.
+        encryption: bool,
+        /// The largest side of a join that is broadcast unasked; 0 for none. Default: 64m.
+        broadcast_threshold: Size,
+        /// Whether to merge small partitions, split skewed ones, and pick joins from measured sizes. Default: true.
+        adaptive: bool,
+        /// Whether a slow task gets a second attempt.
+        speculation: bool,
+    }
+}
+
+fields! {
+    Storage {;
+        /// On each executor's own disk.
+        local: LocalStorage,
+        /// On S3, where map outputs outlive executors and drivers.
+        s3: S3Storage,
+    }
+}
+
+fields! {
+    LocalStorage {;
+        /// Of each executor pod's scratch volume.
+        size_limit: Size,
+        /// Makes the volume an ephemeral claim of this class, and not an emptyDir.
+        storage_class_name: String,
+    }
+}
+
+fields! {
+    S3Storage {
+        /// Such as s3://scratch/shuffle/. Jobs may share it.
+        path: String;
+    }
+}
+
+fields! {
+    Executors {;
+        /// Default: 2.
+        #[schemars(range(min = 1, max = 10_000))]
+        instances: i32,
+        /// Tasks that each runs at once. Default: 1 in a pod, and a share of the machine's otherwise.
+        #[schemars(range(min = 1, max = 1024))]
+        cores: i32,
+        /// Of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise.
+        memory: Size,
+    }
+}
+
+fields! {
+    Driver {;
+        /// Default: 1.
+        #[schemars(range(min = 1, max = 1024))]
+        cores: i32,
+        /// Default: 1Gi.
+        memory: Size,
+    }
+}
+
+fields! {
+    Volume {
+        /// An absolute path.
+        mount_path: String;
+        /// A PersistentVolumeClaim. For an output, pods on every node must be able to write to it.
+        claim_name: String,
+        /// A ConfigMap, in place of a claim.
+        config_map: String,
+        /// A Secret, in place of a claim.
+        secret: String,
+    }
+}
+
+fields! {
+    S3 {;
+        /// The URL of a server other than AWS's. It is addressed in path style.
+        endpoint: String,
+        /// Default: as the AWS SDK finds it, or else us-east-1.
+        region: String,
+        /// A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+        secret_name: String,
+    }
+}
+
+/// The items of a list that may be left out.
+pub fn items<T>(list: &Option<Vec<T>>) -> &[T] {
+    list.as_deref().unwrap_or_default()
+}

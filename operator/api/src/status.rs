@@ -1,0 +1,64 @@
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub enum Phase {
+    Pending,
+    Running,
+    Suspended,
+    Succeeded,
+    Failed,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct ShuffleJobStatus {
+    /// The generation that this status is about.
+    pub observed_generation: Option<i64>,
+    pub phase: Option<Phase>,
+    /// Why the job waits or failed, or what it wrote.
+    pub message: Option<String>,
+    pub conditions: Option<Vec<Condition>>,
+    /// Names the run in its pods, its output's files and its `_SUCCESS`.
+    pub run: Option<String>,
+    /// A hash of what the run computes. A new one starts a new run.
+    pub spec_hash: Option<String>,
+    /// Which driver of the run this is, from 0.
+    pub attempt: Option<i32>,
+    /// How many of the run's drivers were lost.
+    pub drivers_lost: Option<i32>,
+    /// The attempt's driver, once it has been seen.
+    pub driver_pod: Option<String>,
+    pub start_time: Option<Time>,
+    pub attempt_start_time: Option<Time>,
+    pub completion_time: Option<Time>,
+    /// From the start to the end.
+    pub duration: Option<String>,
+    /// Done, of those planned so far.
+    pub stages: Option<String>,
+    /// Done, of those planned so far.
+    pub tasks: Option<String>,
+    /// Those that are running.
+    pub executors: Option<i32>,
+    pub totals: Option<Totals>,
+}
+
+/// The counters of the report's stages, summed.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct Totals {
+    pub stages: i64,
+    pub stages_done: i64,
+    pub tasks: i64,
+    pub tasks_done: i64,
+    pub task_attempts: i64,
+    pub records_written: i64,
+    pub bytes_written: i64,
+    pub spills: i64,
+    pub bytes_spilled: i64,
+    pub bytes_read_local: i64,
+    pub bytes_read_quic: i64,
+    pub bytes_read_s3: i64,
+    pub executors_lost: i64,
+}

@@ -1,0 +1,125 @@
+//! The checks that need no file. The CRD's schema makes some of them too, but `shuffle run` has no API server.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::{Manager, OutputFormat, ShuffleJob, ShuffleJobSpec, Size, items, pod};
+
+type Checked = Result<(), String>;
+
+fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
+    if holds { Ok(()) } else { Err(otherwise()) }
+}
+
+fn size_within(field: &str, size: &Option<Size>, least: u64, most: u64) -> Checked {
+    let Some(size) = size else { return Ok(()) };
+    let bytes = size.bytes().map_err(|cause| format!("spec.{field}: {cause}"))?;
+    require((least..=most).contains(&bytes), || format!("spec.{field} is {bytes} bytes, and must be from {least} to {most}"))
+}
+
+impl ShuffleJob {
+    /// The error names the field, and what is wrong with it.
+    pub fn validate(&self) -> Checked {
+        let name = self.metadata.name.as_deref().unwrap_or_default();
+        require((1..=63).contains(&name.len()), || "metadata.name must have 1 to 63 characters".to_owned())?;
+        let schema = crate::crd::spec_schema();
+        within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, &schema)?;
+        self.spec.check_tables().and(self.spec.check_outputs()).and(self.spec.check_shuffle()).and(self.spec.check_pods())
+    }
+}
+
+/// Applies the schema's ranges and lengths, so that they are stated once.
+fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
+    match value {
+        Value::Object(fields) => {
+            fields.iter().try_for_each(|(name, field)| within_bounds(&format!("{path}.{name}"), field, &schema["properties"][name]))
+        }
+        Value::Array(list) => {
+            require(list.len() as u64 >= schema["minItems"].as_u64().unwrap_or(0), || format!("{path} must not be empty"))?;
+            list.iter().enumerate().try_for_each(|(at, item)| within_bounds(&format!("{path}[{at}]"), item, &schema["items"]))
+        }
+        _ => match [value, &schema["minimum"], &schema["maximum"]].map(Value::as_f64) {
+            [Some(number), Some(least), Some(most)] => {
+                require((least..=most).contains(&number), || format!("{path} is {number}, and must be from {least} to {most}"))
+            }
+            _ => Ok(()),
+        },
+    }
+}
+
+impl ShuffleJobSpec {
+    fn check_tables(&self) -> Checked {
+        let mut seen = BTreeSet::new();
+        let inputs = items(&self.inputs).iter().map(|input| &input.name);
+        let others = items(&self.broadcasts).iter().map(|broadcast| &broadcast.name).chain(items(&self.steps).iter().map(|step| &step.name));
+        for name in inputs.chain(others) {
+            // A broadcast's name is also a file's.
+            let is_plain = (1..=200).contains(&name.len()) && !name.starts_with('.') && !name.contains(|c: char| c == '/' || c.is_control());
+            require(is_plain, || format!("{name:?} cannot name a table: use 1 to 200 bytes, with no slash and no leading dot"))?;
+            require(seen.insert(name.to_lowercase()), || format!("two inputs, broadcasts or steps are named {name}"))?;
+        }
+        for broadcast in items(&self.broadcasts) {
+            let is_one = broadcast.path.is_some() != broadcast.value.is_some();
+            require(is_one, || format!("broadcast {} needs either a path or a value", broadcast.name))?;
+        }
+        items(&self.steps).iter().try_for_each(|step| {
+            require(step.sql.is_some() != step.pipe.is_some(), || format!("step {} needs either sql or a pipe", step.name))
+        })
+    }
+
+    fn check_outputs(&self) -> Checked {
+        self.outputs.iter().enumerate().try_for_each(|(at, output)| {
+            let needs_a_path = [
+                ("format: parquet", output.format == Some(OutputFormat::Parquet)),
+                ("partitionBy", !items(&output.partition_by).is_empty()),
+                ("overwrite", output.overwrite == Some(true)),
+            ];
+            match (&output.path, needs_a_path.iter().find(|(_, given)| *given)) {
+                (None, Some((field, _))) => Err(format!("spec.outputs[{at}]: {field} needs a path")),
+                (Some(_), _) if output.format == Some(OutputFormat::Table) => {
+                    Err(format!("spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"))
+                }
+                _ => Ok(()),
+            }
+        })
+    }
+
+    fn check_shuffle(&self) -> Checked {
+        let shuffle = self.shuffle.clone().unwrap_or_default();
+        let storage = shuffle.storage.unwrap_or_default();
+        let is_hash = shuffle.manager == Some(Manager::Hash);
+        let rule = |holds: bool, text: &str| require(holds, || format!("spec.shuffle.{text}"));
+        rule(storage.local.is_none() || storage.s3.is_none(), "storage is either local or s3")?;
+        rule(storage.s3.iter().all(|s3| s3.path.starts_with("s3://")), "storage.s3.path must begin with s3://")?;
+        rule(!is_hash || storage.s3.is_none(), "manager: hash works only with local storage")?;
+        rule(is_hash || shuffle.consolidate_files != Some(true), "consolidateFiles works only with manager: hash")?;
+        rule(shuffle.memory_fraction.is_none_or(|share| share > 0.0), "memoryFraction must be above 0")?;
+        let local = storage.local.unwrap_or_default();
+        rule(local.storage_class_name.is_none() || local.size_limit.is_some(), "storage.local: a claim needs a sizeLimit")?;
+        shuffle.retry_wait.iter().try_for_each(|wait| wait.duration().map(drop)).map_err(|cause| format!("spec.shuffle.retryWait: {cause}"))?;
+        size_within("shuffle.storage.local.sizeLimit", &local.size_limit, 1 << 20, 1 << 60)?;
+        size_within("shuffle.fileBuffer", &shuffle.file_buffer, 1, 64 << 20)?;
+        size_within("shuffle.maxSizeInFlight", &shuffle.max_size_in_flight, 1 << 10, 1 << 40)?;
+        size_within("shuffle.broadcastThreshold", &shuffle.broadcast_threshold, 0, 1 << 40)
+    }
+
+    fn check_pods(&self) -> Checked {
+        size_within("executors.memory", &self.executors.clone().unwrap_or_default().memory, 128_000_000, 1 << 50)?;
+        size_within("driver.memory", &self.driver.clone().unwrap_or_default().memory, 64_000_000, 1 << 50)?;
+        let mut paths = BTreeSet::new();
+        for (at, volume) in items(&self.volumes).iter().enumerate() {
+            let sources = [&volume.claim_name, &volume.config_map, &volume.secret].into_iter().flatten().count();
+            require(sources == 1, || format!("spec.volumes[{at}] needs one of claimName, configMap and secret"))?;
+            let path = Path::new(&volume.mount_path);
+            let is_free = !path.starts_with(pod::RESERVED_DIR) && !Path::new(pod::RESERVED_DIR).starts_with(path) && paths.insert(path);
+            require(path.is_absolute() && is_free, || {
+                format!("spec.volumes[{at}].mountPath must be absolute, used once, and apart from {}", pod::RESERVED_DIR)
+            })?;
+        }
+        let endpoint = self.s3.as_ref().and_then(|s3| s3.endpoint.as_deref());
+        let is_url = endpoint.is_none_or(|url| url.starts_with("http://") || url.starts_with("https://"));
+        require(is_url, || "spec.s3.endpoint must begin with http:// or https://".to_owned())
+    }
+}

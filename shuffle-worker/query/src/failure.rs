@@ -1,0 +1,44 @@
+//! Carries typed failures through DataFusion, which wraps errors in layers of its own.
+
+use std::error::Error;
+
+use datafusion::arrow::error::ArrowError;
+use datafusion::error::DataFusionError;
+use shuffle_core::TaskFailure;
+
+pub(crate) fn external(error: impl Error + Send + Sync + 'static) -> DataFusionError {
+    DataFusionError::External(Box::new(error))
+}
+
+pub(crate) fn failed(failure: impl Into<TaskFailure>) -> DataFusionError {
+    external(failure.into())
+}
+
+pub(crate) fn find<T: Error + 'static>(error: &DataFusionError) -> Option<&T> {
+    std::iter::successors(Some(error as &dyn Error), |error| (*error).source()).find_map(|error| error.downcast_ref())
+}
+
+/// The innermost message, without the names of the layers around it.
+pub(crate) fn cause(error: &DataFusionError) -> String {
+    match error.find_root() {
+        DataFusionError::External(inner) => inner.to_string(),
+        DataFusionError::ArrowError(inner, _) if matches!(**inner, ArrowError::DivideByZero) => {
+            "Divide by zero: guard the divisor with NULLIF(divisor, 0)".to_owned()
+        }
+        DataFusionError::NotImplemented(what) => format!("not supported: {what}"),
+        root => root.message().into_owned(),
+    }
+}
+
+pub(crate) fn task_failure(error: &DataFusionError) -> TaskFailure {
+    if let Some(failure) = find::<TaskFailure>(error) {
+        return failure.clone();
+    }
+    match error.find_root() {
+        DataFusionError::ResourcesExhausted(what) => TaskFailure::Permanent(format!(
+            "out of memory in work that cannot spill; raise executors.memory or shuffle.memoryFraction: {what}"
+        )),
+        _ if find::<std::io::Error>(error).is_some() => TaskFailure::Transient(cause(error)),
+        _ => TaskFailure::Permanent(cause(error)),
+    }
+}

@@ -1,0 +1,182 @@
+//! A job on the driver: from its definition to its committed outputs.
+
+mod broadcasts;
+mod explain;
+mod program;
+mod staging;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use anyhow::{Context, Result, bail};
+use shuffle_core::{Buckets, Place, RunError, StageOutcome, StageRunner};
+use shuffle_output::{Claim, Destination, Owner, Scratch, Staging, overlaps};
+
+use self::program::Program;
+use crate::failure::{cause, find};
+use crate::nodes::relabel;
+use crate::planner::{Checkpoints, Planner, Rehearsal, StageNote, Tuning};
+use crate::{EngineSetup, JobDefinition, codec, row_file};
+
+/// How often the job may start over, because rows that it had built on were lost and came out differently.
+const FRESH_STARTS: u32 = 3;
+
+#[derive(Clone, Debug, serde::Serialize)]
+pub struct OutputSummary {
+    /// Absent if the rows were printed.
+    pub path: Option<String>,
+    pub rows: u64,
+    pub files: usize,
+}
+
+/// A job that has passed every check.
+pub struct Job {
+    definition: JobDefinition,
+    program: Program,
+    tuning: Tuning,
+    owner: Owner,
+    buckets: Arc<dyn Buckets>,
+    work_dir: PathBuf,
+    notes: Vec<StageNote>,
+    /// By output. Each becomes a claim.
+    destinations: Vec<Option<Destination>>,
+    claims: Vec<Option<Claim>>,
+    checkpoints: Option<Checkpoints>,
+}
+
+impl Job {
+    /// An error refuses the job. Nothing outside `work_dir` is changed.
+    pub async fn prepare(definition: JobDefinition, owner: Owner, buckets: Arc<dyn Buckets>, work_dir: &Path) -> Result<Self> {
+        let program = Program::new(&definition, &buckets, work_dir).await?;
+        check_overlaps(&definition, &program)?;
+        let tuning = Tuning::new(&definition, program.input_bytes());
+
+        let rehearsal = Rehearsal::default();
+        let unmeasured = Tuning { adaptive: false, ..tuning.clone() };
+        let planner = Planner::new(&rehearsal, program.state.clone(), unmeasured, None, None);
+        let stagings: Vec<_> = definition.outputs.iter().map(|output| output.place.as_ref().map(Staging::rehearsed)).collect();
+        let staged = program.start_stages(&planner, &definition, &stagings, None).await;
+        staged.map_err(|(part, error)| anyhow::anyhow!("{part}: {}", cause(&error)))?;
+        let notes = planner.into_notes();
+
+        let mut destinations = Vec::new();
+        for (at, output) in definition.outputs.iter().enumerate() {
+            let check = output.place.as_ref().map(|place| Destination::check(place, &owner, output.overwrite, &buckets));
+            destinations.push(futures::future::OptionFuture::from(check).await.transpose().with_context(|| format!("outputs[{at}]"))?);
+        }
+        let work_dir = work_dir.to_owned();
+        Ok(Self { definition, program, tuning, owner, buckets, work_dir, notes, destinations, claims: Vec::new(), checkpoints: None })
+    }
+
+    /// Takes the output folders and the shuffle storage. An error refuses the job. Call [`Self::release`] in any case.
+    pub async fn claim(&mut self, build: &str) -> Result<EngineSetup> {
+        for destination in std::mem::take(&mut self.destinations) {
+            self.claims.push(futures::future::OptionFuture::from(destination.map(Destination::claim)).await.transpose()?);
+        }
+        let JobDefinition { shuffle, encryption_key: key, base_dir, withheld, .. } = &self.definition;
+        let mut storage = None;
+        if let Some(place) = &self.definition.storage {
+            let scratch = Scratch::claim(place, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?;
+            if let Place::S3 { bucket, key } = scratch.place() {
+                storage = Some((bucket.clone(), key.clone()));
+            }
+            self.checkpoints = Some(Checkpoints { scratch, salt: codec::to_bytes(&(build, key))? });
+        }
+        let (shuffle, base_dir, withheld) = (shuffle.clone(), base_dir.clone(), withheld.clone());
+        Ok(EngineSetup { shuffle, key: *key, storage, memory: self.tuning.memory, base_dir, withheld })
+    }
+
+    /// Runs all stages, and then commits or prints each output.
+    pub async fn run(&self, runner: &dyn StageRunner) -> Result<Vec<OutputSummary>> {
+        if let Some(earlier) = self.committed_earlier().await? {
+            tracing::info!("an earlier attempt of this run has committed every output");
+            return Ok(earlier);
+        }
+        let outcomes = self.compute(runner).await;
+        runner.stop().await;
+        let mut summaries = Vec::new();
+        for (at, outcome) in outcomes?.into_iter().enumerate() {
+            let StageOutcome::Results(tasks) = outcome else { bail!("outputs[{at}] gave no results") };
+            let files: Vec<PathBuf> = tasks.into_iter().filter_map(|task| task.attachment).collect();
+            summaries.push(self.deliver(at, &files).await.with_context(|| format!("outputs[{at}]"))?);
+        }
+        Ok(summaries)
+    }
+
+    async fn committed_earlier(&self) -> Result<Option<Vec<OutputSummary>>> {
+        let mut summaries = Vec::new();
+        for (claim, output) in self.claims.iter().zip(&self.definition.outputs) {
+            let Some(claim) = claim.as_ref().filter(|_| self.owner.attempt > 0) else { return Ok(None) };
+            let Some(committed) = claim.destination().committed_by_this_run().await? else { return Ok(None) };
+            let path = output.place.as_ref().map(Place::to_string);
+            summaries.push(OutputSummary { path, rows: committed.rows, files: committed.files });
+        }
+        Ok(Some(summaries))
+    }
+
+    async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<StageOutcome>> {
+        let stagings: Vec<_> = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging)).collect();
+        let published = self.program.publish(runner, &self.work_dir).await?;
+        let mut fresh_starts = 0;
+        loop {
+            let (state, tuning) = (self.program.state.clone(), self.tuning.clone());
+            let planner = Planner::new(runner, state, tuning, Some(&self.work_dir), self.checkpoints.as_ref());
+            let outcomes = match self.program.start_stages(&planner, &self.definition, &stagings, Some(&published)).await {
+                Ok(stages) => runner.wait(&stages).await,
+                Err((part, error)) => Err(find(&error).cloned().unwrap_or_else(|| RunError::Failed(format!("{part}: {}", cause(&error))))),
+            };
+            match outcomes {
+                Err(error @ RunError::Invalidated(_)) if fresh_starts < FRESH_STARTS => tracing::warn!("starting over: {error}"),
+                settled => return Ok(settled?),
+            }
+            fresh_starts += 1;
+        }
+    }
+
+    /// `files` are what the output's tasks sent: their rows, or the lists of their parts.
+    async fn deliver(&self, at: usize, files: &[PathBuf]) -> Result<OutputSummary> {
+        let (output, schema) = (&self.definition.outputs[at], &self.program.outputs[at].schema);
+        let Some(claim) = &self.claims[at] else {
+            let batches = files.iter().flat_map(|file| {
+                let (batches, error) = row_file::read(file).map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
+                batches.into_iter().flatten().chain(error)
+            });
+            let batches = batches.map(|batch| Ok(relabel(&batch?, schema)?));
+            let out = std::io::BufWriter::new(std::io::stdout());
+            let rows = tokio::task::block_in_place(|| shuffle_output::print(output.format, schema, batches, out))?;
+            return Ok(OutputSummary { path: None, rows, files: 0 });
+        };
+        let mut parts = Vec::new();
+        for file in files {
+            parts.extend(codec::from_bytes::<Vec<_>>(&std::fs::read(file)?)?);
+        }
+        let committed = claim.commit(output.format, parts).await?;
+        Ok(OutputSummary { path: output.place.as_ref().map(Place::to_string), rows: committed.rows, files: committed.files })
+    }
+
+    /// Removes what was staged, and unless it is to be kept, the shuffle storage. What it cannot, a later run will.
+    pub async fn release(self, keep_shuffle: bool) {
+        let mut removals = Vec::new();
+        for claim in self.claims.into_iter().flatten() {
+            removals.push(claim.release().await);
+        }
+        if let Some(checkpoints) = self.checkpoints.filter(|_| !keep_shuffle) {
+            removals.push(checkpoints.scratch.remove().await);
+        }
+        for error in removals.into_iter().filter_map(Result::err) {
+            tracing::warn!("could not clean up: {error:#}");
+        }
+    }
+}
+
+fn check_overlaps(definition: &JobDefinition, program: &Program) -> Result<()> {
+    let mut taken: Vec<(String, &Place)> = program.footprints().collect();
+    let outputs = definition.outputs.iter().enumerate().filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.place.as_ref()?)));
+    for (name, place) in definition.storage.iter().map(|place| ("the shuffle storage".to_owned(), place)).chain(outputs) {
+        if let Some((other, other_place)) = taken.iter().find(|(_, other)| overlaps(place, other)) {
+            bail!("{name} ({place}) overlaps {other} ({other_place}); give it a folder of its own");
+        }
+        taken.push((name, place));
+    }
+    Ok(())
+}

@@ -1,0 +1,65 @@
+//! The DataFusion session. The driver and the executors build theirs here, so that they cannot disagree.
+
+use std::sync::Arc;
+
+use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::prelude::SessionConfig;
+
+use crate::nodes::KeepRaw;
+use crate::sql::functions;
+
+/// DataFusion assumes that all partitions of a plan run in one process. With its defaults, a partition that runs
+/// alone reads its siblings' files, or waits for them for ever.
+const PARTITIONS_RUN_ALONE: [(&str, bool); 12] = [
+    ("execution.enable_file_stream_work_stealing", false),
+    ("execution.enable_nlj_coordinated_fallback", false),
+    ("optimizer.enable_dynamic_filter_pushdown", false),
+    ("optimizer.enable_join_dynamic_filter_pushdown", false),
+    ("optimizer.enable_topk_dynamic_filter_pushdown", false),
+    ("optimizer.enable_aggregate_dynamic_filter_pushdown", false),
+    // Routes by arrival order, so a retry would route differently.
+    ("optimizer.enable_round_robin_repartition", false),
+    // The planner of stages splits the scans.
+    ("optimizer.repartition_file_scans", false),
+    // These three make operators that cannot be sent or cut.
+    ("optimizer.enable_window_topn", false),
+    ("optimizer.enable_piecewise_merge_join", false),
+    ("optimizer.prefer_existing_union", true),
+    // A slice of a view array drags all of its buffers along.
+    ("sql_parser.map_string_types_to_utf8view", false),
+];
+
+/// Its physical plans come unoptimised: joins are chosen first, from measured sizes.
+pub(crate) fn session() -> datafusion::error::Result<SessionState> {
+    let mut config = SessionConfig::new();
+    for (key, value) in PARTITIONS_RUN_ALONE {
+        config.options_mut().set(&format!("datafusion.{key}"), &value.to_string())?;
+    }
+    config.options_mut().sql_parser.collect_spans = true;
+    let mut state = SessionStateBuilder::new()
+        .with_config(config)
+        .with_default_features()
+        .with_physical_optimizer_rules(vec![Arc::new(KeepRaw)])
+        .build();
+
+    // Only names that DataFusion lacks, so that its own keep their meaning.
+    let is_free = |state: &SessionState, name: &str, aliases: &[String]| {
+        aliases.iter().map(String::as_str).chain([name]).all(|name| {
+            !state.scalar_functions().contains_key(name)
+                && !state.higher_order_functions().contains_key(name)
+                && !state.aggregate_functions().contains_key(name)
+                && !state.window_functions().contains_key(name)
+        })
+    };
+    for function in functions::all().into_iter().chain(datafusion_spark::all_default_scalar_functions()) {
+        if is_free(&state, function.name(), function.aliases()) {
+            state.register_udf(function)?;
+        }
+    }
+    for function in datafusion_spark::all_default_aggregate_functions() {
+        if is_free(&state, function.name(), function.aliases()) {
+            state.register_udaf(function)?;
+        }
+    }
+    Ok(state)
+}

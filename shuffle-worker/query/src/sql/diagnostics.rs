@@ -1,0 +1,55 @@
+//! Turns a planning error into a message that points at the place.
+
+use datafusion::error::DataFusionError;
+
+use crate::failure::cause;
+
+/// Characters shown on each side of the place.
+const CONTEXT: usize = 60;
+
+/// `tables` are offered when the error is about an unknown one.
+pub(crate) fn explain_error(error: &DataFusionError, sql: &str, tables: &[String]) -> String {
+    let error = error.iter().next().unwrap_or(error);
+    let mut message = cause(error).replace("datafusion.public.", "");
+    let mut place = error.diagnostic().and_then(|diagnostic| diagnostic.span).map(|span| {
+        let width = if span.end.line == span.start.line { span.end.column.saturating_sub(span.start.column) } else { 1 };
+        (span.start.line as usize, span.start.column as usize, width as usize)
+    });
+    if let Some((text, line, column)) = parser_location(&message) {
+        place = Some((line, column, 1));
+        message = text;
+    }
+    if let Some(unknown) = message.strip_prefix("table '").and_then(|rest| rest.strip_suffix("' not found")) {
+        let nearest = tables.iter().min_by_key(|table| strsim::levenshtein(&table.to_lowercase(), unknown));
+        message = match nearest {
+            Some(nearest) if strsim::levenshtein(&nearest.to_lowercase(), unknown) <= 2 => {
+                format!("{message}. Did you mean '{nearest}'?")
+            }
+            Some(_) => format!("{message}. The tables here are: {}", tables.join(", ")),
+            None => format!("{message}. The job has no inputs"),
+        };
+    }
+    match place.and_then(|(line, column, width)| excerpt(sql, line, column, width)) {
+        Some(excerpt) => format!("{message}\n{excerpt}"),
+        None => message,
+    }
+}
+
+fn parser_location(message: &str) -> Option<(String, usize, usize)> {
+    let (text, location) = message.rsplit_once(" at Line: ")?;
+    let (line, column) = location.split_once(", Column: ")?;
+    Some((text.to_owned(), line.parse().ok()?, column.parse().ok()?))
+}
+
+fn excerpt(sql: &str, line: usize, column: usize, width: usize) -> Option<String> {
+    let text = sql.lines().nth(line.checked_sub(1)?)?;
+    let before = column.checked_sub(1)?;
+    let skipped = before.saturating_sub(CONTEXT);
+    let shown: String = text.chars().skip(skipped).take(before - skipped + CONTEXT).collect();
+    Some(format!(
+        "  at line {line}, column {column}:\n    {}\n    {}{}",
+        shown.replace('\t', " "),
+        " ".repeat(before - skipped),
+        "^".repeat(width.clamp(1, CONTEXT)),
+    ))
+}

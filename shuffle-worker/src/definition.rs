@@ -1,0 +1,145 @@
+//! From a manifest to what the query crate runs: defaults are filled in, and paths resolved.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use anyhow::{Context, Error, Result};
+use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
+use shuffle_core::{Compression, Manager, Place, ShuffleSettings};
+use shuffle_query::{
+    BroadcastDefinition, BroadcastSource, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
+    TableDefinition, Work,
+};
+
+const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
+
+pub(crate) fn read_manifest(path: &Path) -> Result<ShuffleJob> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(MAX_MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes));
+    read.map_err(Error::new).and_then(|_| api::load_manifest(&bytes).map_err(Error::msg)).with_context(|| path.display().to_string())
+}
+
+fn bytes(size: &Option<Size>) -> Result<Option<u64>> {
+    size.as_ref().map(Size::bytes).transpose().map_err(Error::msg)
+}
+
+/// `defaults` gives the cores and memory of each of so many executors.
+pub(crate) fn executors(job: &ShuffleJob, defaults: impl FnOnce(u32) -> (u32, u64)) -> Result<Executors> {
+    let given = job.spec.executors.clone().unwrap_or_default();
+    let instances = given.instances.unwrap_or(api::pod::DEFAULT_EXECUTORS) as u32;
+    let (cores, memory) = defaults(instances);
+    Ok(Executors { instances, cores: given.cores.map_or(cores, |cores| cores as u32), memory: bytes(&given.memory)?.unwrap_or(memory) })
+}
+
+/// `key` is used if the job asks for encryption.
+pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, key: [u8; 32]) -> Result<JobDefinition> {
+    let spec = &job.spec;
+    let place = |path: &str| Place::parse(path, base_dir).with_context(|| format!("the path {path:?}"));
+    let input = |input: &api::Input| Ok((table(&input.name, input.format, &input.schema, &input.options), place(&input.path)?));
+    let broadcast = |broadcast: &api::Broadcast| {
+        let source = match &broadcast.path {
+            Some(path) => BroadcastSource::Files(place(path)?),
+            None => BroadcastSource::Inline(broadcast.value.clone().unwrap_or_default()),
+        };
+        Ok(BroadcastDefinition { table: table(&broadcast.name, broadcast.format, &broadcast.schema, &broadcast.options), source })
+    };
+    let output = |output: &api::Output| {
+        Ok(OutputDefinition {
+            sql: output.sql.clone(),
+            place: output.path.as_deref().map(place).transpose()?,
+            format: output_format(output),
+            partition_by: items(&output.partition_by).to_vec(),
+            overwrite: output.overwrite.unwrap_or(false),
+        })
+    };
+    let shuffle = spec.shuffle.clone().unwrap_or_default();
+    Ok(JobDefinition {
+        inputs: items(&spec.inputs).iter().map(input).collect::<Result<_>>()?,
+        broadcasts: items(&spec.broadcasts).iter().map(broadcast).collect::<Result<_>>()?,
+        steps: items(&spec.steps).iter().map(step).collect(),
+        outputs: spec.outputs.iter().map(output).collect::<Result<_>>()?,
+        shuffle: settings(&shuffle)?,
+        partitions: shuffle.partitions.map(|partitions| partitions as u32),
+        broadcast_threshold: bytes(&shuffle.broadcast_threshold)?.unwrap_or(DEFAULT_BROADCAST_THRESHOLD),
+        adaptive: shuffle.adaptive.unwrap_or(true),
+        encryption_key: shuffle.encryption.unwrap_or(false).then_some(key),
+        storage: shuffle.storage.and_then(|storage| storage.s3).map(|s3| place(&s3.path)).transpose()?,
+        executors,
+        base_dir: base_dir.to_owned(),
+        withheld: Vec::new(),
+    })
+}
+
+fn table(name: &str, format: Option<api::InputFormat>, schema: &Option<String>, options: &Option<api::Options>) -> TableDefinition {
+    use shuffle_input::Format;
+    let api::Options { encoding, delimiter, header, quote, skip_rows, decimal, null_values } = options.clone().unwrap_or_default();
+    let skip_rows = skip_rows.map(|rows| rows as u32);
+    TableDefinition {
+        name: name.to_owned(),
+        format: format.map(|format| match format {
+            api::InputFormat::Text => Format::Text,
+            api::InputFormat::Csv => Format::Csv,
+            api::InputFormat::Json => Format::Json,
+            api::InputFormat::Parquet => Format::Parquet,
+        }),
+        schema: schema.clone(),
+        options: shuffle_input::Options { encoding, delimiter, header, quote, skip_rows, decimal, null_values },
+    }
+}
+
+fn step(step: &api::Step) -> StepDefinition {
+    use shuffle_pipe::Format;
+    let work = match step.pipe.clone() {
+        None => Work::Sql(step.sql.clone().unwrap_or_default()),
+        Some(api::Pipe { from, command, partition_by, sort_by, format, schema }) => Work::Pipe(PipeDefinition {
+            from,
+            partition_by: partition_by.unwrap_or_default(),
+            sort_by: sort_by.unwrap_or_default(),
+            command,
+            format: match format {
+                None | Some(api::PipeFormat::Text) => Format::Text,
+                Some(api::PipeFormat::Csv) => Format::Csv,
+                Some(api::PipeFormat::Json) => Format::Json,
+                Some(api::PipeFormat::Arrow) => Format::Arrow,
+            },
+            schema,
+        }),
+    };
+    StepDefinition { name: step.name.clone(), work }
+}
+
+fn output_format(output: &api::Output) -> shuffle_output::Format {
+    use shuffle_output::Format;
+    match (output.format, &output.path) {
+        (Some(api::OutputFormat::Parquet), _) | (None, Some(_)) => Format::Parquet,
+        (Some(api::OutputFormat::Table), _) | (None, None) => Format::Table,
+        (Some(api::OutputFormat::Csv), _) => Format::Csv,
+        (Some(api::OutputFormat::Json), _) => Format::Json,
+        (Some(api::OutputFormat::Text), _) => Format::Text,
+    }
+}
+
+fn settings(given: &api::Shuffle) -> Result<ShuffleSettings> {
+    let default = ShuffleSettings::default();
+    Ok(ShuffleSettings {
+        manager: given.manager.map_or(default.manager, |manager| match manager {
+            api::Manager::Sort => Manager::Sort,
+            api::Manager::TungstenSort => Manager::TungstenSort,
+            api::Manager::Hash => Manager::Hash,
+        }),
+        bypass_merge_threshold: given.bypass_merge_threshold.map_or(default.bypass_merge_threshold, |most| most as u32),
+        consolidate_files: given.consolidate_files.unwrap_or(default.consolidate_files),
+        file_buffer: bytes(&given.file_buffer)?.map_or(default.file_buffer, |bytes| bytes as usize),
+        max_size_in_flight: bytes(&given.max_size_in_flight)?.map_or(default.max_size_in_flight, |bytes| bytes as usize),
+        max_retries: given.max_retries.map_or(default.max_retries, |retries| retries as u32),
+        retry_wait: given.retry_wait.as_ref().map_or(Ok(default.retry_wait), api::Wait::duration).map_err(Error::msg)?,
+        memory_fraction: given.memory_fraction.unwrap_or(default.memory_fraction),
+        spill_batch_size: given.spill_batch_size.map_or(default.spill_batch_size, |rows| rows as usize),
+        compression: given.compression.map_or(default.compression, |compression| match compression {
+            api::Compression::None => Compression::None,
+            api::Compression::Lz4 => Compression::Lz4,
+            api::Compression::Zstd => Compression::Zstd,
+        }),
+    })
+}

@@ -1,0 +1,129 @@
+//! A driver's life, the same in a pod and under `shuffle run`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow};
+use serde::{Deserialize, Serialize};
+use shuffle_api::ShuffleJob;
+use shuffle_cluster::{Driver, DriverConfig, SchedulerConfig};
+use shuffle_credentials::Credentials;
+use shuffle_output::Owner;
+use shuffle_query::{EngineSetup, Job, JobDefinition};
+use shuffle_s3::{S3Buckets, S3Settings};
+use tokio::runtime::Handle;
+use tokio_util::sync::CancellationToken;
+
+use crate::report::{Ending, Report, follow};
+
+/// How long the first tasks wait for the other executors, once one is there.
+const GATHERING: Duration = Duration::from_secs(10);
+
+/// What each executor gets when it registers.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Setup {
+    pub(crate) engine: EngineSetup,
+    pub(crate) s3: S3Settings,
+}
+
+pub(crate) struct Launch {
+    pub(crate) manifest: ShuffleJob,
+    pub(crate) definition: JobDefinition,
+    pub(crate) run: String,
+    pub(crate) attempt: u32,
+    pub(crate) work_dir: PathBuf,
+}
+
+pub(crate) struct Serving {
+    pub(crate) listen: SocketAddr,
+    pub(crate) credentials: Credentials,
+    /// How long the job may be without any executor.
+    pub(crate) executor_wait: Duration,
+    pub(crate) keep_shuffle: bool,
+    /// Whether another driver will take the run over if this one is told to end.
+    pub(crate) has_successor: bool,
+}
+
+/// The key for blocks at rest. It comes from the driver's private key, so all attempts of a run have the same.
+pub(crate) fn encryption_key(driver: &Credentials) -> [u8; 32] {
+    use aws_lc_rs::hmac;
+    let tag = hmac::sign(&hmac::Key::new(hmac::HMAC_SHA256, driver.key.as_bytes()), b"shuffle blocks at rest");
+    std::array::from_fn(|at| tag.as_ref()[at])
+}
+
+impl Launch {
+    fn s3(&self) -> S3Settings {
+        let given = self.manifest.spec.s3.clone().unwrap_or_default();
+        S3Settings { endpoint: given.endpoint, region: given.region }
+    }
+
+    pub(crate) async fn prepare(self, compute: &Handle) -> Result<Job> {
+        let buckets = Arc::new(S3Buckets::new(self.s3()));
+        let Self { manifest, definition, run, attempt, work_dir } = self;
+        let owner = Owner { job: manifest.metadata.name.unwrap_or_default(), namespace: manifest.metadata.namespace, run, attempt };
+        compute.spawn(async move { Job::prepare(definition, owner, buckets, &work_dir).await }).await?
+    }
+
+    /// `attend` runs beside the job, from the moment that executors can register until they have been sent away.
+    pub(crate) async fn drive(self, serving: Serving, attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken)) -> Result<Report> {
+        let (compute, mut termination) = (crate::compute(2)?, Box::pin(crate::termination()?));
+        let Serving { listen, credentials, executor_wait, keep_shuffle, has_successor } = serving;
+        let scheduler = SchedulerConfig {
+            speculation: self.manifest.spec.shuffle.as_ref().and_then(|shuffle| shuffle.speculation).unwrap_or(false),
+            first_attempt: u64::from(self.attempt) << 32,
+            expected_executors: self.definition.executors.instances,
+            gathering: GATHERING,
+            executor_wait,
+        };
+        let (s3, work_dir) = (self.s3(), self.work_dir.clone());
+        let mut job = tokio::select! {
+            prepared = self.prepare(&compute) => prepared?,
+            () = &mut termination => return Ok(Report::new(Ending::Interrupted)),
+        };
+        let start = |engine| {
+            let setup = postcard::to_stdvec(&Setup { engine, s3 })?.into();
+            let config = DriverConfig { listen, credentials, work_dir, setup, build: crate::BUILD.to_owned(), scheduler };
+            Driver::start(config).with_context(|| format!("cannot listen on {listen}"))
+        };
+        let driver = match job.claim(crate::BUILD).await.and_then(start) {
+            Ok(driver) => Arc::new(driver),
+            Err(refusal) => {
+                job.release(false).await;
+                return Err(refusal);
+            }
+        };
+
+        let (over, interrupted, runner) = (CancellationToken::new(), CancellationToken::new(), Arc::clone(&driver));
+        let run = async {
+            let _over = over.clone().drop_guard();
+            compute.spawn(async move { (job.run(&*runner).await, job) }).await
+        };
+        let interrupt = over.run_until_cancelled(async {
+            termination.await;
+            interrupted.cancel();
+            driver.fail("interrupted".to_owned());
+            // A commit is finished, and printing goes on, unless the user insists.
+            if let Ok(again) = crate::termination() {
+                again.await;
+                std::process::exit(crate::FAILED.into());
+            }
+        });
+        let (ran, ..) = tokio::join!(run, interrupt, attend(Arc::clone(&driver), over.clone()), follow(&driver, &over));
+        let outputs = match ran {
+            Ok((outputs, job)) => {
+                let is_resumable = has_successor && outputs.is_err() && interrupted.is_cancelled();
+                job.release(keep_shuffle || is_resumable).await;
+                outputs
+            }
+            Err(panic) => Err(anyhow!("a bug in ShuffleJob or DataFusion: {panic}")),
+        };
+        let ending = match outputs {
+            Ok(outputs) => Ending::Succeeded(outputs),
+            Err(_) if interrupted.is_cancelled() => Ending::Interrupted,
+            Err(error) => Ending::Failed(format!("{error:#}")),
+        };
+        Ok(Report { ending, progress: driver.progress() })
+    }
+}

@@ -1,0 +1,89 @@
+//! `shuffle executor`.
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use shuffle_api::pod::{RUN_DIR, WORK_DIR};
+use shuffle_cluster::{ExecutorConfig, run_executor};
+use shuffle_core::TaskEngine;
+use shuffle_credentials::Credentials;
+use shuffle_pipe::Reaper;
+use shuffle_query::Engine;
+use shuffle_s3::S3Buckets;
+use tokio_util::sync::CancellationToken;
+
+use crate::driver::Setup;
+
+/// Not 0, so that whoever started the executor starts another.
+const LEFT: u8 = 143;
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The driver's address
+    #[arg(long, value_name = "IP:PORT")]
+    driver: SocketAddr,
+    /// For the driver's messages
+    #[arg(long)]
+    name: String,
+    /// Tasks that run at once
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    cores: u32,
+    /// Where peers fetch blocks [default: any address of the driver's family]
+    #[arg(long, value_name = "IP:PORT")]
+    listen: Option<SocketAddr>,
+    /// The folder with ca.crt, tls.crt and tls.key
+    #[arg(long, value_name = "DIR", default_value = RUN_DIR)]
+    credentials: PathBuf,
+    /// Where map outputs and spills go
+    #[arg(long, value_name = "DIR", default_value = WORK_DIR)]
+    work_dir: PathBuf,
+    /// Exit when standard input closes
+    #[arg(long, hide = true)]
+    lifeline: bool,
+    #[arg(long, hide = true, requires = "lifeline")]
+    remove_if_orphaned: Option<PathBuf>,
+}
+
+pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
+    let Arguments { driver, name, cores, listen, credentials, work_dir, lifeline, remove_if_orphaned } = arguments;
+    if lifeline {
+        std::thread::spawn(move || {
+            let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+            // Its siblings and its own tasks are busy in the same folder.
+            let _ = remove_if_orphaned.map(|folder| (0..5).any(|_| std::fs::remove_dir_all(&folder).is_ok() || !folder.exists()));
+            std::process::exit(crate::FAILED.into());
+        });
+    }
+    let port = shuffle_api::pod::QUIC_PORT;
+    let any = if driver.is_ipv4() { (Ipv4Addr::UNSPECIFIED, port).into() } else { (Ipv6Addr::UNSPECIFIED, port).into() };
+    let config = ExecutorConfig {
+        driver,
+        listen: listen.unwrap_or(any),
+        name: name.clone(),
+        slots: cores,
+        credentials: Credentials::load(&credentials).with_context(|| format!("cannot read {}", credentials.display()))?,
+        work_dir,
+        build: crate::BUILD.to_owned(),
+    };
+    let make_engine = |setup: bytes::Bytes, services| -> Result<Arc<dyn TaskEngine>> {
+        let Setup { engine, s3 } = postcard::from_bytes(&setup)?;
+        let mut reap = std::process::Command::new(std::env::current_exe()?);
+        reap.arg("reap");
+        Ok(Arc::new(Engine::new(engine, services, Arc::new(S3Buckets::new(s3)), Reaper::new(reap), crate::compute(cores as usize)?)?))
+    };
+    let (termination, leaving) = (crate::termination()?, CancellationToken::new());
+    let leave = async {
+        termination.await;
+        leaving.cancel();
+    };
+    Ok(match run_executor(config, make_engine, leave).await {
+        Ok(()) if leaving.is_cancelled() => LEFT,
+        Ok(()) => 0,
+        Err(error) => {
+            tracing::error!("{name}: {error:#}");
+            crate::FAILED
+        }
+    })
+}

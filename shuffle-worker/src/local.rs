@@ -1,0 +1,138 @@
+//! `shuffle run` and `shuffle explain`.
+
+use std::fs::{self, DirBuilder};
+use std::io::Write;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use shuffle_credentials::RunCredentials;
+
+use crate::definition::{define, executors, read_manifest};
+use crate::driver::{Launch, Serving, encryption_key};
+use crate::report::Report;
+use crate::supervisor::Supervisor;
+
+/// Executors that die are started again at once, so a wait this long means that none can start.
+const EXECUTOR_WAIT: Duration = Duration::from_secs(120);
+const LEAST_EXECUTOR_MEMORY: u64 = 256 << 20;
+
+#[derive(clap::Args)]
+pub(crate) struct RunArguments {
+    /// The manifest. Its relative paths resolve against its folder
+    #[arg(value_name = "JOB.yaml")]
+    manifest: PathBuf,
+    /// Write the run's stages and counters there as JSON, also if it fails
+    #[arg(long, value_name = "FILE")]
+    report: Option<PathBuf>,
+    /// Where shuffle files, spills and broadcasts go [default: the temporary folder]
+    #[arg(long, value_name = "DIR")]
+    work_dir: Option<PathBuf>,
+    /// Leave the shuffle files, for `shuffle inspect`
+    #[arg(long)]
+    keep_shuffle: bool,
+}
+
+#[derive(clap::Args)]
+pub(crate) struct ExplainArguments {
+    /// The manifest
+    #[arg(value_name = "JOB.yaml")]
+    manifest: PathBuf,
+}
+
+pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
+    let started = Instant::now();
+    // Found out now, and not after hours of work.
+    let create = |path| fs::File::create(path).with_context(|| format!("cannot write the report {}", Path::display(path)));
+    let report_file = arguments.report.as_deref().map(create).transpose()?;
+    let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
+    report.log(started.elapsed());
+    if let Some(Err(error)) = report_file.map(|mut file| writeln!(file, "{:#}", report.to_json(started.elapsed()))) {
+        tracing::error!("cannot write the report: {error}");
+        return Ok(crate::FAILED.max(report.exit_status()));
+    }
+    Ok(report.exit_status())
+}
+
+async fn run_job(arguments: &RunArguments) -> Result<Report> {
+    let credentials = RunCredentials::generate()?;
+    let (launch, mut folder) = launch(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
+    let supervisor = Supervisor::new(&folder.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
+    let serving = Serving {
+        listen: SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
+        credentials: credentials.driver,
+        executor_wait: EXECUTOR_WAIT,
+        keep_shuffle: arguments.keep_shuffle,
+        has_successor: false,
+    };
+    let report = launch.drive(serving, async |driver, over| supervisor.supervise(&driver, &over).await).await?;
+    if arguments.keep_shuffle {
+        tracing::info!("the shuffle files are kept in {}", folder.path.display());
+        folder.keep = true;
+    }
+    Ok(report)
+}
+
+pub(crate) async fn explain(arguments: ExplainArguments) -> Result<u8> {
+    let (launch, _folder) = launch(&arguments.manifest, None, [0; 32])?;
+    let job = launch.prepare(&crate::compute(2)?).await?;
+    write!(std::io::stdout(), "{job}")?;
+    Ok(0)
+}
+
+fn launch(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(Launch, RunFolder)> {
+    let manifest = read_manifest(path)?;
+    // Such as /dev/stdin, which has no folder of its own.
+    let is_stream = path.starts_with("/dev") || path.starts_with("/proc");
+    let base_dir = std::path::absolute(if is_stream { Path::new("manifest") } else { path })?.with_file_name("");
+    let definition = define(&manifest, &base_dir, executors(&manifest, machine_share)?, key)?;
+    let run = uuid::Uuid::new_v4().simple().to_string()[..12].to_owned();
+    let folder = RunFolder::create(&work_dir.map_or_else(std::env::temp_dir, Path::to_owned), &run)?;
+    let work_dir = folder.path.join("driver");
+    fs::create_dir(&work_dir)?;
+    Ok((Launch { manifest, definition, run, attempt: 0, work_dir }, folder))
+}
+
+/// All the cores, and half the memory: the page cache holds the shuffle files.
+fn machine_share(executors: u32) -> (u32, u64) {
+    let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
+    let memory = sysinfo::System::new().map_or(0, |mut system| {
+        system.refresh_memory();
+        system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory())
+    });
+    ((cores / executors).max(1), (memory / 2 / u64::from(executors)).max(LEAST_EXECUTOR_MEMORY))
+}
+
+/// A run's own folder within the work folder. It goes when this is dropped.
+struct RunFolder {
+    path: PathBuf,
+    /// Those above it that had to be made, innermost first.
+    created: Vec<PathBuf>,
+    keep: bool,
+}
+
+impl RunFolder {
+    fn create(work_dir: &Path, run: &str) -> Result<Self> {
+        let work_dir = std::path::absolute(work_dir)?;
+        let created = work_dir.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
+        let path = work_dir.join(format!("shuffle-{run}"));
+        fs::create_dir_all(&work_dir)
+            .and_then(|()| DirBuilder::new().mode(0o700).create(&path))
+            .with_context(|| format!("cannot use the work folder {}", work_dir.display()))?;
+        Ok(Self { path, created, keep: false })
+    }
+}
+
+impl Drop for RunFolder {
+    fn drop(&mut self) {
+        if self.keep {
+            return;
+        }
+        if let Err(error) = fs::remove_dir_all(&self.path) {
+            tracing::warn!("cannot remove {}: {error}", self.path.display());
+        }
+        self.created.iter().take_while(|folder| fs::remove_dir(folder).is_ok()).for_each(drop);
+    }
+}

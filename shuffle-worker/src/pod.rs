@@ -1,0 +1,113 @@
+//! `shuffle driver`.
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use shuffle_api::pod::{self, Verdict};
+use shuffle_api::{ShuffleJob, items};
+use shuffle_cluster::Driver;
+use shuffle_core::Place;
+use shuffle_credentials::Credentials;
+use shuffle_query::JobDefinition;
+use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
+
+use crate::definition::{define, executors, read_manifest};
+use crate::driver::{Launch, Serving, encryption_key};
+use crate::report::{Ending, Report, totals};
+
+/// Kubernetes keeps 4,096 bytes of a termination message, and JSON may take six for a character.
+const VERDICT_BYTES: usize = 4000;
+const DEFAULT_EXECUTOR_WAIT: Duration = Duration::from_secs(600);
+
+#[derive(clap::Args)]
+pub(crate) struct Arguments {
+    /// The run's id, which all its attempts share
+    #[arg(long, value_parser = run_id)]
+    run: String,
+    /// Which driver of the run this is
+    #[arg(long, default_value_t = 0)]
+    attempt: u32,
+    /// The address at which executors and the operator reach it
+    #[arg(long, env = "POD_IP")]
+    ip: IpAddr,
+    /// The folder with job.json, ca.crt, tls.crt and tls.key
+    #[arg(long, value_name = "DIR", default_value = pod::RUN_DIR)]
+    run_dir: PathBuf,
+    /// Where results and broadcasts are kept
+    #[arg(long, value_name = "DIR", default_value = pod::WORK_DIR)]
+    work_dir: PathBuf,
+    /// Where the job's result is left for the operator
+    #[arg(long, value_name = "FILE", default_value = "/dev/termination-log")]
+    verdict: PathBuf,
+}
+
+fn run_id(text: &str) -> Result<String, &'static str> {
+    let is_plain = !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
+    is_plain.then(|| text.to_owned()).ok_or("use letters, digits and dashes")
+}
+
+pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
+    let started = Instant::now();
+    let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
+    report.log(started.elapsed());
+    if !matches!(report.ending, Ending::Interrupted) {
+        let mut verdict = Verdict { phase: report.phase(), message: report.message(), totals: totals(&report.progress) };
+        while serde_json::to_vec(&verdict)?.len() > VERDICT_BYTES {
+            verdict.message.truncate(verdict.message.floor_char_boundary(verdict.message.len() * 3 / 4));
+        }
+        std::fs::write(&arguments.verdict, serde_json::to_vec(&verdict)?).context("cannot leave the job's result")?;
+    }
+    Ok(report.exit_status())
+}
+
+async fn run_job(arguments: &Arguments) -> Result<Report> {
+    let manifest = read_manifest(&arguments.run_dir.join(pod::JOB_FILE))?;
+    let credentials = Credentials::load(&arguments.run_dir).context("cannot read the run's credentials")?;
+    let first_volume = items(&manifest.spec.volumes).first().map(|volume| PathBuf::from(&volume.mount_path));
+    let base_dir = first_volume.map_or_else(std::env::current_dir, Ok)?;
+    let executors = executors(&manifest, |_| (pod::DEFAULT_CORES as u32, pod::DEFAULT_EXECUTOR_MEMORY))?;
+    let mut definition = define(&manifest, &base_dir, executors, encryption_key(&credentials))?;
+    check_outputs_outlive_pods(&manifest, &definition)?;
+    if manifest.spec.s3.as_ref().is_some_and(|s3| s3.secret_name.is_some()) {
+        definition.withheld = pod::S3_SECRET_KEYS.map(str::to_owned).to_vec();
+    }
+
+    let progress = TcpListener::bind((arguments.ip, pod::PROGRESS_PORT)).await.context("cannot serve the job's progress")?;
+    let start_deadline = manifest.spec.start_deadline_seconds.map(|seconds| Duration::from_secs(seconds as u64));
+    let serving = Serving {
+        listen: SocketAddr::new(arguments.ip, pod::QUIC_PORT),
+        credentials,
+        // The operator judges the first wait, and can say what the pods are waiting for.
+        executor_wait: start_deadline.unwrap_or_default().max(DEFAULT_EXECUTOR_WAIT) + Duration::from_secs(30),
+        keep_shuffle: false,
+        has_successor: true,
+    };
+    let (run, attempt, work_dir) = (arguments.run.clone(), arguments.attempt, arguments.work_dir.clone());
+    let launch = Launch { manifest, definition, run, attempt, work_dir };
+    launch.drive(serving, async |driver, over| serve_progress(progress, driver, &over).await).await
+}
+
+/// Counters only: whoever can reach the pod can read them.
+async fn serve_progress(listener: TcpListener, driver: Arc<Driver>, over: &CancellationToken) {
+    let counters = axum::routing::get(async move || axum::Json(totals(&driver.progress())));
+    over.run_until_cancelled(axum::serve(listener, axum::Router::new().fallback(counters)).into_future()).await;
+}
+
+fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {
+    for (at, output) in definition.outputs.iter().enumerate() {
+        let Some(Place::File(path)) = &output.place else { continue };
+        let path = shuffle_output::resolve(path);
+        let holders = items(&manifest.spec.volumes).iter().filter(|volume| path.starts_with(shuffle_output::resolve(Path::new(&volume.mount_path))));
+        let innermost = holders.max_by_key(|volume| volume.mount_path.len());
+        ensure!(
+            innermost.is_some_and(|volume| volume.claim_name.is_some()),
+            "outputs[{at}]: {} is neither on S3 nor on a volume with a claimName, so its rows would go with the pod",
+            path.display()
+        );
+    }
+    Ok(())
+}
