@@ -140,7 +140,7 @@ SELECT a.k, count(*) AS n, sum(w) AS w FROM a JOIN b ON a.k = b.k JOIN tiny ON t
 SELECT x.k, n, m FROM (SELECT k, count(*) AS n FROM a GROUP BY k) x FULL JOIN (SELECT k, max(w) AS m FROM b GROUP BY k) y ON x.k = y.k;
 
 -- join with a limited side
-SELECT a.id, top.w FROM a JOIN (SELECT k, w FROM b ORDER BY w DESC, id LIMIT 9) top ON a.k = top.k;
+SELECT a.id, best.w FROM a JOIN (SELECT k, w FROM b ORDER BY w DESC, id LIMIT 9) best ON a.k = best.k;
 
 -- join with a union
 SELECT u.id, tiny.label FROM (SELECT id, k FROM a UNION ALL SELECT id, k FROM b) u LEFT JOIN tiny USING (k);

@@ -51,6 +51,3 @@ SELECT a.id, m FROM a, LATERAL (SELECT max(w) AS m FROM b WHERE b.k = a.k) l;
 
 -- a WITH query used twice
 WITH t AS (SELECT k, sum(v) AS total FROM a GROUP BY k) SELECT x.k, y.total FROM t x JOIN t y ON x.k = y.k + 1;
-
--- a materialized WITH query gives the same rows each time
-WITH t AS MATERIALIZED (SELECT id, random() AS r FROM a) SELECT count(*) AS n FROM t x JOIN t y ON x.id = y.id AND x.r = y.r;

@@ -20,3 +20,6 @@ spec:
         schema: word VARCHAR, n BIGINT
   outputs:
     - sql: SELECT * FROM counts ORDER BY n DESC, word LIMIT 10
+  # In pods the programs come from this ConfigMap, and ../books is the copy in the image.
+  volumes:
+    - {mountPath: /examples/pipes, configMap: pipes}

@@ -17,7 +17,9 @@ const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
 pub(crate) fn read_manifest(path: &Path) -> Result<ShuffleJob> {
     let mut bytes = Vec::new();
     let read = File::open(path).and_then(|file| file.take(MAX_MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes));
-    read.map_err(Error::new).and_then(|_| api::load_manifest(&bytes).map_err(Error::msg)).with_context(|| path.display().to_string())
+    read.map_err(Error::new)
+        .and_then(|_| api::load_manifest(&bytes).map_err(Error::msg))
+        .with_context(|| path.display().to_string())
 }
 
 fn bytes(size: &Option<Size>) -> Result<Option<u64>> {
@@ -29,20 +31,28 @@ pub(crate) fn executors(job: &ShuffleJob, defaults: impl FnOnce(u32) -> (u32, u6
     let given = job.spec.executors.clone().unwrap_or_default();
     let instances = given.instances.unwrap_or(api::pod::DEFAULT_EXECUTORS) as u32;
     let (cores, memory) = defaults(instances);
-    Ok(Executors { instances, cores: given.cores.map_or(cores, |cores| cores as u32), memory: bytes(&given.memory)?.unwrap_or(memory) })
+    Ok(Executors {
+        instances,
+        cores: given.cores.map_or(cores, |cores| cores as u32),
+        memory: bytes(&given.memory)?.unwrap_or(memory),
+    })
 }
 
 /// `key` is used if the job asks for encryption.
 pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, key: [u8; 32]) -> Result<JobDefinition> {
     let spec = &job.spec;
     let place = |path: &str| Place::parse(path, base_dir).with_context(|| format!("the path {path:?}"));
-    let input = |input: &api::Input| Ok((table(&input.name, input.format, &input.schema, &input.options), place(&input.path)?));
+    let input =
+        |input: &api::Input| Ok((table(&input.name, input.format, &input.schema, &input.options), place(&input.path)?));
     let broadcast = |broadcast: &api::Broadcast| {
         let source = match &broadcast.path {
             Some(path) => BroadcastSource::Files(place(path)?),
             None => BroadcastSource::Inline(broadcast.value.clone().unwrap_or_default()),
         };
-        Ok(BroadcastDefinition { table: table(&broadcast.name, broadcast.format, &broadcast.schema, &broadcast.options), source })
+        Ok(BroadcastDefinition {
+            table: table(&broadcast.name, broadcast.format, &broadcast.schema, &broadcast.options),
+            source,
+        })
     };
     let output = |output: &api::Output| {
         Ok(OutputDefinition {
@@ -71,9 +81,15 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     })
 }
 
-fn table(name: &str, format: Option<api::InputFormat>, schema: &Option<String>, options: &Option<api::Options>) -> TableDefinition {
+fn table(
+    name: &str,
+    format: Option<api::InputFormat>,
+    schema: &Option<String>,
+    options: &Option<api::Options>,
+) -> TableDefinition {
     use shuffle_input::Format;
-    let api::Options { encoding, delimiter, header, quote, skip_rows, decimal, null_values } = options.clone().unwrap_or_default();
+    let api::Options { encoding, delimiter, header, quote, skip_rows, decimal, null_values } =
+        options.clone().unwrap_or_default();
     let skip_rows = skip_rows.map(|rows| rows as u32);
     TableDefinition {
         name: name.to_owned(),
@@ -131,9 +147,14 @@ fn settings(given: &api::Shuffle) -> Result<ShuffleSettings> {
         bypass_merge_threshold: given.bypass_merge_threshold.map_or(default.bypass_merge_threshold, |most| most as u32),
         consolidate_files: given.consolidate_files.unwrap_or(default.consolidate_files),
         file_buffer: bytes(&given.file_buffer)?.map_or(default.file_buffer, |bytes| bytes as usize),
-        max_size_in_flight: bytes(&given.max_size_in_flight)?.map_or(default.max_size_in_flight, |bytes| bytes as usize),
+        max_size_in_flight: bytes(&given.max_size_in_flight)?
+            .map_or(default.max_size_in_flight, |bytes| bytes as usize),
         max_retries: given.max_retries.map_or(default.max_retries, |retries| retries as u32),
-        retry_wait: given.retry_wait.as_ref().map_or(Ok(default.retry_wait), api::Wait::duration).map_err(Error::msg)?,
+        retry_wait: given
+            .retry_wait
+            .as_ref()
+            .map_or(Ok(default.retry_wait), api::Wait::duration)
+            .map_err(Error::msg)?,
         memory_fraction: given.memory_fraction.unwrap_or(default.memory_fraction),
         spill_batch_size: given.spill_batch_size.map_or(default.spill_batch_size, |rows| rows as usize),
         compression: given.compression.map_or(default.compression, |compression| match compression {

@@ -62,12 +62,21 @@ impl Launch {
     pub(crate) async fn prepare(self, compute: &Handle) -> Result<Job> {
         let buckets = Arc::new(S3Buckets::new(self.s3()));
         let Self { manifest, definition, run, attempt, work_dir } = self;
-        let owner = Owner { job: manifest.metadata.name.unwrap_or_default(), namespace: manifest.metadata.namespace, run, attempt };
+        let owner = Owner {
+            job: manifest.metadata.name.unwrap_or_default(),
+            namespace: manifest.metadata.namespace,
+            run,
+            attempt,
+        };
         compute.spawn(async move { Job::prepare(definition, owner, buckets, &work_dir).await }).await?
     }
 
     /// `attend` runs beside the job, from the moment that executors can register until they have been sent away.
-    pub(crate) async fn drive(self, serving: Serving, attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken)) -> Result<Report> {
+    pub(crate) async fn drive(
+        self,
+        serving: Serving,
+        attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
+    ) -> Result<Report> {
         let (compute, mut termination) = (crate::compute(2)?, Box::pin(crate::termination()?));
         let Serving { listen, credentials, executor_wait, keep_shuffle, has_successor } = serving;
         let scheduler = SchedulerConfig {
@@ -84,7 +93,8 @@ impl Launch {
         };
         let start = |engine| {
             let setup = postcard::to_stdvec(&Setup { engine, s3 })?.into();
-            let config = DriverConfig { listen, credentials, work_dir, setup, build: crate::BUILD.to_owned(), scheduler };
+            let config =
+                DriverConfig { listen, credentials, work_dir, setup, build: crate::BUILD.to_owned(), scheduler };
             Driver::start(config).with_context(|| format!("cannot listen on {listen}"))
         };
         let driver = match job.claim(crate::BUILD).await.and_then(start) {

@@ -52,18 +52,21 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
         std::thread::spawn(move || {
             let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
             // Its siblings and its own tasks are busy in the same folder.
-            let _ = remove_if_orphaned.map(|folder| (0..5).any(|_| std::fs::remove_dir_all(&folder).is_ok() || !folder.exists()));
+            let _ = remove_if_orphaned
+                .map(|folder| (0..5).any(|_| std::fs::remove_dir_all(&folder).is_ok() || !folder.exists()));
             std::process::exit(crate::FAILED.into());
         });
     }
     let port = shuffle_api::pod::QUIC_PORT;
-    let any = if driver.is_ipv4() { (Ipv4Addr::UNSPECIFIED, port).into() } else { (Ipv6Addr::UNSPECIFIED, port).into() };
+    let any =
+        if driver.is_ipv4() { (Ipv4Addr::UNSPECIFIED, port).into() } else { (Ipv6Addr::UNSPECIFIED, port).into() };
     let config = ExecutorConfig {
         driver,
         listen: listen.unwrap_or(any),
         name: name.clone(),
         slots: cores,
-        credentials: Credentials::load(&credentials).with_context(|| format!("cannot read {}", credentials.display()))?,
+        credentials: Credentials::load(&credentials)
+            .with_context(|| format!("cannot read {}", credentials.display()))?,
         work_dir,
         build: crate::BUILD.to_owned(),
     };
@@ -71,7 +74,13 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
         let Setup { engine, s3 } = postcard::from_bytes(&setup)?;
         let mut reap = std::process::Command::new(std::env::current_exe()?);
         reap.arg("reap");
-        Ok(Arc::new(Engine::new(engine, services, Arc::new(S3Buckets::new(s3)), Reaper::new(reap), crate::compute(cores as usize)?)?))
+        Ok(Arc::new(Engine::new(
+            engine,
+            services,
+            Arc::new(S3Buckets::new(s3)),
+            Reaper::new(reap),
+            crate::compute(cores as usize)?,
+        )?))
     };
     let (termination, leaving) = (crate::termination()?, CancellationToken::new());
     let leave = async {

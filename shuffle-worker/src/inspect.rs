@@ -20,11 +20,19 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn inspect(arguments: &Arguments) -> Result<u8> {
-    let outcome = MapOutputFiles::open(&arguments.index).map_err(anyhow::Error::new).and_then(|files| match arguments.partition {
+    let outcome = MapOutputFiles::open(&arguments.index).map_err(anyhow::Error::new).and_then(|files| match arguments
+        .partition
+    {
         Some(partition) => print_rows(&files, partition),
         None => list_blocks(&files),
     });
-    Ok(outcome.map_or_else(|error| { tracing::error!("{error:#}"); crate::FAILED }, |()| 0))
+    Ok(outcome.map_or_else(
+        |error| {
+            tracing::error!("{error:#}");
+            crate::FAILED
+        },
+        |()| 0,
+    ))
 }
 
 fn list_blocks(files: &MapOutputFiles) -> Result<()> {
@@ -34,7 +42,11 @@ fn list_blocks(files: &MapOutputFiles) -> Result<()> {
     for partition in 0..files.partitions() {
         let block = files.verify(partition);
         let state = block.damage.as_ref().map_or_else(|| "verified".to_owned(), ToString::to_string);
-        writeln!(out, "{partition:>9} {:>14} {:>14} {:>8} {:>12}  {state}", block.offset, block.bytes, block.frames, block.rows)?;
+        writeln!(
+            out,
+            "{partition:>9} {:>14} {:>14} {:>8} {:>12}  {state}",
+            block.offset, block.bytes, block.frames, block.rows
+        )?;
         rows += block.rows;
         damaged += u64::from(block.damage.is_some());
     }

@@ -45,7 +45,8 @@ pub(crate) struct ExplainArguments {
 pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
     let started = Instant::now();
     // Found out now, and not after hours of work.
-    let create = |path| fs::File::create(path).with_context(|| format!("cannot write the report {}", Path::display(path)));
+    let create =
+        |path| fs::File::create(path).with_context(|| format!("cannot write the report {}", Path::display(path)));
     let report_file = arguments.report.as_deref().map(create).transpose()?;
     let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
     report.log(started.elapsed());
@@ -58,8 +59,10 @@ pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
 
 async fn run_job(arguments: &RunArguments) -> Result<Report> {
     let credentials = RunCredentials::generate()?;
-    let (launch, mut folder) = launch(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
-    let supervisor = Supervisor::new(&folder.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
+    let (launch, mut folder) =
+        launch(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
+    let supervisor =
+        Supervisor::new(&folder.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
     let serving = Serving {
         listen: SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
         credentials: credentials.driver,

@@ -85,7 +85,8 @@ fn main() -> ExitCode {
 /// This runtime drives QUIC, S3 and signals. Plans run on another.
 fn on_io_runtime(command: impl Future<Output = anyhow::Result<u8>>) -> anyhow::Result<u8> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from).div_ceil(4).clamp(1, 4);
-    let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(threads).thread_name("io").enable_all().build()?;
+    let runtime =
+        tokio::runtime::Builder::new_multi_thread().worker_threads(threads).thread_name("io").enable_all().build()?;
     let status = runtime.block_on(command);
     runtime.shutdown_background();
     status

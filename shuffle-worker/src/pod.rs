@@ -55,7 +55,8 @@ pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
     let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
     report.log(started.elapsed());
     if !matches!(report.ending, Ending::Interrupted) {
-        let mut verdict = Verdict { phase: report.phase(), message: report.message(), totals: totals(&report.progress) };
+        let mut verdict =
+            Verdict { phase: report.phase(), message: report.message(), totals: totals(&report.progress) };
         while serde_json::to_vec(&verdict)?.len() > VERDICT_BYTES {
             verdict.message.truncate(verdict.message.floor_char_boundary(verdict.message.len() * 3 / 4));
         }
@@ -76,7 +77,8 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
         definition.withheld = pod::S3_SECRET_KEYS.map(str::to_owned).to_vec();
     }
 
-    let progress = TcpListener::bind((arguments.ip, pod::PROGRESS_PORT)).await.context("cannot serve the job's progress")?;
+    let progress =
+        TcpListener::bind((arguments.ip, pod::PROGRESS_PORT)).await.context("cannot serve the job's progress")?;
     let start_deadline = manifest.spec.start_deadline_seconds.map(|seconds| Duration::from_secs(seconds as u64));
     let serving = Serving {
         listen: SocketAddr::new(arguments.ip, pod::QUIC_PORT),
@@ -101,7 +103,9 @@ fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition)
     for (at, output) in definition.outputs.iter().enumerate() {
         let Some(Place::File(path)) = &output.place else { continue };
         let path = shuffle_output::resolve(path);
-        let holders = items(&manifest.spec.volumes).iter().filter(|volume| path.starts_with(shuffle_output::resolve(Path::new(&volume.mount_path))));
+        let holders = items(&manifest.spec.volumes)
+            .iter()
+            .filter(|volume| path.starts_with(shuffle_output::resolve(Path::new(&volume.mount_path))));
         let innermost = holders.max_by_key(|volume| volume.mount_path.len());
         ensure!(
             innermost.is_some_and(|volume| volume.claim_name.is_some()),

@@ -51,7 +51,9 @@ impl Report {
 
     pub(crate) fn message(&self) -> String {
         let output = |output: &OutputSummary| match &output.path {
-            Some(path) => format!("wrote {} in {} to {path}", count(output.rows, "row"), count(output.files as u64, "file")),
+            Some(path) => {
+                format!("wrote {} in {} to {path}", count(output.rows, "row"), count(output.files as u64, "file"))
+            }
             None => format!("printed {}", count(output.rows, "row")),
         };
         match &self.ending {
@@ -67,7 +69,11 @@ impl Report {
         }
         let totals = totals(&self.progress);
         let [shuffled, spilled] = [totals.bytes_written, totals.bytes_spilled].map(size);
-        tracing::info!("done in {:.2} s: {}; shuffled {shuffled}, spilled {spilled}", elapsed.as_secs_f64(), self.message());
+        tracing::info!(
+            "done in {:.2} s: {}; shuffled {shuffled}, spilled {spilled}",
+            elapsed.as_secs_f64(),
+            self.message()
+        );
         if totals.bytes_spilled > HEAVY_SPILL_BYTES.max(totals.bytes_written) {
             tracing::info!("advice: more was spilled than shuffled; raise executors.memory or shuffle.partitions");
         }

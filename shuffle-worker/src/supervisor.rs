@@ -25,7 +25,12 @@ pub(crate) struct Supervisor {
 }
 
 impl Supervisor {
-    pub(crate) fn new(run_folder: &Path, credentials: &Credentials, executors: Executors, keep_shuffle: bool) -> Result<Self> {
+    pub(crate) fn new(
+        run_folder: &Path,
+        credentials: &Credentials,
+        executors: Executors,
+        keep_shuffle: bool,
+    ) -> Result<Self> {
         credentials.save(&run_folder.join("credentials"))?;
         Ok(Self { run_folder: run_folder.to_owned(), executors, keep_shuffle })
     }
@@ -69,7 +74,11 @@ impl Supervisor {
         let mut command = Command::new(std::env::current_exe()?);
         command.args(["executor", "--name", name, "--listen", "127.0.0.1:0", "--lifeline"]);
         command.arg("--driver").arg(driver.address().to_string()).arg("--cores").arg(self.executors.cores.to_string());
-        command.arg("--credentials").arg(self.run_folder.join("credentials")).arg("--work-dir").arg(self.run_folder.join(name));
+        command
+            .arg("--credentials")
+            .arg(self.run_folder.join("credentials"))
+            .arg("--work-dir")
+            .arg(self.run_folder.join(name));
         if !self.keep_shuffle {
             command.arg("--remove-if-orphaned").arg(&self.run_folder);
         }

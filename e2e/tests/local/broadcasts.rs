@@ -30,7 +30,8 @@ fn pipes_get_files_folders_and_inline_values_unparsed() {
     let folder = Folder::with_numbers(2, 4);
     folder.write("model.bin", b"\xff\x00 not a table");
     folder.write("words/deep/one.txt", "nested");
-    let script = r#"cat >/dev/null; cd "$SHUFFLE_BROADCAST_DIR"; echo "$(cat limit) $(wc -c <model) $(cat words/deep/one.txt)""#;
+    let script =
+        r#"cat >/dev/null; cd "$SHUFFLE_BROADCAST_DIR"; echo "$(cat limit) $(wc -c <model) $(cat words/deep/one.txt)""#;
     let more = json!({
         "broadcasts": [
             {"name": "limit", "value": "{1000}"}, {"name": "model", "path": "model.bin"}, {"name": "words", "path": "words"},

@@ -68,7 +68,8 @@ fn the_join_broadcasts_its_small_side() {
     }
     let mut totals: Vec<_> = totals.into_iter().collect();
     totals.sort_by_key(|(_, (_, revenue))| -revenue);
-    let row = |(country, (count, revenue)): (&str, (i64, i64))| vec![country.into(), count.to_string(), revenue.to_string()];
+    let row =
+        |(country, (count, revenue)): (&str, (i64, i64))| vec![country.into(), count.to_string(), revenue.to_string()];
 
     let outcome = run("join.yaml");
     assert_eq!(table(&outcome), totals.into_iter().map(row).collect::<Vec<_>>());

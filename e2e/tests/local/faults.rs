@@ -170,7 +170,8 @@ fn nothing_outlives_a_killed_driver_and_the_next_run_cleans_up() {
 fn speculation_overtakes_a_straggler_and_commits_one_attempt() {
     let folder = Folder::with_numbers(8, ROWS);
     let straggle = "cat; mkdir first 2>/dev/null || exit 0; until [ -e open ]; do sleep 0.05; done";
-    let pipe = json!({"from": "numbers", "command": ["sh", "-c", straggle], "schema": "id BIGINT, k INT, text VARCHAR"});
+    let pipe =
+        json!({"from": "numbers", "command": ["sh", "-c", straggle], "schema": "id BIGINT, k INT, text VARCHAR"});
     let more = json!({
         "steps": [{"name": "slow", "pipe": pipe}],
         "outputs": [{"sql": "SELECT id FROM slow", "path": "out", "format": "csv"}],

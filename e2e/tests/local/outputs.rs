@@ -16,7 +16,9 @@ fn to_folder(sql: &str, shuffle: Value) -> Value {
 #[test]
 fn sorted_parts_are_even_and_in_name_order() {
     let folder = Folder::with_numbers(4, 4000);
-    folder.run(&to_folder("SELECT id FROM numbers ORDER BY id DESC", json!({"partitions": 5, "adaptive": false}))).succeeded();
+    folder
+        .run(&to_folder("SELECT id FROM numbers ORDER BY id DESC", json!({"partitions": 5, "adaptive": false})))
+        .succeeded();
     assert_eq!(folder.csv_rows("out"), (0..4000).rev().map(|id| id.to_string()).collect::<Vec<_>>());
 
     let success: Value = serde_json::from_slice(&fs::read(folder.path("out/_SUCCESS")).unwrap()).unwrap();
@@ -72,19 +74,26 @@ fn every_parquet_type_survives_a_shuffle() {
         _ if to.contains("Utf8") || to == "Binary" => format!("arrow_cast(CAST(n AS VARCHAR), '{to}')"),
         _ => format!("arrow_cast(n, '{to}')"),
     };
-    let nested = ["[n, NULL]", "named_struct('a', n, 'b', [[n]])", "map(['k'], [n])", "arrow_cast([n], 'LargeList(Int64)')"];
+    let nested =
+        ["[n, NULL]", "named_struct('a', n, 'b', [[n]])", "map(['k'], [n])", "arrow_cast([n], 'LargeList(Int64)')"];
     let other = ["arrow_cast(arrow_cast(lpad(CAST(n AS VARCHAR), 3), 'Binary'), 'FixedSizeBinary(3)')", "NULL"];
     let columns = types.split_whitespace().map(cast).chain(nested.into_iter().chain(other).map(str::to_owned));
     let columns: Vec<String> = columns.enumerate().map(|(at, column)| format!("{column} AS c{at}")).collect();
-    let sql = format!("SELECT id, {} FROM (SELECT value AS id, nullif(value, 3) AS n FROM range(100))", columns.join(", "));
+    let sql =
+        format!("SELECT id, {} FROM (SELECT value AS id, nullif(value, 3) AS n FROM range(100))", columns.join(", "));
     let source = Oracle::batches(&sql);
     let source = &source[0];
 
     let folder = Folder::new();
     for half in [0, 50] {
         let names = source.schema_ref().fields().iter().map(|field| field.name().clone());
-        let halves = names.zip(source.columns()).map(|(name, column): (_, &ArrayRef)| (name, column.slice(half, 50), true));
-        write_parquet(&folder, &format!("typed/{half}.parquet"), &RecordBatch::try_from_iter_with_nullable(halves).unwrap());
+        let halves =
+            names.zip(source.columns()).map(|(name, column): (_, &ArrayRef)| (name, column.slice(half, 50), true));
+        write_parquet(
+            &folder,
+            &format!("typed/{half}.parquet"),
+            &RecordBatch::try_from_iter_with_nullable(halves).unwrap(),
+        );
     }
     let spec = json!({
         "inputs": [{"name": "typed", "path": "typed"}],

@@ -88,7 +88,8 @@ fn adaptive_execution_splits_a_skewed_join() {
     let folder = Folder::with_numbers(8, 40_000);
     let sql = "SELECT count(a.text), sum(b.id) FROM (SELECT text, CASE WHEN id / 8 % 2 = 0 THEN 5 ELSE id END AS hot \
         FROM numbers) a LEFT JOIN (SELECT id FROM numbers WHERE id < 100) b ON a.hot = b.id";
-    let more = json!({"shuffle": {"broadcastThreshold": 0, "partitions": 16}, "executors": {"instances": 2, "cores": 3}});
+    let more =
+        json!({"shuffle": {"broadcastThreshold": 0, "partitions": 16}, "executors": {"instances": 2, "cores": 3}});
     let outcome = folder.run(&over_numbers(sql, more)).succeeded();
     let sum: usize = (0..40_000).map(|id| if id / 8 % 2 == 0 { 5 } else { id }).filter(|hot| *hot < 100).sum();
     assert_eq!(outcome.rows(), [format!("40000,{sum}")]);
@@ -128,7 +129,8 @@ fn inspect_lists_verifies_and_prints_blocks() {
     };
     let (status, listing) = inspect(&[]);
     assert!(status == Some(0) && listing.contains(&format!("{ROWS} rows")), "{listing}");
-    let printed = ["0", "1", "2"].map(|partition| inspect(&["--partition", partition]).1.matches("marker-text").count());
+    let printed =
+        ["0", "1", "2"].map(|partition| inspect(&["--partition", partition]).1.matches("marker-text").count());
     assert_eq!(printed.iter().sum::<usize>(), ROWS);
 
     let mut bytes = fs::read(&data).unwrap();

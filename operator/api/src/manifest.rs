@@ -12,8 +12,21 @@ pub const MAX_MANIFEST_BYTES: usize = 1 << 20;
 
 const TOP_FIELDS: [&str; 5] = ["apiVersion", "kind", "metadata", "spec", "status"];
 const METADATA_FIELDS: [&str; 15] = [
-    "name", "namespace", "labels", "annotations", "generateName", "uid", "resourceVersion", "generation", "selfLink",
-    "creationTimestamp", "deletionTimestamp", "deletionGracePeriodSeconds", "ownerReferences", "finalizers", "managedFields",
+    "name",
+    "namespace",
+    "labels",
+    "annotations",
+    "generateName",
+    "uid",
+    "resourceVersion",
+    "generation",
+    "selfLink",
+    "creationTimestamp",
+    "deletionTimestamp",
+    "deletionGracePeriodSeconds",
+    "ownerReferences",
+    "finalizers",
+    "managedFields",
 ];
 
 /// The one valid ShuffleJob among the documents of a YAML or JSON file. Other kinds are skipped.
@@ -21,18 +34,23 @@ pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
     if bytes.len() > MAX_MANIFEST_BYTES {
         return Err("a manifest may have at most 1 MiB".to_owned());
     }
-    let documents: Vec<Value> = serde_saphyr::from_multiple(&text(bytes)?).map_err(|error| format!("this is not YAML: {error}"))?;
+    let documents: Vec<Value> =
+        serde_saphyr::from_multiple(&text(bytes)?).map_err(|error| format!("this is not YAML: {error}"))?;
     let objects = documents.into_iter().flat_map(|mut document| match document.get_mut("items").map(Value::take) {
         Some(Value::Array(listed)) => listed,
         _ => vec![document],
     });
-    let (mut jobs, others): (Vec<Value>, Vec<Value>) = objects.partition(|object| object["kind"] == *ShuffleJob::kind(&()));
+    let (mut jobs, others): (Vec<Value>, Vec<Value>) =
+        objects.partition(|object| object["kind"] == *ShuffleJob::kind(&()));
     let mut job = match (jobs.pop(), jobs.len()) {
         (Some(job), 0) => job,
         (Some(_), more) => return Err(format!("it holds {} ShuffleJobs; give each a file of its own", more + 1)),
         (None, _) => {
             let kinds: Vec<&str> = others.iter().filter_map(|other| other["kind"].as_str()).collect();
-            return Err(format!("it holds no object with `kind: ShuffleJob` (its kinds: {})", if kinds.is_empty() { "none".into() } else { kinds.join(", ") }));
+            return Err(format!(
+                "it holds no object with `kind: ShuffleJob` (its kinds: {})",
+                if kinds.is_empty() { "none".into() } else { kinds.join(", ") }
+            ));
         }
     };
     check_keys("", &job, &TOP_FIELDS).and(check_keys("metadata.", &job["metadata"], &METADATA_FIELDS))?;
@@ -65,7 +83,9 @@ fn check_keys(path: &str, object: &Value, known: &[&str]) -> Result<(), String> 
 fn unknown_field(path: &str, unknown: &str, known: &[&str]) -> String {
     let distance = |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &unknown.to_lowercase());
     match known.iter().min_by_key(|name| distance(name)) {
-        Some(nearest) if distance(nearest) <= 1 + unknown.len() / 3 => format!("{path} is an unknown field; did you mean {nearest}?"),
+        Some(nearest) if distance(nearest) <= 1 + unknown.len() / 3 => {
+            format!("{path} is an unknown field; did you mean {nearest}?")
+        }
         _ => format!("{path} is an unknown field; the fields there are {}", known.join(", ")),
     }
 }

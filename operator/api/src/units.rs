@@ -34,7 +34,9 @@ impl Size {
             // A lone capital is Kubernetes's decimal unit. All else is binary, as in Spark.
             let base: f64 = if matches!(unit, "M" | "G" | "T") { 1000.0 } else { 1024.0 };
             let prefix = unit.to_lowercase();
-            let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix.trim_end_matches('b').trim_end_matches('i'))?;
+            let power = ["", "k", "m", "g", "t"]
+                .iter()
+                .position(|known| *known == prefix.trim_end_matches('b').trim_end_matches('i'))?;
             Some((number * base.powi(power as i32)) as u64)
         });
         parsed.ok_or_else(|| format!("{text:?} is not a size such as 48m or 2Gi"))
@@ -48,7 +50,9 @@ impl Wait {
             IntOrString::String(text) => text.clone(),
         };
         let parsed = number_and_unit(&text).and_then(|(number, unit)| {
-            let (_, seconds) = [("ms", 0.001), ("", 1.0), ("s", 1.0), ("m", 60.0), ("min", 60.0)].into_iter().find(|known| known.0 == unit)?;
+            let (_, seconds) = [("ms", 0.001), ("", 1.0), ("s", 1.0), ("m", 60.0), ("min", 60.0)]
+                .into_iter()
+                .find(|known| known.0 == unit)?;
             Duration::try_from_secs_f64(number * seconds).ok()
         });
         parsed.ok_or_else(|| format!("{text:?} is not a time such as 5s or 200ms"))
@@ -79,7 +83,14 @@ mod tests {
     #[test]
     fn sizes_take_both_spellings() {
         let bytes = |text: &str| Size::Text(text.into()).bytes();
-        for (text, expected) in [("48m", 48 << 20), ("48Mi", 48 << 20), ("32k", 32 << 10), ("1.5gb", 3 << 29), ("2G", 2_000_000_000), ("0", 0)] {
+        for (text, expected) in [
+            ("48m", 48 << 20),
+            ("48Mi", 48 << 20),
+            ("32k", 32 << 10),
+            ("1.5gb", 3 << 29),
+            ("2G", 2_000_000_000),
+            ("0", 0),
+        ] {
             assert_eq!(bytes(text), Ok(expected), "{text}");
         }
         assert!(["", "m", "-1", "4 apples"].into_iter().all(|text| bytes(text).is_err()));

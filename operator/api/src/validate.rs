@@ -16,7 +16,9 @@ fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
 fn size_within(field: &str, size: &Option<Size>, least: u64, most: u64) -> Checked {
     let Some(size) = size else { return Ok(()) };
     let bytes = size.bytes().map_err(|cause| format!("spec.{field}: {cause}"))?;
-    require((least..=most).contains(&bytes), || format!("spec.{field} is {bytes} bytes, and must be from {least} to {most}"))
+    require((least..=most).contains(&bytes), || {
+        format!("spec.{field} is {bytes} bytes, and must be from {least} to {most}")
+    })
 }
 
 impl ShuffleJob {
@@ -26,24 +28,32 @@ impl ShuffleJob {
         require((1..=63).contains(&name.len()), || "metadata.name must have 1 to 63 characters".to_owned())?;
         let schema = crate::crd::spec_schema();
         within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, &schema)?;
-        self.spec.check_tables().and(self.spec.check_outputs()).and(self.spec.check_shuffle()).and(self.spec.check_pods())
+        self.spec
+            .check_tables()
+            .and(self.spec.check_outputs())
+            .and(self.spec.check_shuffle())
+            .and(self.spec.check_pods())
     }
 }
 
 /// Applies the schema's ranges and lengths, so that they are stated once.
 fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
     match value {
-        Value::Object(fields) => {
-            fields.iter().try_for_each(|(name, field)| within_bounds(&format!("{path}.{name}"), field, &schema["properties"][name]))
-        }
+        Value::Object(fields) => fields
+            .iter()
+            .try_for_each(|(name, field)| within_bounds(&format!("{path}.{name}"), field, &schema["properties"][name])),
         Value::Array(list) => {
-            require(list.len() as u64 >= schema["minItems"].as_u64().unwrap_or(0), || format!("{path} must not be empty"))?;
-            list.iter().enumerate().try_for_each(|(at, item)| within_bounds(&format!("{path}[{at}]"), item, &schema["items"]))
+            require(list.len() as u64 >= schema["minItems"].as_u64().unwrap_or(0), || {
+                format!("{path} must not be empty")
+            })?;
+            list.iter()
+                .enumerate()
+                .try_for_each(|(at, item)| within_bounds(&format!("{path}[{at}]"), item, &schema["items"]))
         }
         _ => match [value, &schema["minimum"], &schema["maximum"]].map(Value::as_f64) {
-            [Some(number), Some(least), Some(most)] => {
-                require((least..=most).contains(&number), || format!("{path} is {number}, and must be from {least} to {most}"))
-            }
+            [Some(number), Some(least), Some(most)] => require((least..=most).contains(&number), || {
+                format!("{path} is {number}, and must be from {least} to {most}")
+            }),
             _ => Ok(()),
         },
     }
@@ -53,11 +63,18 @@ impl ShuffleJobSpec {
     fn check_tables(&self) -> Checked {
         let mut seen = BTreeSet::new();
         let inputs = items(&self.inputs).iter().map(|input| &input.name);
-        let others = items(&self.broadcasts).iter().map(|broadcast| &broadcast.name).chain(items(&self.steps).iter().map(|step| &step.name));
+        let others = items(&self.broadcasts)
+            .iter()
+            .map(|broadcast| &broadcast.name)
+            .chain(items(&self.steps).iter().map(|step| &step.name));
         for name in inputs.chain(others) {
             // A broadcast's name is also a file's.
-            let is_plain = (1..=200).contains(&name.len()) && !name.starts_with('.') && !name.contains(|c: char| c == '/' || c.is_control());
-            require(is_plain, || format!("{name:?} cannot name a table: use 1 to 200 bytes, with no slash and no leading dot"))?;
+            let is_plain = (1..=200).contains(&name.len())
+                && !name.starts_with('.')
+                && !name.contains(|c: char| c == '/' || c.is_control());
+            require(is_plain, || {
+                format!("{name:?} cannot name a table: use 1 to 200 bytes, with no slash and no leading dot")
+            })?;
             require(seen.insert(name.to_lowercase()), || format!("two inputs, broadcasts or steps are named {name}"))?;
         }
         for broadcast in items(&self.broadcasts) {
@@ -65,7 +82,9 @@ impl ShuffleJobSpec {
             require(is_one, || format!("broadcast {} needs either a path or a value", broadcast.name))?;
         }
         items(&self.steps).iter().try_for_each(|step| {
-            require(step.sql.is_some() != step.pipe.is_some(), || format!("step {} needs either sql or a pipe", step.name))
+            require(step.sql.is_some() != step.pipe.is_some(), || {
+                format!("step {} needs either sql or a pipe", step.name)
+            })
         })
     }
 
@@ -78,9 +97,9 @@ impl ShuffleJobSpec {
             ];
             match (&output.path, needs_a_path.iter().find(|(_, given)| *given)) {
                 (None, Some((field, _))) => Err(format!("spec.outputs[{at}]: {field} needs a path")),
-                (Some(_), _) if output.format == Some(OutputFormat::Table) => {
-                    Err(format!("spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"))
-                }
+                (Some(_), _) if output.format == Some(OutputFormat::Table) => Err(format!(
+                    "spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"
+                )),
                 _ => Ok(()),
             }
         })
@@ -97,8 +116,15 @@ impl ShuffleJobSpec {
         rule(is_hash || shuffle.consolidate_files != Some(true), "consolidateFiles works only with manager: hash")?;
         rule(shuffle.memory_fraction.is_none_or(|share| share > 0.0), "memoryFraction must be above 0")?;
         let local = storage.local.unwrap_or_default();
-        rule(local.storage_class_name.is_none() || local.size_limit.is_some(), "storage.local: a claim needs a sizeLimit")?;
-        shuffle.retry_wait.iter().try_for_each(|wait| wait.duration().map(drop)).map_err(|cause| format!("spec.shuffle.retryWait: {cause}"))?;
+        rule(
+            local.storage_class_name.is_none() || local.size_limit.is_some(),
+            "storage.local: a claim needs a sizeLimit",
+        )?;
+        shuffle
+            .retry_wait
+            .iter()
+            .try_for_each(|wait| wait.duration().map(drop))
+            .map_err(|cause| format!("spec.shuffle.retryWait: {cause}"))?;
         size_within("shuffle.storage.local.sizeLimit", &local.size_limit, 1 << 20, 1 << 60)?;
         size_within("shuffle.fileBuffer", &shuffle.file_buffer, 1, 64 << 20)?;
         size_within("shuffle.maxSizeInFlight", &shuffle.max_size_in_flight, 1 << 10, 1 << 40)?;
@@ -113,9 +139,14 @@ impl ShuffleJobSpec {
             let sources = [&volume.claim_name, &volume.config_map, &volume.secret].into_iter().flatten().count();
             require(sources == 1, || format!("spec.volumes[{at}] needs one of claimName, configMap and secret"))?;
             let path = Path::new(&volume.mount_path);
-            let is_free = !path.starts_with(pod::RESERVED_DIR) && !Path::new(pod::RESERVED_DIR).starts_with(path) && paths.insert(path);
+            let is_free = !path.starts_with(pod::RESERVED_DIR)
+                && !Path::new(pod::RESERVED_DIR).starts_with(path)
+                && paths.insert(path);
             require(path.is_absolute() && is_free, || {
-                format!("spec.volumes[{at}].mountPath must be absolute, used once, and apart from {}", pod::RESERVED_DIR)
+                format!(
+                    "spec.volumes[{at}].mountPath must be absolute, used once, and apart from {}",
+                    pod::RESERVED_DIR
+                )
             })?;
         }
         let endpoint = self.s3.as_ref().and_then(|s3| s3.endpoint.as_deref());

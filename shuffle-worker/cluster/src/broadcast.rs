@@ -10,7 +10,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use async_trait::async_trait;
 use shuffle_core::{BroadcastId, BroadcastProgress, BroadcastSource, ExecutorId, TaskFailure};
-use shuffle_transport::{BroadcastOffer, Connection, Peers, Request, Sender, Stream, piece_checksums, receive_file, send_file};
+use shuffle_transport::{
+    BroadcastOffer, Connection, Peers, Request, Sender, Stream, piece_checksums, receive_file, send_file,
+};
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, OnceCell};
 
@@ -61,10 +63,17 @@ impl Registry {
     }
 
     pub(crate) fn publish(&self, name: &str, path: &Path) -> io::Result<BroadcastId> {
-        let progress = BroadcastProgress { name: name.to_owned(), bytes: path.metadata()?.len(), bytes_served_by_driver: 0 };
+        let progress =
+            BroadcastProgress { name: name.to_owned(), bytes: path.metadata()?.len(), bytes_served_by_driver: 0 };
         let checksums = piece_checksums(path)?;
         let mut values = self.values.lock().unwrap_or_else(PoisonError::into_inner);
-        values.push(Value { progress, path: path.to_owned(), checksums, driver_copies: (0, 0), holders: BTreeMap::new() });
+        values.push(Value {
+            progress,
+            path: path.to_owned(),
+            checksums,
+            driver_copies: (0, 0),
+            holders: BTreeMap::new(),
+        });
         Ok(BroadcastId(values.len() as u32 - 1))
     }
 

@@ -182,9 +182,11 @@ impl Shared {
             ToDriver::Succeeded { attempt, product, attached, counters } => {
                 let product = match product {
                     TaskProduct::Shuffle(status) => Product::Map(status),
-                    TaskProduct::Result(summary) => {
-                        Product::Result(TaskResult { attempt, summary, attachment: attached.then(|| self.attachment(attempt)) })
-                    }
+                    TaskProduct::Result(summary) => Product::Result(TaskResult {
+                        attempt,
+                        summary,
+                        attachment: attached.then(|| self.attachment(attempt)),
+                    }),
                 };
                 roster.scheduler.succeeded(now, attempt, product, counters);
             }

@@ -62,7 +62,8 @@ pub async fn run_executor(
         runtime: tokio::runtime::Handle::current(),
         fetched: Arc::default(),
     });
-    let engine = make_engine(setup, TaskServices { executor, shuffle_dir: work_dir.clone(), peers: peers.clone(), broadcasts })?;
+    let engine =
+        make_engine(setup, TaskServices { executor, shuffle_dir: work_dir.clone(), peers: peers.clone(), broadcasts })?;
     let (outbox, mut queued) = mpsc::unbounded_channel();
     let worker = Worker { engine, driver: connection.clone(), peers, folder: work_dir.clone(), outbox: outbox.clone() };
     let report = async {
@@ -132,7 +133,8 @@ impl Worker {
                     let plan = plans.entry(stage).or_insert_with(|| plan.unwrap_or_default()).clone();
                     let task = Task { stage, partition, attempt, slot, plan, inputs };
                     let running = work.spawn(async move {
-                        let outcome = worker.run(task).await.unwrap_or_else(|failure| ToDriver::Failed(attempt, failure));
+                        let outcome =
+                            worker.run(task).await.unwrap_or_else(|failure| ToDriver::Failed(attempt, failure));
                         drop(worker.outbox.send(outcome));
                     });
                     attempts.insert(attempt, running);

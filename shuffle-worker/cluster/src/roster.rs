@@ -29,7 +29,14 @@ pub(crate) struct Roster {
 
 impl Roster {
     pub(crate) fn new(scheduler: Scheduler) -> Self {
-        Self { scheduler, links: BTreeMap::new(), names_seen: BTreeSet::new(), waiters: BTreeMap::new(), stopping: false, started: Instant::now() }
+        Self {
+            scheduler,
+            links: BTreeMap::new(),
+            names_seen: BTreeSet::new(),
+            waiters: BTreeMap::new(),
+            stopping: false,
+            started: Instant::now(),
+        }
     }
 
     pub(crate) fn now(&self) -> Duration {
@@ -67,7 +74,9 @@ impl Roster {
                     self.send(executor, ToExecutor::Launch(Launch { stage, plan, partition, attempt, slot, inputs }));
                 }
                 Action::Cancel(executor, attempt) => self.send(executor, ToExecutor::Cancel(attempt)),
-                Action::Adopt { heir, from, address, files } => self.send(heir, ToExecutor::Adopt { from, address, files }),
+                Action::Adopt { heir, from, address, files } => {
+                    self.send(heir, ToExecutor::Adopt { from, address, files })
+                }
                 Action::Dismiss(executor) => {
                     self.send(executor, ToExecutor::Stop);
                     if let Some(link) = self.part_with(executor) {

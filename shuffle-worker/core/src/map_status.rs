@@ -59,7 +59,9 @@ impl MapStatus {
     pub fn files(&self) -> Vec<ShuffleFile> {
         let Self { shuffle, attempt, .. } = *self;
         let attempt = match self.layout {
-            Layout::Indexed => return vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }],
+            Layout::Indexed => {
+                return vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }];
+            }
             Layout::FilePerPartition => attempt,
             Layout::Consolidated { group, .. } => group,
         };

@@ -25,7 +25,8 @@ pub async fn upload(local: &std::path::Path, store: &dyn ObjectStore, to: &Path)
     if length <= part_bytes {
         return store.put(to, next_part()?.into()).await.map(drop).map_err(failed);
     }
-    let mut parts = WriteMultipart::new_with_chunk_size(store.put_multipart(to).await.map_err(failed)?, part_bytes as usize);
+    let mut parts =
+        WriteMultipart::new_with_chunk_size(store.put_multipart(to).await.map_err(failed)?, part_bytes as usize);
     for _ in 0..length.div_ceil(part_bytes) {
         match parts.wait_for_capacity(PARTS_AT_ONCE).await.map_err(failed).and_then(|()| next_part()) {
             Ok(part) => parts.put(part.into()),

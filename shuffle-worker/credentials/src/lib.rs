@@ -39,7 +39,8 @@ impl RunCredentials {
         let issue = |name: &str| {
             let mut identity = CertificateParams::new([name.to_owned()])?;
             identity.distinguished_name.push(DnType::CommonName, name);
-            identity.extended_key_usages = vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
+            identity.extended_key_usages =
+                vec![ExtendedKeyUsagePurpose::ServerAuth, ExtendedKeyUsagePurpose::ClientAuth];
             let key = KeyPair::generate()?;
             let certificate = identity.signed_by(&key, &authority)?.pem();
             Ok(Credentials { authority: authority.pem(), certificate, key: key.serialize_pem() })
@@ -61,7 +62,12 @@ impl Credentials {
     pub fn save(&self, folder: &Path) -> io::Result<()> {
         fs::create_dir_all(folder)?;
         FILES.into_iter().zip(self.contents()).try_for_each(|(file, content)| {
-            OpenOptions::new().write(true).create_new(true).mode(0o600).open(folder.join(file))?.write_all(content.as_bytes())
+            OpenOptions::new()
+                .write(true)
+                .create_new(true)
+                .mode(0o600)
+                .open(folder.join(file))?
+                .write_all(content.as_bytes())
         })
     }
 }

@@ -90,9 +90,11 @@ impl OpenBlob {
             Source::Object(store, key, runtime) => {
                 let if_match = Some(self.blob.version.clone()).filter(|e_tag| !e_tag.is_empty());
                 let options = GetOptions { range: Some(range.into()), if_match, ..GetOptions::default() };
-                runtime.block_on(async { store.get_opts(key, options).await?.bytes().await }).map_err(|error| match error {
-                    object_store::Error::NotFound { .. } | object_store::Error::Precondition { .. } => changed(),
-                    other => InputError::transient(other),
+                runtime.block_on(async { store.get_opts(key, options).await?.bytes().await }).map_err(|error| {
+                    match error {
+                        object_store::Error::NotFound { .. } | object_store::Error::Precondition { .. } => changed(),
+                        other => InputError::transient(other),
+                    }
                 })
             }
         }
@@ -116,7 +118,8 @@ impl Read for BlobReader {
             let end = self.left.end.min(self.left.start + self.next_read);
             self.held = self.blob.read(self.left.start..end)?;
             self.left.start = end;
-            self.next_read = (4 * self.next_read).min(if self.blob.is_local() { LOCAL_READ_BYTES } else { S3_READ_BYTES });
+            self.next_read =
+                (4 * self.next_read).min(if self.blob.is_local() { LOCAL_READ_BYTES } else { S3_READ_BYTES });
         }
         let length = buffer.len().min(self.held.len());
         self.held.copy_to_slice(&mut buffer[..length]);

@@ -95,7 +95,9 @@ fn is_code(number: &str) -> bool {
 /// The number with a decimal point and no thousands separators, if `cell` may be one.
 fn plain_number(cell: &str, decimal_comma: bool) -> Option<Cow<'_, str>> {
     let (decimal, group) = if decimal_comma { (',', '.') } else { ('.', ',') };
-    let is_plain = |byte: u8| byte.is_ascii_digit() || matches!(byte, b'-' | b'+' | b'e' | b'E') || (byte == b'.' && !decimal_comma);
+    let is_plain = |byte: u8| {
+        byte.is_ascii_digit() || matches!(byte, b'-' | b'+' | b'e' | b'E') || (byte == b'.' && !decimal_comma)
+    };
     if cell.bytes().all(is_plain) {
         return cell.parse::<f64>().is_ok().then_some(Cow::Borrowed(cell));
     }
@@ -103,11 +105,15 @@ fn plain_number(cell: &str, decimal_comma: bool) -> Option<Cow<'_, str>> {
         return Some(Cow::Borrowed(cell));
     }
     let (sign, digits) = cell.strip_prefix(['-', '−']).map_or(("", cell), |digits| ("-", digits));
-    let (whole, fraction) = digits.split_once(decimal).map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
+    let (whole, fraction) =
+        digits.split_once(decimal).map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
     let groups: Vec<&str> = whole.split(|mark| mark == group || GROUP_MARKS.contains(&mark)).collect();
     let well_grouped = groups.len() == 1
-        || ((1..=3).contains(&groups[0].len()) && !groups[0].starts_with('0') && groups[1..].iter().all(|group| group.len() == 3));
-    let number = format!("{sign}{}{}", groups.concat(), fraction.map_or_else(String::new, |fraction| format!(".{fraction}")));
+        || ((1..=3).contains(&groups[0].len())
+            && !groups[0].starts_with('0')
+            && groups[1..].iter().all(|group| group.len() == 3));
+    let number =
+        format!("{sign}{}{}", groups.concat(), fraction.map_or_else(String::new, |fraction| format!(".{fraction}")));
     let is_digits = groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
     (well_grouped && is_digits && number.parse::<f64>().is_ok()).then_some(Cow::Owned(number))
 }
@@ -128,7 +134,8 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         let advice = format!("give a `schema` in which {name} is VARCHAR or another type that fits");
         InputError::new(format!("{value:?} in column {name} is no {to}{guessed}; {advice}")).at_line(lines[row])
     };
-    let present = |row: usize| cells.is_valid(row).then(|| cells.value(row).trim()).filter(|cell| !NULL_MARKERS.contains(cell));
+    let present =
+        |row: usize| cells.is_valid(row).then(|| cells.value(row).trim()).filter(|cell| !NULL_MARKERS.contains(cell));
     let number = |cell| plain_number(cell, how.decimal_comma).filter(|number| !(how.inferred && is_code(number)));
     let rows = 0..cells.len();
     let converted: ArrayRef = match to {
@@ -136,11 +143,14 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         DataType::LargeUtf8 | DataType::Utf8View | DataType::Binary => cast(&cells, to)?,
         DataType::Int64 => {
             let quick = |cell: &str| cell.parse().ok().filter(|_| !is_code(cell));
-            let parse = |row| present(row).map(|cell| quick(cell).or_else(|| number(cell)?.parse().ok()).ok_or_else(|| misfit(row)));
+            let parse = |row| {
+                present(row).map(|cell| quick(cell).or_else(|| number(cell)?.parse().ok()).ok_or_else(|| misfit(row)))
+            };
             Arc::new(rows.map(|row| parse(row).transpose()).collect::<Result<Int64Array>>()?)
         }
         DataType::Float64 => {
-            let parse = |row| present(row).map(|cell| number(cell).and_then(|n| n.parse().ok()).ok_or_else(|| misfit(row)));
+            let parse =
+                |row| present(row).map(|cell| number(cell).and_then(|n| n.parse().ok()).ok_or_else(|| misfit(row)));
             Arc::new(rows.map(|row| parse(row).transpose()).collect::<Result<Float64Array>>()?)
         }
         _ => {
@@ -151,7 +161,8 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
                 DataType::Timestamp(_, zone) if how.inferred && zone.is_some() != has_zone(cell) => None,
                 _ => Some(Cow::Borrowed(cell)),
             };
-            let cleaned = rows.clone().map(|row| present(row).map(|cell| clean(cell).ok_or_else(|| misfit(row))).transpose());
+            let cleaned =
+                rows.clone().map(|row| present(row).map(|cell| clean(cell).ok_or_else(|| misfit(row))).transpose());
             let cleaned: StringArray = cleaned.collect::<Result<_>>()?;
             let converted = cast(&cleaned, to)?;
             if let Some(row) = rows.clone().find(|row| cleaned.is_valid(*row) && converted.is_null(*row)) {
@@ -161,7 +172,9 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         }
     };
     match (0..converted.len()).filter(|_| !field.is_nullable()).find(|row| converted.is_null(*row)) {
-        Some(row) => Err(InputError::new(format!("column {} is empty, and declared NOT NULL", field.name())).at_line(lines[row])),
+        Some(row) => {
+            Err(InputError::new(format!("column {} is empty, and declared NOT NULL", field.name())).at_line(lines[row]))
+        }
         None => Ok(converted),
     }
 }

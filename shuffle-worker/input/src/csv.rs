@@ -39,7 +39,12 @@ pub(crate) struct Dialect {
 
 impl std::fmt::Display for Dialect {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "delimiter {:?}, {}", char::from(self.delimiter), if self.header { "a header" } else { "no header" })?;
+        write!(
+            formatter,
+            "delimiter {:?}, {}",
+            char::from(self.delimiter),
+            if self.header { "a header" } else { "no header" }
+        )?;
         match self.preamble - usize::from(self.header) {
             0 => {}
             rows => write!(formatter, ", {rows} rows skipped at the top")?,
@@ -60,7 +65,11 @@ struct Bounded(Text, Arc<AtomicUsize>);
 impl Read for Bounded {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.0.read(buffer)?;
-        if self.1.fetch_add(length, Relaxed) > MAX_ROW_BYTES { Err(io::ErrorKind::FileTooLarge.into()) } else { Ok(length) }
+        if self.1.fetch_add(length, Relaxed) > MAX_ROW_BYTES {
+            Err(io::ErrorKind::FileTooLarge.into())
+        } else {
+            Ok(length)
+        }
     }
 }
 
@@ -77,7 +86,8 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
         let unread = Arc::new(AtomicUsize::new(0));
-        let mut records = records(Bounded(text, Arc::clone(&unread)).chain(END), self.dialect.delimiter, self.dialect.quote);
+        let mut records =
+            records(Bounded(text, Arc::clone(&unread)).chain(END), self.dialect.delimiter, self.dialect.quote);
         let mut record = ByteRecord::new();
         let mut preamble = self.dialect.preamble;
         batches(move || {
@@ -108,11 +118,12 @@ impl Reader {
             if lines.is_empty() {
                 return Ok(None);
             }
-            let columns = columns.into_iter().zip(&self.fields).zip(self.schema.fields()).map(|((cells, at), field)| {
-                let Some(at) = at else { return Ok(new_null_array(field.data_type(), lines.len())) };
-                let how = Conversion { decimal_comma: self.dialect.decimal_comma[*at], inferred: self.inferred };
-                convert(to_text(cells, |row| lines[row])?, field, how, &lines)
-            });
+            let columns =
+                columns.into_iter().zip(&self.fields).zip(self.schema.fields()).map(|((cells, at), field)| {
+                    let Some(at) = at else { return Ok(new_null_array(field.data_type(), lines.len())) };
+                    let how = Conversion { decimal_comma: self.dialect.decimal_comma[*at], inferred: self.inferred };
+                    convert(to_text(cells, |row| lines[row])?, field, how, &lines)
+                });
             assemble(&self.schema, columns.collect::<Result<_>>()?, lines.len()).map(Some)
         })
     }
@@ -133,7 +144,8 @@ impl Reader {
                 char::from(self.dialect.delimiter),
             )));
         }
-        let is_null = |cell: &[u8]| cell.is_empty() || self.dialect.null_values.iter().any(|null| null.as_bytes() == cell);
+        let is_null =
+            |cell: &[u8]| cell.is_empty() || self.dialect.null_values.iter().any(|null| null.as_bytes() == cell);
         for (column, at) in columns.iter_mut().zip(&self.fields) {
             if let Some(at) = at {
                 column.append_option(Some(&record[*at]).filter(|cell| !is_null(cell)));
@@ -162,5 +174,6 @@ pub fn read_headless(text: Text, schema: SchemaRef, batch_rows: usize) -> Batche
         decimal_comma: vec![false; width],
         null_values: Vec::new(),
     };
-    Reader { dialect, schema, fields: (0..width).map(Some).collect(), inferred: false, keep_empty: true }.read(text, batch_rows)
+    Reader { dialect, schema, fields: (0..width).map(Some).collect(), inferred: false, keep_empty: true }
+        .read(text, batch_rows)
 }

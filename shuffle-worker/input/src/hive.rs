@@ -29,6 +29,7 @@ pub(crate) fn kind(value: Option<&str>) -> Kind {
 
 pub(crate) fn values(values: Vec<Option<&str>>, field: &Field) -> Result<ArrayRef> {
     let lines = vec![0; values.len()];
-    let converted = convert(StringArray::from(values), field, Conversion { decimal_comma: false, inferred: false }, &lines);
+    let converted =
+        convert(StringArray::from(values), field, Conversion { decimal_comma: false, inferred: false }, &lines);
     converted.map_err(|error| crate::InputError { line: None, ..error })
 }

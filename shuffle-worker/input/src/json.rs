@@ -40,8 +40,16 @@ impl Records {
                 Some(b']') if self.open_arrays == 1 => self.open_arrays = 0,
                 Some(b',' | b' ' | b'\t' | b'\r') => {}
                 Some(_) => {
-                    let found = String::from_utf8_lossy(self.text.buffer()).lines().next().unwrap_or("").chars().take(60).collect::<String>();
-                    return Err(InputError::new(format!("expected a JSON object, and found {found:?}")).at_line(self.line));
+                    let found = String::from_utf8_lossy(self.text.buffer())
+                        .lines()
+                        .next()
+                        .unwrap_or("")
+                        .chars()
+                        .take(60)
+                        .collect::<String>();
+                    return Err(
+                        InputError::new(format!("expected a JSON object, and found {found:?}")).at_line(self.line)
+                    );
                 }
             }
             self.text.consume(1);
@@ -132,7 +140,11 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
                     continue;
                 };
                 let widened = widen(old.data_type(), new.data_type());
-                *old = Arc::new(Field::new(new.name(), widened.or_else(|error| refuse(format!("{}: {error}", new.name())))?, true));
+                *old = Arc::new(Field::new(
+                    new.name(),
+                    widened.or_else(|error| refuse(format!("{}: {error}", new.name())))?,
+                    true,
+                ));
             }
             Struct(fields.into())
         }
@@ -169,7 +181,10 @@ impl Reader {
         let mut records = Records::new(text);
         batches(move || {
             let (mut bytes, mut ends, mut lines) = (Vec::new(), vec![0], Vec::new());
-            while lines.len() < batch_rows && bytes.len() < BATCH_BYTES && let Some(line) = records.next(&mut bytes)? {
+            while lines.len() < batch_rows
+                && bytes.len() < BATCH_BYTES
+                && let Some(line) = records.next(&mut bytes)?
+            {
                 ends.push(bytes.len());
                 lines.push(line);
             }
@@ -177,31 +192,46 @@ impl Reader {
                 return Ok(None);
             }
             // Arrow does not say which record it failed on.
-            let alone = |at: usize| self.decode(&bytes[ends[at]..ends[at + 1]], &lines[at..=at]).err().map(|e| e.at_line(lines[at]));
+            let alone = |at: usize| {
+                self.decode(&bytes[ends[at]..ends[at + 1]], &lines[at..=at]).err().map(|e| e.at_line(lines[at]))
+            };
             self.decode(&bytes, &lines).map(Some).map_err(|error| (0..lines.len()).find_map(alone).unwrap_or(error))
         })
     }
 
     /// Every value is first read as text, as Arrow would silently cut 1.5 to fit an integer.
     fn decode(&self, bytes: &[u8], lines: &[u64]) -> Result<RecordBatch> {
-        let as_text = |field: &FieldRef| Field::new(field.name(), map_leaves(field.data_type(), &|_| DataType::Utf8), true);
+        let as_text =
+            |field: &FieldRef| Field::new(field.name(), map_leaves(field.data_type(), &|_| DataType::Utf8), true);
         let texts = Arc::new(Schema::new(self.known.iter().map(as_text).collect::<Fields>()));
         let builder = ReaderBuilder::new(texts).with_batch_size(lines.len()).with_coerce_primitive(true);
         let mut decoder = builder.with_strict_mode(self.inferred).build_decoder()?;
         let decoded = decoder.decode(bytes).and_then(|_| decoder.flush());
-        let decoded = decoded.or_else(|error| refuse(format!("{error}; give a `schema` with the keys and types to read")))?;
+        let decoded =
+            decoded.or_else(|error| refuse(format!("{error}; give a `schema` with the keys and types to read")))?;
         let Some(decoded) = decoded else { return refuse("a record is cut short") };
         let column = |(key, field): (&Option<usize>, &FieldRef)| -> Result<ArrayRef> {
             let Some(values) = key.map(|key| decoded.column(key)) else {
                 return Ok(new_null_array(field.data_type(), lines.len()));
             };
             if values.data_type() == &DataType::Utf8 {
-                return convert(values.as_string().clone(), field, Conversion { decimal_comma: false, inferred: self.inferred }, lines);
+                return convert(
+                    values.as_string().clone(),
+                    field,
+                    Conversion { decimal_comma: false, inferred: self.inferred },
+                    lines,
+                );
             }
             cast_with_options(values, field.data_type(), &CastOptions { safe: false, ..CastOptions::default() })
-                .or_else(|error| refuse(format!("column {}: {error}; give a `schema` with a type that fits", field.name())))
+                .or_else(|error| {
+                    refuse(format!("column {}: {error}; give a `schema` with a type that fits", field.name()))
+                })
         };
-        assemble(&self.schema, self.keys.iter().zip(self.schema.fields()).map(column).collect::<Result<_>>()?, lines.len())
+        assemble(
+            &self.schema,
+            self.keys.iter().zip(self.schema.fields()).map(column).collect::<Result<_>>()?,
+            lines.len(),
+        )
     }
 }
 
@@ -213,14 +243,19 @@ pub fn read_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
         if reader.is_none() {
             let sample = Sample { text: text.fill_buf()?.to_vec(), is_whole: false };
             let found = infer(&sample).map(|(fields, _)| fields).unwrap_or_default();
-            let respell = |field: &FieldRef| match position(found.iter().map(|found| found.name().as_str()), field.name()) {
-                Some(at) if schema.index_of(found[at].name()).is_err() => Arc::new(field.as_ref().clone().with_name(found[at].name())),
-                _ => Arc::clone(field),
-            };
+            let respell =
+                |field: &FieldRef| match position(found.iter().map(|found| found.name().as_str()), field.name()) {
+                    Some(at) if schema.index_of(found[at].name()).is_err() => {
+                        Arc::new(field.as_ref().clone().with_name(found[at].name()))
+                    }
+                    _ => Arc::clone(field),
+                };
             let known: Fields = schema.fields().iter().map(respell).collect();
             let rest = std::mem::replace(&mut text, BufReader::new(Box::new(std::io::empty())));
             let keys = (0..known.len()).map(Some).collect();
-            reader = Some(Reader { known, schema: Arc::clone(&schema), keys, inferred: false }.read(Box::new(rest), batch_rows));
+            reader = Some(
+                Reader { known, schema: Arc::clone(&schema), keys, inferred: false }.read(Box::new(rest), batch_rows),
+            );
         }
         reader.as_mut().and_then(Iterator::next).transpose()
     })

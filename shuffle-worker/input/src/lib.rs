@@ -20,13 +20,13 @@ mod text;
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::datatypes::SchemaRef;
 
-pub use blob::Blob;
 pub use self::csv::read_headless as read_csv;
+pub use self::parquet::{RowGroupFilter, RowGroupStatistics};
+pub use blob::Blob;
 pub use error::InputError;
 pub use json::read_lines as read_json;
 pub use listing::{Listing, list};
 pub use options::{Format, Options};
-pub use self::parquet::{RowGroupFilter, RowGroupStatistics};
 pub use split::{ReadSpec, Split};
 pub use table::{InputSpec, Table, TableSize};
 pub use text::read_fields as read_tab_separated;

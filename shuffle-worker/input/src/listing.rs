@@ -49,7 +49,9 @@ pub fn list(place: &Place, buckets: &dyn Buckets) -> Result<Listing> {
     }
     let glob = GlobBuilder::new(pattern).literal_separator(true).build().map_err(InputError::new)?.compile_matcher();
     let mut files = files_at(&at(root), DEEPEST, buckets)?.unwrap_or_default();
-    files.retain(|(name, _)| Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path)));
+    files.retain(|(name, _)| {
+        Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path))
+    });
     if files.is_empty() {
         return refuse(format!("no file matches {place}"));
     }
@@ -80,12 +82,15 @@ fn files_at(place: &Place, depth: usize, buckets: &dyn Buckets) -> Result<Option
             let mut files = Vec::new();
             for entry in fs::read_dir(path).map_err(failed)? {
                 let name = entry.map_err(failed)?.file_name();
-                let Some(name) = name.to_str() else { return refuse(format!("a name in {place} is not UTF-8: {name:?}")) };
+                let Some(name) = name.to_str() else {
+                    return refuse(format!("a name in {place} is not UTF-8: {name:?}"));
+                };
                 if !is_hidden(name) {
                     let Some(below) = files_at(&place.join(name), depth - 1, buckets)? else {
                         return refuse(format!("{} leads nowhere", place.join(name)));
                     };
-                    let within = |rest: String| if rest.is_empty() { name.to_owned() } else { format!("{name}/{rest}") };
+                    let within =
+                        |rest: String| if rest.is_empty() { name.to_owned() } else { format!("{name}/{rest}") };
                     files.extend(below.into_iter().map(|(rest, blob)| (within(rest), blob)));
                 }
             }
@@ -94,7 +99,8 @@ fn files_at(place: &Place, depth: usize, buckets: &dyn Buckets) -> Result<Option
         Place::S3 { bucket, key } => Handle::current().block_on(async {
             let store = buckets.bucket(bucket);
             let path = object_store::path::Path::parse(key).map_err(InputError::new)?;
-            let mut objects: Vec<ObjectMeta> = store.list(Some(&path)).try_collect().await.map_err(InputError::transient)?;
+            let mut objects: Vec<ObjectMeta> =
+                store.list(Some(&path)).try_collect().await.map_err(InputError::transient)?;
             if objects.is_empty() {
                 match store.head(&path).await {
                     Ok(object) if !key.is_empty() => objects.push(object),

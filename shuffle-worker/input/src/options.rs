@@ -58,7 +58,9 @@ impl Options {
         let Some(label) = &self.encoding else { return Ok(None) };
         let known = [label.clone(), label.replace(['-', '_'], ""), label.to_lowercase().replace("-sig", "")];
         match known.iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes())) {
-            None => refuse(format!("the encoding {label} is unknown; some known ones are utf-8, utf-16 and windows-1252")),
+            None => {
+                refuse(format!("the encoding {label} is unknown; some known ones are utf-8, utf-16 and windows-1252"))
+            }
             found => Ok(found),
         }
     }

@@ -39,7 +39,13 @@ struct Chunks {
 
 impl Chunks {
     fn new(blob: &Arc<OpenBlob>, wanted: Vec<Range<u64>>, columns: usize) -> Self {
-        Self { blob: Arc::clone(blob), wanted: Arc::new(wanted), columns, ahead: Arc::default(), failure: Arc::default() }
+        Self {
+            blob: Arc::clone(blob),
+            wanted: Arc::new(wanted),
+            columns,
+            ahead: Arc::default(),
+            failure: Arc::default(),
+        }
     }
 
     fn chunk_end(&self, start: u64) -> Option<u64> {
@@ -53,7 +59,8 @@ impl Chunks {
             return Ok(bytes.slice((range.start - start) as usize..(range.end - start) as usize));
         }
         let share = (READ_AHEAD_BYTES / self.columns.max(2) as u64).max(128 << 10);
-        let end = self.chunk_end(range.start).filter(|_| !self.blob.is_local()).map_or(0, |end| end.min(range.start + share));
+        let end =
+            self.chunk_end(range.start).filter(|_| !self.blob.is_local()).map_or(0, |end| end.min(range.start + share));
         let bytes = self.blob.read(range.start..range.end.max(end)).inspect_err(|error| {
             *self.failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(error.clone());
         })?;
@@ -127,9 +134,17 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
         (Null, other) | (other, Null) => other.clone(),
         _ if a.is_integer() && b.is_integer() && ![a, b].contains(&&UInt64) => Int64,
         _ if small(a) && small(b) => Float64,
-        (Decimal128(a_digits, scale), Decimal128(b_digits, b_scale)) if scale == b_scale => Decimal128(*a_digits.max(b_digits), *scale),
-        (Timestamp(a_unit, zone), Timestamp(b_unit, b_zone)) if zone == b_zone => Timestamp(*a_unit.max(b_unit), zone.clone()),
-        _ => return refuse(format!("it is a {b} here and a {a} in an earlier file; give a `schema` with the type to read")),
+        (Decimal128(a_digits, scale), Decimal128(b_digits, b_scale)) if scale == b_scale => {
+            Decimal128(*a_digits.max(b_digits), *scale)
+        }
+        (Timestamp(a_unit, zone), Timestamp(b_unit, b_zone)) if zone == b_zone => {
+            Timestamp(*a_unit.max(b_unit), zone.clone())
+        }
+        _ => {
+            return refuse(format!(
+                "it is a {b} here and a {a} in an earlier file; give a `schema` with the type to read"
+            ));
+        }
     })
 }
 
@@ -139,11 +154,17 @@ pub(crate) fn column_bytes(footer: &ArrowReaderMetadata) -> Vec<u64> {
     let mut bytes = vec![0u64; fields.len()];
     for group in footer.metadata().row_groups() {
         for (leaf, chunk) in group.columns().iter().enumerate() {
-            let (column, values) = (footer.parquet_schema().get_column_root_idx(leaf), chunk.num_values().max(0) as u64);
+            let (column, values) =
+                (footer.parquet_schema().get_column_root_idx(leaf), chunk.num_values().max(0) as u64);
             bytes[column] += match fields[column].data_type().primitive_width() {
                 Some(width) => width as u64 * values,
                 // A dictionary hides the size of strings, unless the writer noted it.
-                None => 4 * values + chunk.unencoded_byte_array_data_bytes().map_or((chunk.uncompressed_size() as u64).max(16 * values), |bytes| bytes as u64),
+                None => {
+                    4 * values
+                        + chunk
+                            .unencoded_byte_array_data_bytes()
+                            .map_or((chunk.uncompressed_size() as u64).max(16 * values), |bytes| bytes as u64)
+                }
             };
         }
     }
@@ -187,29 +208,47 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
-    pub(crate) fn read(self, blob: &Arc<OpenBlob>, groups: Range<usize>, filter: Option<&RowGroupFilter>, batch_rows: usize) -> Result<Batches> {
+    pub(crate) fn read(
+        self,
+        blob: &Arc<OpenBlob>,
+        groups: Range<usize>,
+        filter: Option<&RowGroupFilter>,
+        batch_rows: usize,
+    ) -> Result<Batches> {
         let footer = footer(blob)?;
         let all = footer.metadata().row_groups();
         let Some(own) = all.get(groups.clone()) else { return refuse("it has changed since the job began") };
         let kept = filter.map(|filter| filter(&RowGroupStatistics { reader: &self, footer: &footer, groups: own }));
-        let groups: Vec<usize> = groups.enumerate().filter(|(at, _)| kept.as_ref().is_none_or(|kept| kept[*at])).map(|(_, group)| group).collect();
+        let groups: Vec<usize> = groups
+            .enumerate()
+            .filter(|(at, _)| kept.as_ref().is_none_or(|kept| kept[*at]))
+            .map(|(_, group)| group)
+            .collect();
 
         let mut roots: Vec<usize> = self.columns.iter().flatten().copied().collect();
         roots.sort_unstable();
         roots.dedup();
         let mask = ProjectionMask::roots(footer.parquet_schema(), roots.iter().copied());
-        let leaves: Vec<usize> = (0..footer.parquet_schema().num_columns()).filter(|leaf| mask.leaf_included(*leaf)).collect();
+        let leaves: Vec<usize> =
+            (0..footer.parquet_schema().num_columns()).filter(|leaf| mask.leaf_included(*leaf)).collect();
         let ranges = groups.iter().flat_map(|group| leaves.iter().map(|leaf| all[*group].column(*leaf).byte_range()));
         let chunks = Chunks::new(blob, ranges.map(|(start, length)| start..start + length).collect(), leaves.len());
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(chunks.clone(), footer.clone());
         let mut stored = builder.with_projection(mask).with_row_groups(groups).with_batch_size(batch_rows).build()?;
         Ok(batches(move || {
-            let Some(batch) = stored.next().transpose().map_err(|error| chunks.explain(error))? else { return Ok(None) };
-            let column = |(at, field): (&Option<usize>, &FieldRef)| match at.and_then(|at| roots.binary_search(&at).ok()) {
-                None => Ok(new_null_array(field.data_type(), batch.num_rows())),
-                Some(at) => cast_with_options(batch.column(at), field.data_type(), &CastOptions { safe: false, ..CastOptions::default() })
-                    .or_else(|error| refuse(format!("column {}: {error}", field.name()))),
+            let Some(batch) = stored.next().transpose().map_err(|error| chunks.explain(error))? else {
+                return Ok(None);
             };
+            let column =
+                |(at, field): (&Option<usize>, &FieldRef)| match at.and_then(|at| roots.binary_search(&at).ok()) {
+                    None => Ok(new_null_array(field.data_type(), batch.num_rows())),
+                    Some(at) => cast_with_options(
+                        batch.column(at),
+                        field.data_type(),
+                        &CastOptions { safe: false, ..CastOptions::default() },
+                    )
+                    .or_else(|error| refuse(format!("column {}: {error}", field.name()))),
+                };
             let columns = self.columns.iter().zip(self.schema.fields()).map(column).collect::<Result<_>>()?;
             assemble(&self.schema, columns, batch.num_rows()).map(Some)
         }))

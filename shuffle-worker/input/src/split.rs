@@ -93,7 +93,10 @@ impl Split {
         Ok(match &self.layout {
             Layout::Text(wrapping) => text::read(wrapping.open(blob, self.range.clone())?, schema, spec.batch_rows),
             Layout::Csv(wrapping, dialect) => {
-                let dialect = csv::Dialect { preamble: if self.range.start == 0 { dialect.preamble } else { 0 }, ..dialect.clone() };
+                let dialect = csv::Dialect {
+                    preamble: if self.range.start == 0 { dialect.preamble } else { 0 },
+                    ..dialect.clone()
+                };
                 let reader = csv::Reader { dialect, schema, fields: places, inferred, keep_empty: false };
                 reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
             }
@@ -104,12 +107,18 @@ impl Split {
                     _ => Arc::clone(field),
                 };
                 let known: Fields = spec.schema.fields().iter().zip(&self.sources).map(key).collect();
-                let reader = json::Reader { known, schema, keys: columns.iter().copied().map(Some).collect(), inferred };
+                let reader =
+                    json::Reader { known, schema, keys: columns.iter().copied().map(Some).collect(), inferred };
                 reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
             }
             Layout::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: places }.read(blob, groups, spec.row_groups.as_ref(), spec.batch_rows)?
+                parquet::Reader { schema, columns: places }.read(
+                    blob,
+                    groups,
+                    spec.row_groups.as_ref(),
+                    spec.batch_rows,
+                )?
             }
         })
     }

@@ -33,14 +33,22 @@ pub(crate) struct Sample {
 }
 
 impl Wrapping {
-    pub(crate) fn detect(blob: &Arc<OpenBlob>, given: Option<&'static Encoding>, bytes: usize) -> Result<(Self, Sample)> {
+    pub(crate) fn detect(
+        blob: &Arc<OpenBlob>,
+        given: Option<&'static Encoding>,
+        bytes: usize,
+    ) -> Result<(Self, Sample)> {
         let mut raw = Vec::new();
         blob.reader(0..blob.blob.size).take(bytes as u64).read_to_end(&mut raw)?;
         let compression = match raw.as_slice() {
             [0x1f, 0x8b, ..] => Compression::Gzip,
             [0x28, 0xb5, 0x2f, 0xfd, ..] => Compression::Zstd,
-            [b'P', b'K', 3, 4, ..] => return Err(InputError::new("it is a zip archive or a workbook; export it as CSV")),
-            [b'P', b'A', b'R', b'1', 0x15, ..] => return Err(InputError::new("it is a Parquet file; set format: parquet")),
+            [b'P', b'K', 3, 4, ..] => {
+                return Err(InputError::new("it is a zip archive or a workbook; export it as CSV"));
+            }
+            [b'P', b'A', b'R', b'1', 0x15, ..] => {
+                return Err(InputError::new("it is a Parquet file; set format: parquet"));
+            }
             _ => Compression::None,
         };
         if compression != Compression::None {

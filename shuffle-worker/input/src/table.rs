@@ -14,7 +14,9 @@ use self::file::{File, Guess};
 use crate::cell::Kind;
 use crate::error::refuse;
 use crate::split::{Layout, Source};
-use crate::{Format, InputError, Listing, Options, Result, Split, assemble, folded, hive, json, list, parquet, position};
+use crate::{
+    Format, InputError, Listing, Options, Result, Split, assemble, folded, hive, json, list, parquet, position,
+};
 
 /// Types are guessed from this much text in all, but from at least the lesser amount of each file.
 const SAMPLE_BYTES: usize = 1 << 20;
@@ -59,18 +61,26 @@ impl Table {
         let declared = spec.schema.as_ref().map(|schema| {
             Schema::new(schema.fields().iter().filter(|field| !is_folder(field.name())).cloned().collect::<Fields>())
         });
-        if format == Format::Text && declared.as_ref().is_some_and(|schema| !matches!(&schema.fields()[..], [only] if only.data_type() == &DataType::Utf8)) {
+        if format == Format::Text
+            && declared
+                .as_ref()
+                .is_some_and(|schema| !matches!(&schema.fields()[..], [only] if only.data_type() == &DataType::Utf8))
+        {
             return refuse("a text input has one column, of type VARCHAR; use format: csv for more");
         }
         let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(LEAST_SAMPLE_BYTES);
         let mut examined = in_parallel(&files, |(_, blob)| {
-            File::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets).map_err(|error| error.in_file(&blob.place))
+            File::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
+                .map_err(|error| error.in_file(&blob.place))
         })?;
 
         let mut fields = match &declared {
             Some(declared) => {
                 match_declared(&mut examined, declared, format)?;
-                spec.schema.iter().flat_map(|schema| schema.fields().iter().map(|field| field.as_ref().clone())).collect()
+                spec.schema
+                    .iter()
+                    .flat_map(|schema| schema.fields().iter().map(|field| field.as_ref().clone()))
+                    .collect()
             }
             None if format == Format::Text => vec![Field::new("line", DataType::Utf8, true)],
             None => common_columns(&examined)?,
@@ -94,7 +104,12 @@ impl Table {
             let sources = sources(&fields, &file, folders);
             (file, sources)
         });
-        Ok(Self { files: files.collect(), schema: Arc::new(Schema::new(fields)), footprint, inferred: declared.is_none() })
+        Ok(Self {
+            files: files.collect(),
+            schema: Arc::new(Schema::new(fields)),
+            footprint,
+            inferred: declared.is_none(),
+        })
     }
 
     pub fn file_count(&self) -> usize {
@@ -144,7 +159,8 @@ impl Table {
     pub fn tasks(&self, kept: &[bool], tasks: u32, buckets: &dyn Buckets) -> Result<Vec<Vec<Split>>> {
         let files: Vec<_> = self.kept(kept).collect();
         let total: u64 = files.iter().map(|(file, _)| file.bytes()).sum();
-        let target = (total / u64::from(tasks)).min(LARGEST_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
+        let target =
+            (total / u64::from(tasks)).min(LARGEST_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
         let cuts = in_parallel(&files, |(file, _)| {
             file.cut(target.max(SMALLEST_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.place))
         })?;
@@ -176,7 +192,8 @@ impl Table {
             };
             *kinds.entry(kind).or_default() += 1;
         }
-        let line = |(kind, files): (String, usize)| format!("{files} {}: {kind}", if files == 1 { "file" } else { "files" });
+        let line =
+            |(kind, files): (String, usize)| format!("{files} {}: {kind}", if files == 1 { "file" } else { "files" });
         kinds.into_iter().map(line).collect()
     }
 
@@ -200,17 +217,27 @@ fn format_of(files: &[(String, crate::Blob)], place: &Place) -> Result<Format> {
 
 /// Checks that each declared column is somewhere. A header that shares no name with the schema is replaced by it.
 fn match_declared(files: &mut [File], declared: &Schema, format: Format) -> Result<()> {
-    let has = |file: &File, field: &Field| position(file.columns.iter().map(|column| column.name.as_str()), field.name()).is_some();
+    let has = |file: &File, field: &Field| {
+        position(file.columns.iter().map(|column| column.name.as_str()), field.name()).is_some()
+    };
     for file in files.iter_mut().filter(|file| format == Format::Csv && file.columns.len() == declared.fields().len()) {
         if !declared.fields().iter().any(|field| has(file, field)) {
-            file.columns.iter_mut().zip(declared.fields()).for_each(|(column, field)| column.name.clone_from(field.name()));
+            file.columns
+                .iter_mut()
+                .zip(declared.fields())
+                .for_each(|(column, field)| column.name.clone_from(field.name()));
         }
     }
     let example = files.iter().find(|file| !file.columns.is_empty()).filter(|_| format != Format::Json);
     match (example, declared.fields().iter().find(|field| !files.iter().any(|file| has(file, field)))) {
         (Some(file), Some(field)) => {
             let names: Vec<&str> = file.columns.iter().map(|column| column.name.as_str()).collect();
-            refuse(format!("no file has the schema's column {}; {} has {}", field.name(), file.blob.place, names.join(", ")))
+            refuse(format!(
+                "no file has the schema's column {}; {} has {}",
+                field.name(),
+                file.blob.place,
+                names.join(", ")
+            ))
         }
         _ => Ok(()),
     }
@@ -223,7 +250,8 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
         for column in &file.columns {
             let name = column.name.trim();
             // Two names of one file are two columns, even if they differ only by case.
-            let known = position(all.iter().map(|(known, _)| known.as_str()), name).filter(|at| all[*at].0 == name || !is_own(&all[*at].0));
+            let known = position(all.iter().map(|(known, _)| known.as_str()), name)
+                .filter(|at| all[*at].0 == name || !is_own(&all[*at].0));
             let at = known.unwrap_or_else(|| {
                 all.push((name.to_owned(), Guess::Kind(Kind::Empty)));
                 all.len() - 1
@@ -234,7 +262,8 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
                 (Guess::Parquet(old), Guess::Parquet(new)) => parquet::widen(old, new).map(Guess::Parquet),
                 (_, first) => Ok(first.clone()),
             };
-            all[at].1 = widened.map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.place))?;
+            all[at].1 = widened
+                .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.place))?;
         }
     }
     let null_as_text = |leaf: &DataType| if leaf.is_null() { DataType::Utf8 } else { leaf.clone() };
@@ -273,7 +302,11 @@ fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + S
         let threads: Vec<_> = shares.map(|share| scope.spawn(move || start(share))).collect();
         let mut results = Vec::new();
         for thread in threads {
-            results.extend(thread.join().unwrap_or_else(|_| refuse("a file is damaged in a way that its decoder cannot describe"))?);
+            results.extend(
+                thread
+                    .join()
+                    .unwrap_or_else(|_| refuse("a file is damaged in a way that its decoder cannot describe"))?,
+            );
         }
         Ok(results)
     })

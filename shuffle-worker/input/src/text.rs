@@ -75,13 +75,15 @@ pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches 
             for column in &mut columns {
                 let Some(cell) = cells.next() else {
                     let line: String = line.chars().take(200).collect();
-                    return Err(InputError::new(format!("{line:?} has fewer than {width} fields parted by tabs")).at_line(*number));
+                    return Err(InputError::new(format!("{line:?} has fewer than {width} fields parted by tabs"))
+                        .at_line(*number));
                 };
                 column.append_option(Some(cell).filter(|cell| *cell != "\\N"));
             }
         }
         let how = Conversion { decimal_comma: false, inferred: false };
-        let columns = columns.iter_mut().zip(schema.fields()).map(|(cells, field)| convert(cells.finish(), field, how, &numbers));
+        let columns =
+            columns.iter_mut().zip(schema.fields()).map(|(cells, field)| convert(cells.finish(), field, how, &numbers));
         assemble(&schema, columns.collect::<Result<_>>()?, numbers.len()).map(Some)
     })
 }

@@ -131,18 +131,27 @@ impl Claim {
             parts.retain(|part| part.rows > 0);
         }
         let present: BTreeMap<String, u64> = folder.list("").await?.into_iter().collect();
-        if let Some(part) = parts.iter().find(|part| present.get(&format!("{}/{}", self.stage, part.name)) != Some(&part.bytes)) {
+        if let Some(part) =
+            parts.iter().find(|part| present.get(&format!("{}/{}", self.stage, part.name)) != Some(&part.bytes))
+        {
             bail!("the driver cannot see {} in {place}: the executors must write to the same volume as it", part.name);
         }
 
         let digits = parts.len().saturating_sub(1).to_string().len().max(5);
         let file = |(number, part): (usize, &StagedPart)| PublishedFile {
-            name: format!("{}part-{number:0digits$}-{}-{}.{}", part.folder, owner.run, owner.attempt, format.extension()),
+            name: format!(
+                "{}part-{number:0digits$}-{}-{}.{}",
+                part.folder,
+                owner.run,
+                owner.attempt,
+                format.extension()
+            ),
             rows: part.rows,
             bytes: part.bytes,
         };
         let Owner { job, namespace, run, .. } = owner.clone();
-        let success = Success { version: VERSION, job, namespace, run, files: parts.iter().enumerate().map(file).collect() };
+        let success =
+            Success { version: VERSION, job, namespace, run, files: parts.iter().enumerate().map(file).collect() };
         let own = self.destination.own_files().await?;
         let replaces = present.into_keys().filter(|name| is_part(name) && (*overwrite || own.contains(name)));
         let mut replaces: Vec<String> = replaces.collect();
@@ -174,7 +183,9 @@ impl Claim {
         }
 
         let moves = intent.staged.iter().zip(&intent.success.files);
-        let moves: Vec<_> = moves.map(|(staged, file)| async move { folder.publish(&format!("{stage}/{staged}"), &file.name).await }).collect();
+        let moves: Vec<_> = moves
+            .map(|(staged, file)| async move { folder.publish(&format!("{stage}/{staged}"), &file.name).await })
+            .collect();
         stream::iter(moves).buffer_unordered(PUBLISHED_AT_ONCE).try_collect::<Vec<bool>>().await?;
         let present: BTreeMap<String, u64> = folder.list("").await?.into_iter().collect();
         if let Some(file) = intent.success.files.iter().find(|file| present.get(&file.name) != Some(&file.bytes)) {

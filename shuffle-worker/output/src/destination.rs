@@ -37,7 +37,8 @@ impl Destination {
         let files = destination.folder.list("").await?;
         let own = destination.own_files().await?;
         let stages = format!("{STAGING}/{}.", owner.job_key());
-        let foreign = files.iter().map(|(name, _)| name).find(|name| !own.contains(*name) && !name.starts_with(&stages));
+        let foreign =
+            files.iter().map(|(name, _)| name).find(|name| !own.contains(*name) && !name.starts_with(&stages));
         if let Some(foreign) = foreign.filter(|_| !overwrite) {
             let what = match destination.success().await? {
                 Some(success) if !success.is_of(owner) => format!("the output of the job {}", success.job_name()),
@@ -51,7 +52,8 @@ impl Destination {
 
     /// What an earlier attempt of this very run committed here.
     pub async fn committed_by_this_run(&self) -> Result<Option<Committed>> {
-        let success = self.success().await?.filter(|success| success.is_of(&self.owner) && success.run == self.owner.run);
+        let success =
+            self.success().await?.filter(|success| success.is_of(&self.owner) && success.run == self.owner.run);
         Ok(success.map(|success| success.totals()))
     }
 
@@ -79,7 +81,8 @@ impl Destination {
     /// The files of this job's last result, and of any commit of its that was cut short.
     pub(crate) async fn own_files(&self) -> Result<BTreeSet<String>> {
         let mut own = BTreeSet::new();
-        let mut results: Vec<Success> = self.success().await?.filter(|success| success.is_of(&self.owner)).into_iter().collect();
+        let mut results: Vec<Success> =
+            self.success().await?.filter(|success| success.is_of(&self.owner)).into_iter().collect();
         for stage in self.stages().await? {
             if let Some(intent) = self.intent(&stage.path).await? {
                 own.extend(intent.replaces);

@@ -44,7 +44,9 @@ pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> 
         let (name, data_type) = (field.name(), field.data_type());
         ensure!(names.insert(name) || format == Format::Table, "two columns are named {name}; rename one with AS");
         if data_type.is_nested() && (partition_by.contains(&at) || format == Format::Csv) {
-            bail!("{name} is a {data_type}, which fits in neither CSV nor a folder's name; use parquet or json, or cast it");
+            bail!(
+                "{name} is a {data_type}, which fits in neither CSV nor a folder's name; use parquet or json, or cast it"
+            );
         }
     }
     let kept: Vec<usize> = (0..schema.fields().len()).filter(|at| !partition_by.contains(at)).collect();

@@ -61,7 +61,10 @@ impl Folder {
                         match found(entry.metadata(), &entry.path())? {
                             Some(metadata) if metadata.is_dir() => folders.push(entry.path()),
                             Some(metadata) => {
-                                files.push((entry.path().strip_prefix(root)?.to_string_lossy().into_owned(), metadata.len()));
+                                files.push((
+                                    entry.path().strip_prefix(root)?.to_string_lossy().into_owned(),
+                                    metadata.len(),
+                                ));
                             }
                             None => {}
                         }
@@ -71,7 +74,10 @@ impl Folder {
             Self::S3 { store, prefix, .. } => {
                 let objects = store.list(Some(&key(prefix, within)?)).try_collect::<Vec<_>>().await;
                 for object in found_object(objects)?.unwrap_or_default() {
-                    files.push((object.location.as_ref()[prefix.len()..].trim_start_matches('/').to_owned(), object.size));
+                    files.push((
+                        object.location.as_ref()[prefix.len()..].trim_start_matches('/').to_owned(),
+                        object.size,
+                    ));
                 }
             }
         }
@@ -101,7 +107,9 @@ impl Folder {
                     .with_context(|| format!("cannot write {}", path.display()))?;
                 self.sync([name])
             }
-            Self::S3 { store, prefix, .. } => found_object(store.put(&key(prefix, name)?, content.into()).await).map(drop),
+            Self::S3 { store, prefix, .. } => {
+                found_object(store.put(&key(prefix, name)?, content.into()).await).map(drop)
+            }
         }
     }
 

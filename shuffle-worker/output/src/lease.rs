@@ -51,9 +51,8 @@ impl Lease {
     /// On S3 this watches the lease until it is renewed or expires.
     pub(crate) async fn is_held(folder: &Folder, name: &str) -> Result<bool> {
         match folder {
-            Folder::Local(root) => {
-                Ok(File::open(root.join(name)).is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock))))
-            }
+            Folder::Local(root) => Ok(File::open(root.join(name))
+                .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))),
             Folder::S3 { store, prefix, .. } => {
                 let key = key(prefix, name)?;
                 let Some(first) = found_object(store.head(&key).await)? else { return Ok(false) };

@@ -20,8 +20,24 @@ use crate::encode::Encoder;
 const LONGEST_FOLDER_NAME: usize = 255;
 /// What Hive escapes, and a few more that some file systems refuse.
 const ESCAPED: &AsciiSet = &CONTROLS
-    .add(b'"').add(b'#').add(b'%').add(b'\'').add(b'*').add(b'/').add(b':').add(b'=').add(b'?').add(b'\\')
-    .add(b'{').add(b'}').add(b'[').add(b']').add(b'^').add(b'<').add(b'>').add(b'|');
+    .add(b'"')
+    .add(b'#')
+    .add(b'%')
+    .add(b'\'')
+    .add(b'*')
+    .add(b'/')
+    .add(b':')
+    .add(b'=')
+    .add(b'?')
+    .add(b'\\')
+    .add(b'{')
+    .add(b'}')
+    .add(b'[')
+    .add(b']')
+    .add(b'^')
+    .add(b'<')
+    .add(b'>')
+    .add(b'|');
 
 /// Where tasks put their parts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -121,7 +137,11 @@ impl PartWriter {
         })?;
         let schema = SchemaRef::new(self.schema.project(&self.kept_columns())?);
         let encoder = Encoder::new(self.format, &schema, BufWriter::with_capacity(256 << 10, file), self.memory)?;
-        Ok(OpenPart { part: StagedPart { name, folder, rows: 0, bytes: 0 }, encoder, path: TempPath::try_from_path(path)? })
+        Ok(OpenPart {
+            part: StagedPart { name, folder, rows: 0, bytes: 0 },
+            encoder,
+            path: TempPath::try_from_path(path)?,
+        })
     }
 
     async fn close(&self, OpenPart { mut part, encoder, path }: OpenPart) -> Result<StagedPart> {
@@ -132,7 +152,9 @@ impl PartWriter {
                 file.sync_all()?;
                 path.keep()?;
             }
-            Place::S3 { bucket, key } => upload(&path, &*self.buckets.bucket(&bucket), &crate::folder::key(&key, "")?).await?,
+            Place::S3 { bucket, key } => {
+                upload(&path, &*self.buckets.bucket(&bucket), &crate::folder::key(&key, "")?).await?
+            }
         }
         Ok(part)
     }
@@ -162,7 +184,9 @@ fn folder_of(keys: &RecordBatch, row: usize) -> Result<String> {
 fn escape(text: &str, is_mistakable: impl Fn(&str) -> bool) -> String {
     let escaped = text.char_indices().map(|(at, character)| match character {
         _ if at == 0 && is_mistakable(text) => format!("%{:02X}", character as u8),
-        _ if character.is_ascii() || character.is_control() => utf8_percent_encode(&character.to_string(), ESCAPED).to_string(),
+        _ if character.is_ascii() || character.is_control() => {
+            utf8_percent_encode(&character.to_string(), ESCAPED).to_string()
+        }
         _ => character.to_string(),
     });
     escaped.collect()

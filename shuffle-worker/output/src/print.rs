@@ -20,7 +20,8 @@ pub fn print(
     mut out: impl Write + Send,
 ) -> Result<u64> {
     let mut rows = 0;
-    let mut batches = batches.inspect(|batch| rows += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64).peekable();
+    let mut batches =
+        batches.inspect(|batch| rows += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64).peekable();
     if format == Format::Table {
         loop {
             let (mut table, mut held) = (vec![RecordBatch::new_empty(schema.clone())], 0);
@@ -28,7 +29,11 @@ pub fn print(
                 held += batch.num_rows();
                 table.push(batch);
             }
-            writeln!(out, "{}", pretty_format_batches_with_options(&table, &FormatOptions::default().with_null("NULL"))?)?;
+            writeln!(
+                out,
+                "{}",
+                pretty_format_batches_with_options(&table, &FormatOptions::default().with_null("NULL"))?
+            )?;
             if batches.peek().is_none() {
                 break;
             }

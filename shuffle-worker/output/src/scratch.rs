@@ -73,7 +73,11 @@ async fn latest_attempts(folder: &Folder) -> Result<BTreeMap<String, u32>> {
 async fn sweep(folder: Folder, own_run: String) -> Result<()> {
     let (runs, folder) = (latest_attempts(&folder).await?, &folder);
     let remove_if_dead = |(run, attempt): (String, u32)| async move {
-        if Lease::is_held(folder, &format!("{run}/{LEASE}{attempt}")).await? { Ok(()) } else { folder.remove(&run).await }
+        if Lease::is_held(folder, &format!("{run}/{LEASE}{attempt}")).await? {
+            Ok(())
+        } else {
+            folder.remove(&run).await
+        }
     };
     try_join_all(runs.into_iter().filter(|(run, _)| *run != own_run).map(remove_if_dead)).await.map(drop)
 }

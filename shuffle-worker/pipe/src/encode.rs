@@ -17,7 +17,10 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(format: Format, schema: &Schema) -> Result<Self, ArrowError> {
-        Ok(Self { format, arrow: (format == Format::Arrow).then(|| StreamWriter::try_new(Vec::new(), schema)).transpose()? })
+        Ok(Self {
+            format,
+            arrow: (format == Format::Arrow).then(|| StreamWriter::try_new(Vec::new(), schema)).transpose()?,
+        })
     }
 
     pub(crate) fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>, ArrowError> {
@@ -29,7 +32,10 @@ impl Encoder {
             }
             (_, Format::Csv) => arrow::csv::WriterBuilder::new().with_header(false).build(&mut bytes).write(batch)?,
             (_, Format::Json) => {
-                arrow::json::WriterBuilder::new().with_explicit_nulls(true).build::<_, LineDelimited>(&mut bytes).write(batch)?;
+                arrow::json::WriterBuilder::new()
+                    .with_explicit_nulls(true)
+                    .build::<_, LineDelimited>(&mut bytes)
+                    .write(batch)?;
             }
             _ => bytes = tab_separated(batch)?.into_bytes(),
         }
@@ -52,8 +58,10 @@ fn tab_separated(batch: &RecordBatch) -> Result<String, ArrowError> {
             let (start, end) = (text.len(), if at + 1 == columns.len() { '\n' } else { '\t' });
             column.value(row).write(&mut text)?;
             if text[start..].contains(['\n', end]) {
-                let (name, value) = (batch.schema_ref().field(at).name(), text[start..].chars().take(80).collect::<String>());
-                let cause = format!("{value:?} in column {name} holds a tab or a line end; use format: json, csv or arrow");
+                let (name, value) =
+                    (batch.schema_ref().field(at).name(), text[start..].chars().take(80).collect::<String>());
+                let cause =
+                    format!("{value:?} in column {name} holds a tab or a line end; use format: json, csv or arrow");
                 return Err(ArrowError::ExternalError(cause.into()));
             }
             text.push(end);

@@ -47,7 +47,12 @@ type Rows = Result<RecordBatch, String>;
 
 impl Program {
     /// An error of `input` comes out as it is.
-    pub fn run<I, E>(self, input: I, broadcast_dir: &Path, reaper: &Arc<Reaper>) -> Result<impl Stream<Item = Result<RecordBatch, E>> + use<I, E>, TaskFailure>
+    pub fn run<I, E>(
+        self,
+        input: I,
+        broadcast_dir: &Path,
+        reaper: &Arc<Reaper>,
+    ) -> Result<impl Stream<Item = Result<RecordBatch, E>> + use<I, E>, TaskFailure>
     where
         I: Stream<Item = Result<RecordBatch, E>> + Send + Unpin + 'static,
         E: From<TaskFailure> + Send + 'static,
@@ -69,12 +74,15 @@ impl Program {
         })?;
         // It holds the other end of the output.
         drop(command);
-        let group = reaper.watch(child.id().unwrap_or_default()).map_err(|error| TaskFailure::from_io(&name, &error))?;
+        let group =
+            reaper.watch(child.id().unwrap_or_default()).map_err(|error| TaskFailure::from_io(&name, &error))?;
 
         let (sender, rows) = mpsc::channel(1);
         let (format, schema, batch_rows) = (self.format, self.output_schema, self.batch_rows);
         tokio::task::spawn_blocking(move || {
-            decode(format, stdout, schema, batch_rows).take_while(|batch| sender.blocking_send(batch.clone()).is_ok()).for_each(drop);
+            decode(format, stdout, schema, batch_rows)
+                .take_while(|batch| sender.blocking_send(batch.clone()).is_ok())
+                .for_each(drop);
         });
         let encoder = Encoder::new(format, &self.input_schema);
         let run = Run {
@@ -137,7 +145,9 @@ impl<E: From<TaskFailure>> Run<E> {
             Some(tail) => tokio::time::timeout(std::time::Duration::from_secs(1), tail).await.ok().and_then(Result::ok),
             None => None,
         };
-        let said = stderr.filter(|text| !text.is_empty()).map_or_else(String::new, |text| format!("; its standard error ends:\n{text}"));
+        let said = stderr
+            .filter(|text| !text.is_empty())
+            .map_or_else(String::new, |text| format!("; its standard error ends:\n{text}"));
         Err(failure(format!("{} {what} ({exit}){said}", self.name)).into())
     }
 }
@@ -177,7 +187,12 @@ async fn tail(stderr: Option<ChildStderr>) -> String {
     String::from_utf8_lossy(&kept).trim().to_owned()
 }
 
-fn decode(format: Format, stdout: io::PipeReader, schema: SchemaRef, batch_rows: usize) -> Box<dyn Iterator<Item = Rows>> {
+fn decode(
+    format: Format,
+    stdout: io::PipeReader,
+    schema: SchemaRef,
+    batch_rows: usize,
+) -> Box<dyn Iterator<Item = Rows>> {
     let read = match format {
         Format::Text => shuffle_input::read_tab_separated,
         Format::Csv => shuffle_input::read_csv,
@@ -196,9 +211,17 @@ fn decode_arrow(stdout: io::PipeReader, schema: SchemaRef) -> Box<dyn Iterator<I
     let conform = move |batch: RecordBatch| {
         let strict = CastOptions { safe: false, ..CastOptions::default() };
         if batch.num_columns() != schema.fields().len() {
-            return Err(ArrowError::SchemaError(format!("{} columns, for {}", batch.num_columns(), schema.fields().len())));
+            return Err(ArrowError::SchemaError(format!(
+                "{} columns, for {}",
+                batch.num_columns(),
+                schema.fields().len()
+            )));
         }
-        let columns = batch.columns().iter().zip(schema.fields()).map(|(column, to)| cast_with_options(column, to.data_type(), &strict));
+        let columns = batch
+            .columns()
+            .iter()
+            .zip(schema.fields())
+            .map(|(column, to)| cast_with_options(column, to.data_type(), &strict));
         RecordBatch::try_new(Arc::clone(&schema), columns.collect::<Result<_, _>>()?)
     };
     match StreamReader::try_new(stdout, None) {

@@ -58,7 +58,11 @@ fn kill(leader: i32) {
 pub fn reap(input: impl BufRead) {
     let mut leaders = BTreeSet::new();
     for message in input.lines().map_while(Result::ok).filter_map(|line| line.parse::<i32>().ok()) {
-        if message > 0 { leaders.insert(message) } else { leaders.remove(&-message) };
+        if message > 0 {
+            leaders.insert(message)
+        } else {
+            leaders.remove(&-message)
+        };
     }
     leaders.into_iter().for_each(kill);
 }

@@ -48,7 +48,8 @@ impl Files {
     fn files_passing(&self, state: &dyn Session, filters: &[Filter]) -> Result<Vec<bool>> {
         let (columns, values) = self.table.folder_values().map_err(external)?;
         let schema = Arc::new(self.schema.project(&columns)?);
-        let is_of_folders = |filter: &&Filter| filter.column_refs().iter().all(|column| schema.index_of(&column.name).is_ok());
+        let is_of_folders =
+            |filter: &&Filter| filter.column_refs().iter().all(|column| schema.index_of(&column.name).is_ok());
         let passing = conjunction(filters.iter().filter(is_of_folders).cloned()).and_then(|filter| {
             let filter = state.create_physical_expr(filter, &DFSchema::try_from(Arc::clone(&schema)).ok()?).ok()?;
             // A filter that fails here may not fail on the rows that reach it.
@@ -65,7 +66,8 @@ impl Files {
         if let Some(known) = divisions.iter().find(|(files, _)| **files == kept) {
             return Ok(known.clone());
         }
-        let tasks = tokio::task::block_in_place(|| self.table.tasks(&kept, WAVES * self.slots, &*self.buckets)).map_err(external)?;
+        let tasks = tokio::task::block_in_place(|| self.table.tasks(&kept, WAVES * self.slots, &*self.buckets))
+            .map_err(external)?;
         let tasks = tasks.iter().map(|splits| codec::to_bytes(splits).map(Into::into)).collect::<Result<_>>()?;
         let division = (Arc::new(kept), Arc::new(tasks));
         divisions.push(division.clone());
@@ -84,7 +86,8 @@ impl TableProvider for Files {
     }
 
     fn supports_filters_pushdown(&self, filters: &[&Filter]) -> Result<Vec<TableProviderFilterPushDown>> {
-        let is_subquery = |part: &Filter| Ok(matches!(part, Filter::ScalarSubquery(_) | Filter::InSubquery(_) | Filter::Exists(_)));
+        let is_subquery =
+            |part: &Filter| Ok(matches!(part, Filter::ScalarSubquery(_) | Filter::InSubquery(_) | Filter::Exists(_)));
         let support = |filter: &&Filter| match filter.is_volatile() || filter.exists(is_subquery)? {
             true => Ok(TableProviderFilterPushDown::Unsupported),
             false => Ok(TableProviderFilterPushDown::Inexact),
@@ -92,10 +95,17 @@ impl TableProvider for Files {
         filters.iter().map(support).collect()
     }
 
-    async fn scan(&self, state: &dyn Session, columns: Option<&[usize]>, filters: &[Filter], _: Option<usize>) -> Result<Plan> {
+    async fn scan(
+        &self,
+        state: &dyn Session,
+        columns: Option<&[usize]>,
+        filters: &[Filter],
+        _: Option<usize>,
+    ) -> Result<Plan> {
         let columns = columns.map_or_else(|| (0..self.schema.fields().len()).collect(), <[usize]>::to_vec);
         let schema = Arc::new(self.schema.project(&columns)?);
-        let filters: Vec<Filter> = filters.iter().cloned().map(datafusion::logical_expr::expr_rewriter::unnormalize_col).collect();
+        let filters: Vec<Filter> =
+            filters.iter().cloned().map(datafusion::logical_expr::expr_rewriter::unnormalize_col).collect();
         let (kept, tasks) = self.divide(self.files_passing(state, &filters)?).await?;
         let over = DFSchema::try_from(Arc::clone(&schema))?;
         let predicate = conjunction(filters).and_then(|filter| state.create_physical_expr(filter, &over).ok());

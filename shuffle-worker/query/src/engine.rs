@@ -94,7 +94,8 @@ impl Engine {
         });
         let storage = Storage::new(setup.shuffle.clone(), setup.key.as_ref(), services.clone(), durable.transpose()?)?;
         let session = session::session().map_err(|error| anyhow::anyhow!(cause(&error)))?;
-        let executor = Executor { setup, services, storage, buckets, reaper, session, broadcast_folders: Default::default() };
+        let executor =
+            Executor { setup, services, storage, buckets, reaper, session, broadcast_folders: Default::default() };
         Ok(Self { executor: Arc::new(executor), compute, tasks: TaskTracker::new() })
     }
 }
@@ -133,13 +134,18 @@ impl Executor {
         let counters = SharedCounters::default();
         let resources = TaskResources { executor: Arc::clone(&self), inputs, read_limits, counters: counters.clone() };
 
-        let mut config = self.session.config().clone().with_batch_size(stage.batch_rows).with_extension(Arc::new(resources));
+        let mut config =
+            self.session.config().clone().with_batch_size(stage.batch_rows).with_extension(Arc::new(resources));
         let execution = &mut config.options_mut().execution;
         execution.sort_spill_reservation_bytes = execution.sort_spill_reservation_bytes.min(pool / 16);
         let spills = Spills { executor: Arc::clone(&self), counters: counters.clone() };
-        let disk = DiskManagerBuilder::default().with_temp_file_factory(Arc::new(spills)).with_max_spill_merge_fan_in(SPILL_FAN_IN);
-        let runtime = RuntimeEnvBuilder::new().with_memory_pool(Arc::new(TaskPool::new(pool))).with_disk_manager_builder(disk);
-        let context = Arc::new(TaskContext::from(&self.session).with_session_config(config).with_runtime(runtime.build_arc()?));
+        let disk = DiskManagerBuilder::default()
+            .with_temp_file_factory(Arc::new(spills))
+            .with_max_spill_merge_fan_in(SPILL_FAN_IN);
+        let runtime =
+            RuntimeEnvBuilder::new().with_memory_pool(Arc::new(TaskPool::new(pool))).with_disk_manager_builder(disk);
+        let context =
+            Arc::new(TaskContext::from(&self.session).with_session_config(config).with_runtime(runtime.build_arc()?));
 
         // Decoded anew for each attempt, as operators keep state between executions.
         let plan = make_spillable(codec::decode(&stage.operators, &context)?)?;
@@ -162,7 +168,9 @@ impl Executor {
             std::fs::create_dir_all(&folder).map_err(failed)?;
             for (name, value) in files {
                 let (copy, link) = (self.services.broadcasts.file(value.id).await?, folder.join(name));
-                std::fs::create_dir_all(link.parent().unwrap_or(&folder)).and_then(|()| std::fs::hard_link(copy, link)).map_err(failed)?;
+                std::fs::create_dir_all(link.parent().unwrap_or(&folder))
+                    .and_then(|()| std::fs::hard_link(copy, link))
+                    .map_err(failed)?;
             }
             Ok(())
         };
@@ -172,7 +180,9 @@ impl Executor {
 
 fn make_spillable(plan: Plan) -> Result<Plan> {
     let rewrite = |node: Plan| {
-        let large_top = node.downcast_ref::<SortExec>().and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
+        let large_top = node
+            .downcast_ref::<SortExec>()
+            .and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
         let rewritten = TaskJoin::wrap(&node).or_else(|| {
             let (sort, rows) = large_top?;
             let whole = SortExec::new(sort.expr().clone(), Arc::clone(sort.input())).with_preserve_partitioning(true);

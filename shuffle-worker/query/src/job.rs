@@ -46,7 +46,12 @@ pub struct Job {
 
 impl Job {
     /// An error refuses the job. Nothing outside `work_dir` is changed.
-    pub async fn prepare(definition: JobDefinition, owner: Owner, buckets: Arc<dyn Buckets>, work_dir: &Path) -> Result<Self> {
+    pub async fn prepare(
+        definition: JobDefinition,
+        owner: Owner,
+        buckets: Arc<dyn Buckets>,
+        work_dir: &Path,
+    ) -> Result<Self> {
         let program = Program::new(&definition, &buckets, work_dir).await?;
         check_overlaps(&definition, &program)?;
         let tuning = Tuning::new(&definition, program.input_bytes());
@@ -54,24 +59,43 @@ impl Job {
         let rehearsal = Rehearsal::default();
         let unmeasured = Tuning { adaptive: false, ..tuning.clone() };
         let planner = Planner::new(&rehearsal, program.state.clone(), unmeasured, None, None);
-        let stagings: Vec<_> = definition.outputs.iter().map(|output| output.place.as_ref().map(Staging::rehearsed)).collect();
+        let stagings: Vec<_> =
+            definition.outputs.iter().map(|output| output.place.as_ref().map(Staging::rehearsed)).collect();
         let staged = program.start_stages(&planner, &definition, &stagings, None).await;
         staged.map_err(|(part, error)| anyhow::anyhow!("{part}: {}", cause(&error)))?;
         let notes = planner.into_notes();
 
         let mut destinations = Vec::new();
         for (at, output) in definition.outputs.iter().enumerate() {
-            let check = output.place.as_ref().map(|place| Destination::check(place, &owner, output.overwrite, &buckets));
-            destinations.push(futures::future::OptionFuture::from(check).await.transpose().with_context(|| format!("outputs[{at}]"))?);
+            let check =
+                output.place.as_ref().map(|place| Destination::check(place, &owner, output.overwrite, &buckets));
+            destinations.push(
+                futures::future::OptionFuture::from(check)
+                    .await
+                    .transpose()
+                    .with_context(|| format!("outputs[{at}]"))?,
+            );
         }
         let work_dir = work_dir.to_owned();
-        Ok(Self { definition, program, tuning, owner, buckets, work_dir, notes, destinations, claims: Vec::new(), checkpoints: None })
+        Ok(Self {
+            definition,
+            program,
+            tuning,
+            owner,
+            buckets,
+            work_dir,
+            notes,
+            destinations,
+            claims: Vec::new(),
+            checkpoints: None,
+        })
     }
 
     /// Takes the output folders and the shuffle storage. An error refuses the job. Call [`Self::release`] in any case.
     pub async fn claim(&mut self, build: &str) -> Result<EngineSetup> {
         for destination in std::mem::take(&mut self.destinations) {
-            self.claims.push(futures::future::OptionFuture::from(destination.map(Destination::claim)).await.transpose()?);
+            self.claims
+                .push(futures::future::OptionFuture::from(destination.map(Destination::claim)).await.transpose()?);
         }
         let JobDefinition { shuffle, encryption_key: key, base_dir, withheld, .. } = &self.definition;
         let mut storage = None;
@@ -121,12 +145,17 @@ impl Job {
         loop {
             let (state, tuning) = (self.program.state.clone(), self.tuning.clone());
             let planner = Planner::new(runner, state, tuning, Some(&self.work_dir), self.checkpoints.as_ref());
-            let outcomes = match self.program.start_stages(&planner, &self.definition, &stagings, Some(&published)).await {
-                Ok(stages) => runner.wait(&stages).await,
-                Err((part, error)) => Err(find(&error).cloned().unwrap_or_else(|| RunError::Failed(format!("{part}: {}", cause(&error))))),
-            };
+            let outcomes =
+                match self.program.start_stages(&planner, &self.definition, &stagings, Some(&published)).await {
+                    Ok(stages) => runner.wait(&stages).await,
+                    Err((part, error)) => Err(find(&error)
+                        .cloned()
+                        .unwrap_or_else(|| RunError::Failed(format!("{part}: {}", cause(&error))))),
+                };
             match outcomes {
-                Err(error @ RunError::Invalidated(_)) if fresh_starts < FRESH_STARTS => tracing::warn!("starting over: {error}"),
+                Err(error @ RunError::Invalidated(_)) if fresh_starts < FRESH_STARTS => {
+                    tracing::warn!("starting over: {error}")
+                }
                 settled => return Ok(settled?),
             }
             fresh_starts += 1;
@@ -138,7 +167,8 @@ impl Job {
         let (output, schema) = (&self.definition.outputs[at], &self.program.outputs[at].schema);
         let Some(claim) = &self.claims[at] else {
             let batches = files.iter().flat_map(|file| {
-                let (batches, error) = row_file::read(file).map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
+                let (batches, error) =
+                    row_file::read(file).map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
                 batches.into_iter().flatten().chain(error)
             });
             let batches = batches.map(|batch| Ok(relabel(&batch?, schema)?));
@@ -151,7 +181,11 @@ impl Job {
             parts.extend(codec::from_bytes::<Vec<_>>(&std::fs::read(file)?)?);
         }
         let committed = claim.commit(output.format, parts).await?;
-        Ok(OutputSummary { path: output.place.as_ref().map(Place::to_string), rows: committed.rows, files: committed.files })
+        Ok(OutputSummary {
+            path: output.place.as_ref().map(Place::to_string),
+            rows: committed.rows,
+            files: committed.files,
+        })
     }
 
     /// Removes what was staged, and unless it is to be kept, the shuffle storage. What it cannot, a later run will.
@@ -171,8 +205,13 @@ impl Job {
 
 fn check_overlaps(definition: &JobDefinition, program: &Program) -> Result<()> {
     let mut taken: Vec<(String, &Place)> = program.footprints().collect();
-    let outputs = definition.outputs.iter().enumerate().filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.place.as_ref()?)));
-    for (name, place) in definition.storage.iter().map(|place| ("the shuffle storage".to_owned(), place)).chain(outputs) {
+    let outputs = definition
+        .outputs
+        .iter()
+        .enumerate()
+        .filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.place.as_ref()?)));
+    for (name, place) in definition.storage.iter().map(|place| ("the shuffle storage".to_owned(), place)).chain(outputs)
+    {
         if let Some((other, other_place)) = taken.iter().find(|(_, other)| overlaps(place, other)) {
             bail!("{name} ({place}) overlaps {other} ({other_place}); give it a folder of its own");
         }

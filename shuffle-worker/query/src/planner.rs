@@ -20,7 +20,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use datafusion::arrow::datatypes::Schema;
+use datafusion::arrow::datatypes::{FieldRef, Schema};
 use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{ScalarValue, exec_err, internal_datafusion_err};
 use datafusion::config::ConfigOptions;
@@ -32,7 +32,6 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::execution_plan::{InvariantLevel, replace_children_if_necessary};
 use datafusion::physical_plan::limit::LocalLimitExec;
-use datafusion::physical_plan::materialized_cte::{MaterializedCteExec, MaterializedCteScanExec};
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
@@ -60,7 +59,7 @@ pub(crate) struct Planner<'a> {
     /// Where broadcasts are assembled. There is none in a rehearsal, where no stage gives any rows.
     work_dir: Option<&'a Path>,
     checkpoints: Option<&'a Checkpoints>,
-    /// Resolved plans for steps and declared broadcasts, by name, and for materialized WITH queries, by number.
+    /// Resolved plans for steps and declared broadcasts, by name.
     named: Mutex<BTreeMap<String, Plan>>,
     notes: Mutex<Vec<StageNote>>,
 }
@@ -111,7 +110,8 @@ impl<'a> Planner<'a> {
     fn optimize(&self, rows: Plan) -> Result<Plan> {
         let options: &ConfigOptions = self.state.config_options();
         let optimized = self.rules.iter().try_fold(rows, |rows, rule| rule.optimize(rows, options))?;
-        optimized.apply(|node| node.check_invariants(InvariantLevel::Executable).map(|()| TreeNodeRecursion::Continue))?;
+        optimized
+            .apply(|node| node.check_invariants(InvariantLevel::Executable).map(|()| TreeNodeRecursion::Continue))?;
         Ok(optimized)
     }
 
@@ -125,15 +125,8 @@ impl<'a> Planner<'a> {
                 }
                 return self.resolve(Arc::clone(parent.input())).await;
             }
-            if let Some(with) = raw.downcast_ref::<MaterializedCteExec>() {
-                let rows = self.materialize(self.resolve(Arc::clone(with.body())).await?).await?;
-                self.define(with_query_name(with.buffer().id()), rows);
-                return self.resolve(Arc::clone(raw.children()[1])).await;
-            }
-            let name = (raw.downcast_ref::<MaterializedCteScanExec>().map(|scan| with_query_name(scan.id())))
-                .or_else(|| Step::of(&raw).map(|step| step.name.clone()));
-            if let Some(name) = name {
-                let rows = self.named.lock().unwrap_or_else(PoisonError::into_inner).get(&name).cloned();
+            if let Some(Step { name, .. }) = Step::of(&raw) {
+                let rows = self.named.lock().unwrap_or_else(PoisonError::into_inner).get(name).cloned();
                 return rename(rows.ok_or_else(|| internal_datafusion_err!("{name} has no rows yet"))?, &raw.schema());
             }
             if Scan::of(&raw).is_some() || raw.name() == "LazyMemoryExec" {
@@ -162,20 +155,13 @@ impl<'a> Planner<'a> {
     }
 }
 
-/// No table can have such a name, as table names are lowered.
-fn with_query_name(id: u64) -> String {
-    format!("WITH {id}")
-}
-
 /// The columns of `rows` under the names in `names`.
-pub(crate) fn rename(rows: Plan, names: &Schema) -> Result<Plan> {
+fn rename(rows: Plan, names: &Schema) -> Result<Plan> {
     let renamed = columns(&rows.schema()).into_iter().zip(names.fields().iter().map(|field| field.name().clone()));
     Ok(Arc::new(ProjectionExec::try_new(renamed, rows)?))
 }
 
 pub(crate) fn columns(schema: &Schema) -> Vec<Expr> {
-    let column = |(index, field): (usize, &Arc<datafusion::arrow::datatypes::Field>)| -> Expr {
-        Arc::new(Column::new(field.name(), index))
-    };
+    let column = |(index, field): (usize, &FieldRef)| -> Expr { Arc::new(Column::new(field.name(), index)) };
     schema.fields().iter().enumerate().map(column).collect()
 }

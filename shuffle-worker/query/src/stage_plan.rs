@@ -24,7 +24,9 @@ pub(crate) enum Sink {
     /// To the driver, as the attachment.
     Collect,
     /// About this many of them to the driver, with a [`Sample`] as the summary.
-    Sample { rows: usize },
+    Sample {
+        rows: usize,
+    },
     /// Into files of an output, listed in the attachment.
     Parts(PartsSink),
 }
@@ -44,9 +46,13 @@ pub(crate) struct ShuffleSink {
 pub(crate) enum Route {
     Single,
     /// See [`crate::codec::encode_exprs`].
-    Hash { keys: Vec<u8> },
+    Hash {
+        keys: Vec<u8>,
+    },
     /// By the sink's order. See [`crate::codec::encode_batch`].
-    Range { bounds: Vec<u8> },
+    Range {
+        bounds: Vec<u8>,
+    },
 }
 
 impl fmt::Display for Route {

@@ -56,7 +56,9 @@ impl S3Buckets {
 
 async fn connect(settings: S3Settings) -> Client {
     let timeouts = TimeoutConfig::builder().connect_timeout(Duration::from_secs(5)).read_timeout(STALL).build();
-    let mut loader = aws_config::from_env().retry_config(RetryConfig::standard().with_max_attempts(ATTEMPTS)).timeout_config(timeouts);
+    let mut loader = aws_config::from_env()
+        .retry_config(RetryConfig::standard().with_max_attempts(ATTEMPTS))
+        .timeout_config(timeouts);
     if let Some(region) = settings.region {
         loader = loader.region(Region::new(region));
     }
@@ -91,7 +93,12 @@ impl Buckets for S3Buckets {
                 let page = list.clone().send().await.map_err(|error| folder.error(&error))?;
                 for upload in page.uploads() {
                     let abort = client.abort_multipart_upload().bucket(&*folder.bucket).set_key(upload.key.clone());
-                    match abort.set_upload_id(upload.upload_id.clone()).send().await.map_err(|error| folder.error(&error)) {
+                    match abort
+                        .set_upload_id(upload.upload_id.clone())
+                        .send()
+                        .await
+                        .map_err(|error| folder.error(&error))
+                    {
                         Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
                         Err(error) => return Err(error),
                     }
@@ -135,7 +142,9 @@ impl Object {
         };
         let path = self.url();
         match status {
-            Some(404) if error.code() != Some("NoSuchBucket") => object_store::Error::NotFound { path, source: cause.into() },
+            Some(404) if error.code() != Some("NoSuchBucket") => {
+                object_store::Error::NotFound { path, source: cause.into() }
+            }
             Some(304) => object_store::Error::NotModified { path, source: cause.into() },
             Some(409 | 412) => object_store::Error::Precondition { path, source: cause.into() },
             _ => self.failure(cause),

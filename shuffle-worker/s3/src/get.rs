@@ -51,21 +51,31 @@ pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, opt
             if options.head {
                 let head = conditional!(client.head_object(), object, options);
                 let size = head.content_length.unwrap_or(0) as u64;
-                let meta = ObjectMeta { version: head.version_id, ..meta(location, size, head.last_modified, head.e_tag) };
+                let meta =
+                    ObjectMeta { version: head.version_id, ..meta(location, size, head.last_modified, head.e_tag) };
                 return Ok(result(meta, 0..size, stream::empty().boxed()));
             }
             options.range.iter().try_for_each(|range| range.is_valid()).map_err(|error| object.failure(error))?;
             let request = client.get_object().set_range(options.range.as_ref().map(ToString::to_string));
             let answer = conditional!(request, object, options);
             let length = answer.content_length.unwrap_or(0) as u64;
-            let size = answer.content_range.as_deref().and_then(|range| range.rsplit_once('/')?.1.parse().ok()).unwrap_or(length);
-            let range = options.range.map_or(Ok(0..size), |range| range.as_range(size)).map_err(|error| object.failure(error))?;
+            let size = answer
+                .content_range
+                .as_deref()
+                .and_then(|range| range.rsplit_once('/')?.1.parse().ok())
+                .unwrap_or(length);
+            let range = options
+                .range
+                .map_or(Ok(0..size), |range| range.as_range(size))
+                .map_err(|error| object.failure(error))?;
             if range.end - range.start != length {
                 return Err(object.failure(format!("asked for bytes {range:?}, and got {length}")));
             }
             let meta = meta(location, size, answer.last_modified, answer.e_tag.clone());
-            let body = Body { buckets: again, object, e_tag: answer.e_tag, left: range.clone(), stream: Some(answer.body) };
-            let chunks = stream::try_unfold(body, |mut body| async { Ok(body.next().await?.map(|chunk| (chunk, body))) });
+            let body =
+                Body { buckets: again, object, e_tag: answer.e_tag, left: range.clone(), stream: Some(answer.body) };
+            let chunks =
+                stream::try_unfold(body, |mut body| async { Ok(body.next().await?.map(|chunk| (chunk, body))) });
             Ok(result(ObjectMeta { version: answer.version_id, ..meta }, range, chunks.boxed()))
         })
         .await

@@ -49,7 +49,8 @@ impl Upload {
             let e_tag = match content {
                 Content::Bytes(bytes) => {
                     let request = client.upload_part().bucket(&*object.bucket).key(&object.key).upload_id(id);
-                    let request = request.part_number(number).body(bytes.into()).customize().config_override(no_checksum());
+                    let request =
+                        request.part_number(number).body(bytes.into()).customize().config_override(no_checksum());
                     request.send().await.map_err(|error| object.error(&error))?.e_tag
                 }
                 Content::Copy { source, range } => {
@@ -69,7 +70,8 @@ impl Upload {
 
 /// A part's checksum would have to be declared when the upload begins. The request's signature covers its bytes.
 fn no_checksum() -> aws_sdk_s3::config::Builder {
-    aws_sdk_s3::Config::builder().request_checksum_calculation(aws_sdk_s3::config::RequestChecksumCalculation::WhenRequired)
+    aws_sdk_s3::Config::builder()
+        .request_checksum_calculation(aws_sdk_s3::config::RequestChecksumCalculation::WhenRequired)
 }
 
 #[async_trait]

@@ -41,7 +41,8 @@ impl S3Store {
     }
 
     fn pages(&self, prefix: Option<&Path>, delimited: bool) -> BoxStream<'static, Result<ListResult>> {
-        let key = prefix.filter(|prefix| !prefix.as_ref().is_empty()).map_or_else(String::new, |prefix| format!("{prefix}/"));
+        let key =
+            prefix.filter(|prefix| !prefix.as_ref().is_empty()).map_or_else(String::new, |prefix| format!("{prefix}/"));
         let (folder, buckets) = (Object { bucket: Arc::clone(&self.bucket), key }, self.buckets.clone());
         let next = move |token: Option<Option<String>>| {
             let (folder, buckets) = (folder.clone(), buckets.clone());
@@ -62,10 +63,12 @@ async fn page(
     delimited: bool,
 ) -> Result<(ListResult, Option<Option<String>>)> {
     let request = client.list_objects_v2().bucket(&*folder.bucket).prefix(&folder.key).set_continuation_token(token);
-    let page = request.set_delimiter(delimited.then(|| "/".to_owned())).send().await.map_err(|error| folder.error(&error))?;
+    let page =
+        request.set_delimiter(delimited.then(|| "/".to_owned())).send().await.map_err(|error| folder.error(&error))?;
     let prefixes = page.common_prefixes().iter().filter_map(|prefix| prefix.prefix()).map(Path::parse);
     // Keys that end in a slash only stand for folders.
-    let objects = page.contents().iter().filter_map(|object| Some((object.key().filter(|key| !key.ends_with('/'))?, object)));
+    let objects =
+        page.contents().iter().filter_map(|object| Some((object.key().filter(|key| !key.ends_with('/'))?, object)));
     let objects = objects.map(|(key, object)| {
         Ok(meta(Path::parse(key)?, object.size.unwrap_or(0) as u64, object.last_modified, object.e_tag.clone()))
     });
@@ -91,23 +94,36 @@ impl ObjectStore for S3Store {
         check_plain(&options.tags, &options.attributes)?;
         let object = self.object(location);
         let put = |client: aws_sdk_s3::Client| async move {
-            let request = client.put_object().bucket(&*object.bucket).key(&object.key).body(Bytes::from(payload).into());
+            let request =
+                client.put_object().bucket(&*object.bucket).key(&object.key).body(Bytes::from(payload).into());
             let request = match &options.mode {
                 PutMode::Overwrite => request,
                 PutMode::Create => request.if_none_match("*"),
-                PutMode::Update(version) => request.if_match(version.e_tag.clone().ok_or_else(|| object.failure("no ETag"))?),
+                PutMode::Update(version) => {
+                    request.if_match(version.e_tag.clone().ok_or_else(|| object.failure("no ETag"))?)
+                }
             };
             match (request.send().await.map_err(|error| object.error(&error)), options.mode) {
-                (Ok(put), _) => Ok(PutResult { e_tag: put.e_tag, version: put.version_id, extensions: Default::default() }),
-                (Err(Error::Precondition { path, source }), PutMode::Create) => Err(Error::AlreadyExists { path, source }),
-                (Err(Error::NotFound { path, source }), PutMode::Update(_)) => Err(Error::Precondition { path, source }),
+                (Ok(put), _) => {
+                    Ok(PutResult { e_tag: put.e_tag, version: put.version_id, extensions: Default::default() })
+                }
+                (Err(Error::Precondition { path, source }), PutMode::Create) => {
+                    Err(Error::AlreadyExists { path, source })
+                }
+                (Err(Error::NotFound { path, source }), PutMode::Update(_)) => {
+                    Err(Error::Precondition { path, source })
+                }
                 (Err(error), _) => Err(error),
             }
         };
         self.buckets.run(put).await
     }
 
-    async fn put_multipart_opts(&self, location: &Path, options: PutMultipartOptions) -> Result<Box<dyn MultipartUpload>> {
+    async fn put_multipart_opts(
+        &self,
+        location: &Path,
+        options: PutMultipartOptions,
+    ) -> Result<Box<dyn MultipartUpload>> {
         check_plain(&options.tags, &options.attributes)?;
         Ok(Box::new(Upload::begin(&self.buckets, self.object(location)).await?))
     }
@@ -163,7 +179,8 @@ impl ObjectStore for S3Store {
         }
         let mut upload = Upload::begin(&self.buckets, target).await?;
         let starts = (0..size).step_by(COPY_BYTES as usize);
-        let parts: Vec<_> = starts.map(|start| upload.copy_part(source.clone(), start..size.min(start + COPY_BYTES))).collect();
+        let parts: Vec<_> =
+            starts.map(|start| upload.copy_part(source.clone(), start..size.min(start + COPY_BYTES))).collect();
         match stream::iter(parts).buffer_unordered(8).try_collect::<()>().await {
             Ok(()) => upload.complete().await.map(drop),
             Err(error) => upload.abort().await.and(Err(error)),

@@ -12,7 +12,12 @@ pub enum Action {
     /// Nothing more need be said of this attempt.
     Cancel(ExecutorId, AttemptId),
     /// `heir` is to copy the files of an executor that is leaving. Answer with [`crate::Scheduler::adopted`].
-    Adopt { heir: ExecutorId, from: ExecutorId, address: SocketAddr, files: Vec<ShuffleFile> },
+    Adopt {
+        heir: ExecutorId,
+        from: ExecutorId,
+        address: SocketAddr,
+        files: Vec<ShuffleFile>,
+    },
     /// The executor that was leaving may go.
     Dismiss(ExecutorId),
     Answer(WaitId, Result<Vec<StageOutcome>, RunError>),

@@ -33,7 +33,8 @@ impl Scheduler {
         self.executors_seen += 1;
         self.first_registration.get_or_insert(now);
         let location = Location::Executor { id, address };
-        self.executors.insert(id, Executor { location, slots, free_slots: (0..slots).collect(), launched: 0, leaving: None });
+        self.executors
+            .insert(id, Executor { location, slots, free_slots: (0..slots).collect(), launched: 0, leaving: None });
         id
     }
 
@@ -80,7 +81,8 @@ impl Scheduler {
     }
 
     pub(crate) fn see_leavers_off(&mut self, now: Duration) {
-        let leavers = self.executors.iter().filter_map(|(id, executor)| Some((*id, executor.leaving?, executor.location)));
+        let leavers =
+            self.executors.iter().filter_map(|(id, executor)| Some((*id, executor.leaving?, executor.location)));
         for (id, leaving, location) in leavers.collect::<Vec<_>>() {
             if now.saturating_sub(leaving.since) > FINISHING {
                 self.cancel_where(|attempt| attempt.executor == id);
@@ -98,7 +100,9 @@ impl Scheduler {
                 self.executors.remove(&id);
                 self.actions.push(Action::Dismiss(id));
             } else if let (Some(heir), Location::Executor { address, .. }) = (heir, location) {
-                self.executors.entry(id).and_modify(|leaver| leaver.leaving = Some(Leaving { heir: Some(heir), ..leaving }));
+                self.executors
+                    .entry(id)
+                    .and_modify(|leaver| leaver.leaving = Some(Leaving { heir: Some(heir), ..leaving }));
                 self.actions.push(Action::Adopt { heir, from: id, address, files });
             }
         }

@@ -17,7 +17,9 @@ impl Scheduler {
         match failure {
             TaskFailure::Fetch { block, cause } => self.unreadable(&block, &cause),
             TaskFailure::Transient(cause) => self.blame(attempt, &cause),
-            TaskFailure::Permanent(cause) => self.fail(format!("{}: {cause}", self.describe(attempt.stage, attempt.partition))),
+            TaskFailure::Permanent(cause) => {
+                self.fail(format!("{}: {cause}", self.describe(attempt.stage, attempt.partition)))
+            }
         }
     }
 
@@ -33,7 +35,8 @@ impl Scheduler {
     fn unreadable(&mut self, block: &Block, cause: &str) {
         let Some(stage) = self.stages.get_mut(block.stage.0 as usize) else { return };
         let Some(task) = stage.tasks.get_mut(block.map as usize) else { return };
-        if !matches!(&task.output, Some(Output::Map(status, at)) if status.attempt == block.attempt && *at == block.location) {
+        if !matches!(&task.output, Some(Output::Map(status, at)) if status.attempt == block.attempt && *at == block.location)
+        {
             return;
         }
         task.unreadable += 1;
@@ -49,7 +52,9 @@ impl Scheduler {
     pub(crate) fn roll_back_consumers(&mut self, changed: StageId) {
         let mut tainted = BTreeSet::from([changed]);
         for stage in &self.stages[changed.0 as usize..] {
-            if stage.spec.kind != StageKind::Sample && stage.spec.inputs.iter().any(|input| tainted.contains(&input.stage)) {
+            if stage.spec.kind != StageKind::Sample
+                && stage.spec.inputs.iter().any(|input| tainted.contains(&input.stage))
+            {
                 tainted.insert(stage.id);
             }
         }

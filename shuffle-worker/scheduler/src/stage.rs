@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use shuffle_core::{
-    AttemptId, Block, BlockSize, Counters, Location, MapStatus, ShuffleOutcome, Slice, StageId, StageKind, StageOutcome,
-    StageProgress, StageSpec, TaskResult,
+    AttemptId, Block, BlockSize, Counters, Location, MapStatus, ShuffleOutcome, Slice, StageId, StageKind,
+    StageOutcome, StageProgress, StageSpec, TaskResult,
 };
 
 pub(crate) enum Output {
@@ -107,14 +107,8 @@ impl Stage {
         let mut blocks = Vec::new();
         for map in slice.maps.clone() {
             let Some(Output::Map(status, location)) = &self.tasks[map as usize].output else { continue };
-            blocks.extend(status.extents(slice.partitions.clone()).into_iter().map(|(partition, extent, rows)| Block {
-                stage: self.id,
-                map,
-                attempt: status.attempt,
-                location: *location,
-                partition,
-                extent,
-                rows,
+            blocks.extend(status.extents(slice.partitions.clone()).into_iter().map(|(partition, extent, rows)| {
+                Block { stage: self.id, map, attempt: status.attempt, location: *location, partition, extent, rows }
             }));
         }
         blocks

@@ -53,7 +53,10 @@ impl FrameCodec {
     /// Appends a frame with any bytes to `out`.
     pub fn seal(&self, plain: &[u8], rows: u32, out: &mut Vec<u8>) -> Result<()> {
         if plain.len() > MAX_FRAME_BYTES - 1024 {
-            return Err(TaskFailure::Permanent(format!("{rows} rows take {} bytes, over the limit of 1 GiB", plain.len())));
+            return Err(TaskFailure::Permanent(format!(
+                "{rows} rows take {} bytes, over the limit of 1 GiB",
+                plain.len()
+            )));
         }
         let packed = match self.compression {
             Compression::None => None,
@@ -150,7 +153,11 @@ pub(crate) fn verify(frame: &[u8]) -> Result<(usize, u32, u8), Damage> {
         return damage("a frame fails its checksum");
     }
     let (_, plain_bytes, rows) = (header.get_u32_le(), header.get_u32_le() as usize, header.get_u32_le());
-    if plain_bytes > MAX_FRAME_BYTES { damage("a frame is too large") } else { Ok((plain_bytes, rows, header.get_u8())) }
+    if plain_bytes > MAX_FRAME_BYTES {
+        damage("a frame is too large")
+    } else {
+        Ok((plain_bytes, rows, header.get_u8()))
+    }
 }
 
 /// Cuts a run of frames, which arrives in pieces of any size, into whole ones.

@@ -28,8 +28,12 @@ fn add(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
     match array.data_type() {
         DataType::Null => each(array, hashes, |_| NULL),
         DataType::Boolean => with(array, hashes, array.as_boolean(), |flags, row| u64::from(flags.value(row))),
-        DataType::Float16 => with(array, hashes, array.as_primitive::<Float16Type>(), |a, row| float(a.value(row).into())),
-        DataType::Float32 => with(array, hashes, array.as_primitive::<Float32Type>(), |a, row| float(a.value(row).into())),
+        DataType::Float16 => {
+            with(array, hashes, array.as_primitive::<Float16Type>(), |a, row| float(a.value(row).into()))
+        }
+        DataType::Float32 => {
+            with(array, hashes, array.as_primitive::<Float32Type>(), |a, row| float(a.value(row).into()))
+        }
         DataType::Float64 => with(array, hashes, array.as_primitive::<Float64Type>(), |a, row| float(a.value(row))),
         DataType::Utf8 => with(array, hashes, array.as_string::<i32>(), |a, row| bytes(a.value(row).as_bytes())),
         DataType::LargeUtf8 => with(array, hashes, array.as_string::<i64>(), |a, row| bytes(a.value(row).as_bytes())),
@@ -57,7 +61,8 @@ fn add(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
         }
         other => {
             let width = other.primitive_width();
-            let width = width.ok_or_else(|| TaskFailure::Permanent(format!("cannot partition by a key of type {other}")))?;
+            let width =
+                width.ok_or_else(|| TaskFailure::Permanent(format!("cannot partition by a key of type {other}")))?;
             let data = array.to_data();
             let values = &data.buffers()[0][data.offset() * width..];
             match width {
@@ -78,7 +83,9 @@ fn each(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) {
     let rows = hashes.iter_mut().enumerate();
     match array.nulls().filter(|nulls| nulls.null_count() > 0) {
         None => rows.for_each(|(row, hash)| *hash = mix(*hash, value(row))),
-        Some(nulls) => rows.for_each(|(row, hash)| *hash = mix(*hash, if nulls.is_null(row) { NULL } else { value(row) })),
+        Some(nulls) => {
+            rows.for_each(|(row, hash)| *hash = mix(*hash, if nulls.is_null(row) { NULL } else { value(row) }))
+        }
     }
 }
 

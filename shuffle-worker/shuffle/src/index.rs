@@ -54,8 +54,10 @@ impl Index {
         if offsets[0] != 0 || !offsets.is_sorted() {
             return damage("the index's offsets do not rise from 0");
         }
-        let schema: Option<Arc<Schema>> =
-            (!rest.is_empty()).then(|| StreamReader::try_new(rest, None).or_else(damage)).transpose()?.map(|s| s.schema());
+        let schema: Option<Arc<Schema>> = (!rest.is_empty())
+            .then(|| StreamReader::try_new(rest, None).or_else(damage))
+            .transpose()?
+            .map(|s| s.schema());
         Ok(Self { offsets, schema })
     }
 }

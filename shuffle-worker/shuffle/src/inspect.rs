@@ -50,7 +50,11 @@ impl MapOutputFiles {
     }
 
     /// Encrypted rows cannot be read.
-    pub fn batches(&self, partition: usize, schema: &SchemaRef) -> Result<impl Iterator<Item = Result<RecordBatch, Damage>>> {
+    pub fn batches(
+        &self,
+        partition: usize,
+        schema: &SchemaRef,
+    ) -> Result<impl Iterator<Item = Result<RecordBatch, Damage>>> {
         let codec = FrameCodec::new(Compression::None, None)?;
         Ok(self.frames(partition).map(move |frame| codec.decode(&frame?, schema)))
     }
@@ -58,7 +62,8 @@ impl MapOutputFiles {
     fn frames(&self, partition: usize) -> impl Iterator<Item = Result<Bytes, Damage>> {
         let range = self.index.offsets[partition]..self.index.offsets[partition + 1];
         let length = range.end - range.start;
-        let pieces = pieces(&self.data, range).map(|piece| piece.or_else(|error| damage(format!("the data file: {error}"))));
+        let pieces =
+            pieces(&self.data, range).map(|piece| piece.or_else(|error| damage(format!("the data file: {error}"))));
         split_frames(length, pieces, |damage| damage)
     }
 }

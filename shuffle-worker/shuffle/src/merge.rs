@@ -165,7 +165,9 @@ impl Merge {
         let mut batch_of_run: Vec<usize> = (0..batches.len()).collect();
         let mut addresses = Vec::new();
         let mut bytes = 0;
-        while bytes < FRAME_BYTES && let Some(&(_, run)) = self.heap.first() {
+        while bytes < FRAME_BYTES
+            && let Some(&(_, run)) = self.heap.first()
+        {
             let cursor = &mut self.cursors[run];
             addresses.push((batch_of_run[run], cursor.row));
             bytes += cursor.bytes_per_row.max(16);

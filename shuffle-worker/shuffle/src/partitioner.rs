@@ -52,13 +52,18 @@ impl Partitioner {
 }
 
 fn converter(keys: &[ArrayRef], options: &[SortOptions]) -> Result<RowConverter> {
-    let field = |(key, options): (&ArrayRef, &SortOptions)| SortField::new_with_options(key.data_type().clone(), *options);
+    let field =
+        |(key, options): (&ArrayRef, &SortOptions)| SortField::new_with_options(key.data_type().clone(), *options);
     RowConverter::new(keys.iter().zip(options).map(field).collect()).map_err(error::arrow)
 }
 
 /// Bounds that cut the sampled keys into even `partitions`, or into fewer where keys repeat. Each sample comes with
 /// the number of rows that one of its keys stands for.
-pub fn range_bounds(samples: &[(Vec<ArrayRef>, f64)], options: &[SortOptions], partitions: u32) -> Result<Vec<ArrayRef>> {
+pub fn range_bounds(
+    samples: &[(Vec<ArrayRef>, f64)],
+    options: &[SortOptions],
+    partitions: u32,
+) -> Result<Vec<ArrayRef>> {
     let Some((first, _)) = samples.first() else { return Ok(Vec::new()) };
     let converter = converter(first, options)?;
     let convert = |(keys, weight): &(Vec<ArrayRef>, f64)| Ok((converter.convert_columns(keys)?, *weight));

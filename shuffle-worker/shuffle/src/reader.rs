@@ -104,7 +104,10 @@ impl Decoder {
                 return Ok(Some(batch));
             }
             let Some((block, piece)) = self.pieces.try_next().await? else {
-                return self.current.as_ref().map_or(Ok(None), |(block, ..)| Err(lost(block, "the block is cut short")));
+                return self
+                    .current
+                    .as_ref()
+                    .map_or(Ok(None), |(block, ..)| Err(lost(block, "the block is cut short")));
             };
             self.current.get_or_insert_with(|| (block, FrameSplitter::new(block.extent.length), 0)).1.push(piece);
         }
@@ -128,7 +131,8 @@ fn rebatch(batches: Batches, batch_rows: usize) -> Batches {
             [batch] => batch.clone(),
             several => concat_batches(several[0].schema_ref(), several).map_err(error::arrow)?,
         };
-        let slices = (0..rows).step_by(batch_rows).map(move |start| Ok(batch.slice(start, batch_rows.min(rows - start))));
+        let slices =
+            (0..rows).step_by(batch_rows).map(move |start| Ok(batch.slice(start, batch_rows.min(rows - start))));
         Result::<_>::Ok(Some((stream::iter(slices), batches)))
     });
     joined.try_flatten().boxed()

@@ -50,7 +50,8 @@ impl SpillFile {
         F: Fn(&[u8]) -> Result<T, Damage>,
     {
         let damaged = |damage: Damage| TaskFailure::Transient(format!("a spill file is damaged: {damage}"));
-        split_frames(range.end - range.start, self.pieces(range), damaged).map(move |frame| decode(&frame?).map_err(damaged))
+        split_frames(range.end - range.start, self.pieces(range), damaged)
+            .map(move |frame| decode(&frame?).map_err(damaged))
     }
 }
 

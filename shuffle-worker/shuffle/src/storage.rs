@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use object_store::path::Path;
 use object_store::ObjectStore;
+use object_store::path::Path;
 use shuffle_core::{AttemptId, Counters, ShuffleFile, ShuffleSettings, StageId, TaskServices};
 
 use crate::hash::mix;

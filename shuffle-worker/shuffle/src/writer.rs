@@ -20,7 +20,12 @@ use crate::layout::{convert, stored_schema};
 use crate::{KeyOrder, Partitioner, Result, SharedCounters, Storage};
 
 /// The writer for a shuffle, and the reason.
-pub fn choose_writer(settings: &ShuffleSettings, partitions: u32, combine: bool, ordered: bool) -> (WriterKind, String) {
+pub fn choose_writer(
+    settings: &ShuffleSettings,
+    partitions: u32,
+    combine: bool,
+    ordered: bool,
+) -> (WriterKind, String) {
     let threshold = settings.bypass_merge_threshold;
     match settings.manager {
         Manager::Hash => (WriterKind::Hash, "the manager is hash".to_owned()),
@@ -112,7 +117,8 @@ impl Writer {
             Method::Sort(writer) => writer.finish(&mut context).await?,
         };
         let Context { storage, spec, counters, tally, .. } = context;
-        let mut status = MapStatus::new(spec.shuffle, spec.attempt, layout, &tally.sizes, tally.digest, tally.decoded_bytes);
+        let mut status =
+            MapStatus::new(spec.shuffle, spec.attempt, layout, &tally.sizes, tally.digest, tally.decoded_bytes);
         if let Some(durable) = &storage.durable {
             let mut uploaded = Ok(());
             for file in status.files() {

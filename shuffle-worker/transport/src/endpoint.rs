@@ -34,7 +34,8 @@ pub struct Connection(quinn::Connection);
 
 impl Endpoint {
     pub fn bind(address: SocketAddr, credentials: &Credentials) -> io::Result<Self> {
-        let (server, client) = configure(credentials).map_err(|error| io::Error::other(format!("bad credentials: {error}")))?;
+        let (server, client) =
+            configure(credentials).map_err(|error| io::Error::other(format!("bad credentials: {error}")))?;
         let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
         // The kernel grants what it allows.
         let _ = socket.set_recv_buffer_size(SOCKET_BUFFER_BYTES);
@@ -120,7 +121,9 @@ impl Connection {
     }
 }
 
-fn configure(credentials: &Credentials) -> Result<(quinn::ServerConfig, quinn::ClientConfig), Box<dyn std::error::Error>> {
+fn configure(
+    credentials: &Credentials,
+) -> Result<(quinn::ServerConfig, quinn::ClientConfig), Box<dyn std::error::Error>> {
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(credentials.authority.as_bytes())?)?;

@@ -36,12 +36,19 @@ pub struct BroadcastOffer {
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToExecutor {
     Refused(String),
-    Welcome { id: ExecutorId, setup: Bytes },
+    Welcome {
+        id: ExecutorId,
+        setup: Bytes,
+    },
     Launch(Launch),
     Cancel(AttemptId),
     /// Reads from that executor are to fail at once.
     PeerGone(ExecutorId),
-    Adopt { from: ExecutorId, address: SocketAddr, files: Vec<ShuffleFile> },
+    Adopt {
+        from: ExecutorId,
+        address: SocketAddr,
+        files: Vec<ShuffleFile>,
+    },
     Stop,
 }
 

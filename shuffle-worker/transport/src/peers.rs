@@ -61,9 +61,16 @@ impl Peers {
     }
 
     /// For a request that is answered with a file. Returns its pieces' checksums.
-    pub async fn download(&self, id: ExecutorId, address: SocketAddr, request: &Request, to: &Path) -> io::Result<Vec<u64>> {
+    pub async fn download(
+        &self,
+        id: ExecutorId,
+        address: SocketAddr,
+        request: &Request,
+        to: &Path,
+    ) -> io::Result<Vec<u64>> {
         let peer = self.peer(id);
-        let download = async { receive_file(&mut peer.request(&self.endpoint, address, request).await?.receiver, to).await };
+        let download =
+            async { receive_file(&mut peer.request(&self.endpoint, address, request).await?.receiver, to).await };
         peer.gone.run_until_cancelled(download).await.unwrap_or_else(|| Err(io::Error::other(gone(id))))
     }
 }
@@ -76,7 +83,8 @@ fn gone(id: ExecutorId) -> String {
 impl ExtentSource for Peers {
     async fn read(&self, id: ExecutorId, address: SocketAddr, extents: &[Extent]) -> Result<Vec<Bytes>, FetchError> {
         let (peer, endpoint, extents) = (self.peer(id), self.endpoint.clone(), extents.to_vec());
-        let unreachable = move |cause: &dyn ToString| FetchError::Unreachable(format!("{address}: {}", cause.to_string()));
+        let unreachable =
+            move |cause: &dyn ToString| FetchError::Unreachable(format!("{address}: {}", cause.to_string()));
         let read = self.runtime.spawn(async move {
             let read = tokio::time::timeout(LONGEST_READ, async {
                 let stream = peer.request(&endpoint, address, &Request::Extents(extents.clone())).await;

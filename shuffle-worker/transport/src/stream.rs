@@ -55,7 +55,9 @@ impl Receiver {
 
 fn checked_length(length: usize) -> io::Result<u32> {
     let within = u32::try_from(length).ok().filter(|length| *length <= MAX_MESSAGE_BYTES);
-    within.ok_or_else(|| io::Error::other(format!("a message of {length} bytes is over the limit of {MAX_MESSAGE_BYTES}")))
+    within.ok_or_else(|| {
+        io::Error::other(format!("a message of {length} bytes is over the limit of {MAX_MESSAGE_BYTES}"))
+    })
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {

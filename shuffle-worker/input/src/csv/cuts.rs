@@ -29,7 +29,9 @@ pub(crate) fn record_starts(mut bytes: impl Read, dialect: &Dialect, quote: u8, 
             } else {
                 // A quote opens a field, or doubles the one before it. Anywhere else it is just a character.
                 let after_mark = position == 3 && before == 0xbf;
-                quoted = [dialect.delimiter, b'\n', b'\r'].contains(&before) || after_mark || closed_at == position.checked_sub(1);
+                quoted = [dialect.delimiter, b'\n', b'\r'].contains(&before)
+                    || after_mark
+                    || closed_at == position.checked_sub(1);
             }
         }
         offset += length as u64;

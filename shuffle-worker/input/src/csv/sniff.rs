@@ -52,7 +52,8 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
         };
         // The comma wins a tie. With one column, a delimiter that does not occur leaves the values whole.
         let unused = DELIMITERS.into_iter().find(|delimiter| !sample.text.contains(delimiter));
-        let best = DELIMITERS.iter().rev().filter_map(|delimiter| Some((fit(delimiter)?, *delimiter))).max_by_key(|fit| fit.0);
+        let best =
+            DELIMITERS.iter().rev().filter_map(|delimiter| Some((fit(delimiter)?, *delimiter))).max_by_key(|fit| fit.0);
         best.map(|(_, delimiter)| delimiter).or(unused).unwrap_or(b',')
     });
 
@@ -75,14 +76,20 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
 
     let names = match declared {
         _ if header || table.is_empty() => header_names(&first[..width]),
-        Some(schema) if schema.fields().len() == width => schema.fields().iter().map(|field| field.name().clone()).collect(),
+        Some(schema) if schema.fields().len() == width => {
+            schema.fields().iter().map(|field| field.name().clone()).collect()
+        }
         Some(schema) => {
-            return refuse(format!("it has {width} columns and no header with the names of the schema's {}", schema.fields().len()));
+            return refuse(format!(
+                "it has {width} columns and no header with the names of the schema's {}",
+                schema.fields().len()
+            ));
         }
         None => header_names(&vec![String::new(); width]),
     };
     let ambiguous = names.iter().zip(&kinds).filter(|(_, column)| column.ambiguous);
-    let note = |(name, _)| format!("{name} is kept as text: its commas may mark decimals or thousands; set options.decimal");
+    let note =
+        |(name, _)| format!("{name} is kept as text: its commas may mark decimals or thousands; set options.decimal");
     let notes = ambiguous.map(note).collect();
     let dialect = Dialect {
         delimiter,
@@ -112,7 +119,8 @@ fn is_name(cell: &str) -> bool {
 fn titles(rows: &[Row]) -> usize {
     let mut widths = BTreeMap::new();
     rows.iter().map(|row| used_width(row)).for_each(|width| *widths.entry(width).or_insert(0) += 1);
-    let usual = widths.into_iter().filter(|(width, _)| *width > 1).max_by_key(|(_, rows)| *rows).map_or(0, |(width, _)| width);
+    let usual =
+        widths.into_iter().filter(|(width, _)| *width > 1).max_by_key(|(_, rows)| *rows).map_or(0, |(width, _)| width);
     let is_title = |row: &Row| filled(row) == 0 || (used_width(row) <= (usual / 2).min(2) && !row[0].trim().is_empty());
     let titles = rows.iter().take(MOST_TITLES).take_while(|row| is_title(row)).count();
     let is_header = |row: &Row| filled(row) >= usual && is_name(&row[0]);
@@ -123,19 +131,27 @@ fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> 
     if let Some(schema) = declared {
         let is_named = |name: &str| position(first.iter().map(String::as_str), name).is_some();
         let is_misfit = |(cell, field): (&String, &arrow::datatypes::FieldRef)| {
-            field.data_type().is_primitive() && Kind::of(cell, false) == Kind::Text && Kind::of(cell, true) == Kind::Text && cell.contains(char::is_alphabetic)
+            field.data_type().is_primitive()
+                && Kind::of(cell, false) == Kind::Text
+                && Kind::of(cell, true) == Kind::Text
+                && cell.contains(char::is_alphabetic)
         };
-        return schema.fields().iter().any(|field| is_named(field.name())) || first.iter().zip(schema.fields()).any(is_misfit);
+        return schema.fields().iter().any(|field| is_named(field.name()))
+            || first.iter().zip(schema.fields()).any(is_misfit);
     }
     // Years may head later columns, but hardly the first.
-    let fits = |(cell, column): (&String, &Column)| column.kind == Kind::Text || Kind::of(cell, column.decimal_comma) != Kind::Text;
+    let fits = |(cell, column): (&String, &Column)| {
+        column.kind == Kind::Text || Kind::of(cell, column.decimal_comma) != Kind::Text
+    };
     first.first().is_none_or(|cell| is_name(cell)) || !first.iter().zip(below).all(fits)
 }
 
 fn header_names(header: &[String]) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for (at, cell) in header.iter().enumerate() {
-        let name = Some(cell.trim()).filter(|name| !name.is_empty()).map_or_else(|| format!("column_{}", at + 1), str::to_owned);
+        let name = Some(cell.trim())
+            .filter(|name| !name.is_empty())
+            .map_or_else(|| format!("column_{}", at + 1), str::to_owned);
         let numbered = (2..).map(|number| format!("{name}_{number}"));
         names.extend(std::iter::once(name.clone()).chain(numbered).find(|name| !names.contains(name)));
     }
@@ -152,7 +168,8 @@ struct Column {
 fn column_kinds(rows: &[Row], width: usize, null_values: &[String], decimal_comma: Option<bool>) -> Vec<Column> {
     let cells = |at: usize| rows.iter().filter_map(move |row| row.get(at)).filter(|cell| !null_values.contains(cell));
     let kind = |at: usize, comma: bool| {
-        let settled = |kind: Kind, cell: &String| Some(kind.and(Kind::of(cell, comma))).filter(|kind| *kind != Kind::Text);
+        let settled =
+            |kind: Kind, cell: &String| Some(kind.and(Kind::of(cell, comma))).filter(|kind| *kind != Kind::Text);
         cells(at).try_fold(Kind::Empty, settled).unwrap_or(Kind::Text)
     };
     let readings: Vec<[Kind; 2]> = (0..width).map(|at| [kind(at, false), kind(at, true)]).collect();

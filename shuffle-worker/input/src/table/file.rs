@@ -55,14 +55,23 @@ impl File {
         let blob = blob.clone();
         if format == Format::Parquet {
             let footer = parquet::footer(&open)?;
-            let columns = footer.schema().fields().iter().zip(parquet::column_bytes(&footer)).map(|(field, bytes)| Column {
-                name: field.name().clone(),
-                guess: Guess::Parquet(parquet::table_type(field.data_type())),
-                bytes,
-            });
-            let groups: Vec<u64> = footer.metadata().row_groups().iter().map(|group| group.num_rows().max(0) as u64).collect();
+            let columns =
+                footer.schema().fields().iter().zip(parquet::column_bytes(&footer)).map(|(field, bytes)| Column {
+                    name: field.name().clone(),
+                    guess: Guess::Parquet(parquet::table_type(field.data_type())),
+                    bytes,
+                });
+            let groups: Vec<u64> =
+                footer.metadata().row_groups().iter().map(|group| group.num_rows().max(0) as u64).collect();
             let (columns, rows) = (columns.collect(), groups.iter().sum());
-            return Ok(Self { blob, layout: Layout::Parquet, columns, rows, notes: Vec::new(), cuts: Cuts::AtRowGroups(groups) });
+            return Ok(Self {
+                blob,
+                layout: Layout::Parquet,
+                columns,
+                rows,
+                notes: Vec::new(),
+                cuts: Cuts::AtRowGroups(groups),
+            });
         }
 
         let (wrapping, sample) = Wrapping::detect(&open, options.encoding()?, sample_bytes)?;
@@ -79,8 +88,13 @@ impl File {
             }
             Format::Json => {
                 // With a schema, only the keys' spelling is wanted, and their values may be of any shape.
-                let (fields, is_lines) = json::infer(&sample).or_else(|error| declared.map(|_| Default::default()).ok_or(error))?;
-                if fields.is_empty() && !sample.is_whole && declared.is_none() && sample_bytes < shuffle_core::MAX_ROW_BYTES {
+                let (fields, is_lines) =
+                    json::infer(&sample).or_else(|error| declared.map(|_| Default::default()).ok_or(error))?;
+                if fields.is_empty()
+                    && !sample.is_whole
+                    && declared.is_none()
+                    && sample_bytes < shuffle_core::MAX_ROW_BYTES
+                {
                     return Self::examine(&blob, format, options, declared, 8 * sample_bytes, buckets);
                 }
                 by_line &= is_lines;
@@ -114,7 +128,9 @@ impl File {
                 for (group, rows) in (0..).zip(groups) {
                     let group_bytes = (bytes as f64 * *rows as f64 / self.rows.max(1) as f64) as u64;
                     match ranges.last_mut() {
-                        Some((range, held)) if *held < bytes / pieces || pieces == 1 => (range.end, *held) = (group + 1, *held + group_bytes),
+                        Some((range, held)) if *held < bytes / pieces || pieces == 1 => {
+                            (range.end, *held) = (group + 1, *held + group_bytes)
+                        }
                         _ => ranges.push((group..group + 1, group_bytes)),
                     }
                 }

@@ -36,7 +36,12 @@ pub(super) struct Filling<'a> {
 
 impl Filling<'_> {
     /// Returns the task's product and its attachment.
-    pub(super) async fn fill(&self, sink: Sink, plan: &Plan, rows: SendableRecordBatchStream) -> Result<(TaskProduct, Option<PathBuf>)> {
+    pub(super) async fn fill(
+        &self,
+        sink: Sink,
+        plan: &Plan,
+        rows: SendableRecordBatchStream,
+    ) -> Result<(TaskProduct, Option<PathBuf>)> {
         let attachment = self.executor.services.shuffle_dir.join(format!("result_{}", self.task.attempt));
         let mut summary = Bytes::new();
         match sink {
@@ -52,7 +57,12 @@ impl Filling<'_> {
         Ok((TaskProduct::Result(summary), Some(attachment)))
     }
 
-    async fn shuffle(&self, sink: ShuffleSink, plan: &Plan, mut rows: SendableRecordBatchStream) -> Result<TaskProduct> {
+    async fn shuffle(
+        &self,
+        sink: ShuffleSink,
+        plan: &Plan,
+        mut rows: SendableRecordBatchStream,
+    ) -> Result<TaskProduct> {
         let schema = plan.schema();
         let column = |at: usize| -> Expr { Arc::new(Column::new(schema.field(at).name(), at)) };
         let (partitioner, keys) = match &sink.route {
@@ -78,7 +88,8 @@ impl Filling<'_> {
             combiner: sink.combine_keys.map(combiner),
             memory: self.memory,
         };
-        let mut writer = Writer::new(Arc::clone(&self.executor.storage), spec, self.counters.clone()).map_err(failed)?;
+        let mut writer =
+            Writer::new(Arc::clone(&self.executor.storage), spec, self.counters.clone()).map_err(failed)?;
         while let Some(batch) = rows.try_next().await? {
             let keys = keys.iter().map(|key| key.evaluate(&batch)?.into_array(batch.num_rows()));
             writer.write(&batch, &keys.collect::<Result<Vec<_>>>()?).map_err(failed)?;
@@ -90,7 +101,10 @@ impl Filling<'_> {
     async fn parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<Vec<u8>> {
         let PartsSink { staging, format, schema, partition_by } = sink;
         let schema = codec::decode_schema(&schema)?;
-        let rows = self.grouped(rows, &partition_by)?.map(|batch| relabel(&batch?, &schema)).map_err(|error| task_failure(&error));
+        let rows = self
+            .grouped(rows, &partition_by)?
+            .map(|batch| relabel(&batch?, &schema))
+            .map_err(|error| task_failure(&error));
         let writer = PartWriter {
             staging,
             format,
@@ -130,7 +144,8 @@ async fn sample(mut rows: SendableRecordBatchStream, wanted: usize, seed: u32) -
     let (mut kept, mut lots): (Vec<RecordBatch>, Vec<u64>) = (Vec::new(), Vec::new());
     let (mut seen, mut limit) = (0u64, u64::MAX);
     let below = |batch: &RecordBatch, lots: &mut Vec<u64>, limit: u64| {
-        let chosen: UInt32Array = (0..).zip(lots.iter()).filter(|(_, lot)| **lot <= limit).map(|(row, _)| row).collect();
+        let chosen: UInt32Array =
+            (0..).zip(lots.iter()).filter(|(_, lot)| **lot <= limit).map(|(row, _)| row).collect();
         lots.retain(|lot| *lot <= limit);
         take_record_batch(batch, &chosen)
     };

@@ -39,7 +39,12 @@ pub(super) struct Publications {
 }
 
 impl Declared {
-    pub(super) fn new(definition: &BroadcastDefinition, scope: &mut Scope, buckets: &Arc<dyn Buckets>, work_dir: &Path) -> Result<Self> {
+    pub(super) fn new(
+        definition: &BroadcastDefinition,
+        scope: &mut Scope,
+        buckets: &Arc<dyn Buckets>,
+        work_dir: &Path,
+    ) -> Result<Self> {
         let BroadcastDefinition { table, source } = definition;
         let place = match source {
             BroadcastSource::Files(place) => place.clone(),
@@ -69,7 +74,9 @@ impl Declared {
     pub(super) fn check_fits(&self, job: &JobDefinition) -> Result<()> {
         let memory = job.executors.memory;
         let (bytes, limit) = match self.table.as_ref().filter(|_| self.as_table) {
-            Some(table) => (table.whole_size().bytes, TaskMemory::new(memory, job.executors.cores, &job.shuffle).map_pool as u64),
+            Some(table) => {
+                (table.whole_size().bytes, TaskMemory::new(memory, job.executors.cores, &job.shuffle).map_pool as u64)
+            }
             None => (self.listing.files.iter().map(|(_, blob)| blob.size).sum(), memory),
         };
         let [size, most, memory] = [bytes, limit, memory].map(|bytes| human_readable_size(bytes as usize));
@@ -112,9 +119,12 @@ impl Declared {
             buckets: Arc::clone(&self.buckets),
         };
         let splits = table.tasks(&vec![true; table.file_count()], 1, &*self.buckets)?.concat();
-        let batches = splits.iter().flat_map(|split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+        let batches = splits
+            .iter()
+            .flat_map(|split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
         let batches = futures::stream::iter(batches.map(|batch| batch.map_err(external)));
-        futures::executor::block_on(row_file::write(path, &table.schema, batches)).map_err(|error| anyhow::anyhow!(crate::failure::cause(&error)))
+        futures::executor::block_on(row_file::write(path, &table.schema, batches))
+            .map_err(|error| anyhow::anyhow!(crate::failure::cause(&error)))
     }
 }
 
@@ -123,7 +133,10 @@ impl Program {
     pub(super) async fn publish(&self, runner: &dyn StageRunner, work_dir: &Path) -> Result<Publications> {
         let mut all = Publications::default();
         for declared in &self.broadcasts {
-            declared.publish(runner, work_dir, &mut all).await.with_context(|| format!("broadcast {}", declared.name))?;
+            declared
+                .publish(runner, work_dir, &mut all)
+                .await
+                .with_context(|| format!("broadcast {}", declared.name))?;
         }
         Ok(all)
     }

@@ -9,7 +9,8 @@ use super::Job;
 impl fmt::Display for Job {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let inputs = self.program.inputs.iter().map(|(name, table)| ("Input", name, Some(&**table)));
-        let broadcasts = self.program.broadcasts.iter().map(|declared| ("Broadcast", &declared.name, declared.table.as_ref()));
+        let broadcasts =
+            self.program.broadcasts.iter().map(|declared| ("Broadcast", &declared.name, declared.table.as_ref()));
         for (kind, name, table) in inputs.chain(broadcasts) {
             writeln!(out, "{kind} {name}")?;
             let Some(table) = table else {
@@ -32,7 +33,10 @@ impl fmt::Display for Job {
             writeln!(out)?;
         }
         if self.tuning.adaptive {
-            writeln!(out, "The job is adaptive: as it runs, it may merge or split tasks, and broadcast a side that proves small.")?;
+            writeln!(
+                out,
+                "The job is adaptive: as it runs, it may merge or split tasks, and broadcast a side that proves small."
+            )?;
         }
         Ok(())
     }
@@ -42,7 +46,8 @@ impl fmt::Display for Job {
 fn column_list(schema: &Schema) -> String {
     let columns = schema.fields().iter().map(|field| {
         let name = field.name();
-        let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_') && !name.starts_with(|c: char| c.is_ascii_digit());
+        let is_word = name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+            && !name.starts_with(|c: char| c.is_ascii_digit());
         let name = if is_word { name.clone() } else { format!("\"{}\"", name.replace('"', "\"\"")) };
         format!("{name} {}", sql_type(field.data_type()))
     });

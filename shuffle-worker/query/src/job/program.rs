@@ -64,9 +64,15 @@ pub(super) struct Scope {
 }
 
 impl Scope {
-    fn add(&mut self, name: &str, schema: &Schema, provider: impl FnOnce(SchemaRef) -> Arc<dyn TableProvider>) -> Result<()> {
+    fn add(
+        &mut self,
+        name: &str,
+        schema: &Schema,
+        provider: impl FnOnce(SchemaRef) -> Arc<dyn TableProvider>,
+    ) -> Result<()> {
         let provider = provider(self.spellings.add_table(name, schema));
-        SessionContext::new_with_state(self.state.clone()).register_table(TableReference::bare(name.to_lowercase()), provider)?;
+        SessionContext::new_with_state(self.state.clone())
+            .register_table(TableReference::bare(name.to_lowercase()), provider)?;
         self.names.push(name.to_owned());
         Ok(())
     }
@@ -77,7 +83,8 @@ impl Scope {
     }
 
     fn schema(&self, text: &str) -> Result<SchemaRef> {
-        sql::parse_schema(&self.state, text).map_err(|error| anyhow!("schema: {}", sql::explain_error(&error, text, &[])))
+        sql::parse_schema(&self.state, text)
+            .map_err(|error| anyhow!("schema: {}", sql::explain_error(&error, text, &[])))
     }
 
     pub(super) fn discover(&self, table: &TableDefinition, place: &Place, buckets: &dyn Buckets) -> Result<Table> {
@@ -89,16 +96,24 @@ impl Scope {
     }
 
     async fn query(&self, text: &str) -> Result<Query> {
-        sql::plan_query(&self.state, &self.spellings, text).await.map_err(|error| anyhow!(sql::explain_error(&error, text, &self.names)))
+        sql::plan_query(&self.state, &self.spellings, text)
+            .await
+            .map_err(|error| anyhow!(sql::explain_error(&error, text, &self.names)))
     }
 
     async fn pipe(&self, pipe: &PipeDefinition) -> Result<(Query, PlannedPipe)> {
         if !self.names.iter().any(|name| name.to_lowercase() == pipe.from.to_lowercase()) {
-            anyhow::bail!("there is no {} to read; the tables before this step are: {}", pipe.from, self.names.join(", "));
+            anyhow::bail!(
+                "there is no {} to read; the tables before this step are: {}",
+                pipe.from,
+                self.names.join(", ")
+            );
         }
         let query = self.query(&format!("SELECT * FROM \"{}\"", pipe.from.replace('"', "\"\""))).await?;
         let sort_key = |key: &String| match key.rsplit_once(' ').map(|(name, way)| (name, way.to_lowercase())) {
-            Some((name, way)) if way == "asc" || way == "desc" => Ok((column(&query.schema, name.trim())?, way == "desc")),
+            Some((name, way)) if way == "asc" || way == "desc" => {
+                Ok((column(&query.schema, name.trim())?, way == "desc"))
+            }
             _ => Ok((column(&query.schema, key)?, false)),
         };
         let lines = || Ok(Arc::new(Schema::new(vec![Field::new("line", DataType::Utf8, true)])));
@@ -114,7 +129,8 @@ impl Scope {
 
 fn column(schema: &Schema, name: &str) -> Result<usize> {
     let names: Vec<&str> = schema.fields().iter().map(|field| field.name().as_str()).collect();
-    shuffle_input::position(names.iter().copied(), name).with_context(|| format!("there is no column {name} among {}", names.join(", ")))
+    shuffle_input::position(names.iter().copied(), name)
+        .with_context(|| format!("there is no column {name} among {}", names.join(", ")))
 }
 
 impl Program {
@@ -124,10 +140,18 @@ impl Program {
         scope.state.mark_start_execution();
         let mut inputs = Vec::new();
         for (input, place) in &job.inputs {
-            let table = Arc::new(scope.discover(input, place, &**buckets).with_context(|| format!("input {}", input.name))?);
+            let table =
+                Arc::new(scope.discover(input, place, &**buckets).with_context(|| format!("input {}", input.name))?);
             scope.add(&input.name, &table.schema, |schema| {
                 let (name, table, buckets) = (input.name.clone(), Arc::clone(&table), Arc::clone(buckets));
-                Arc::new(Files { name, table, schema, slots: job.executors.slots(), buckets, divisions: Default::default() })
+                Arc::new(Files {
+                    name,
+                    table,
+                    schema,
+                    slots: job.executors.slots(),
+                    buckets,
+                    divisions: Default::default(),
+                })
             })?;
             inputs.push((input.name.clone(), table));
         }
@@ -150,7 +174,8 @@ impl Program {
         for (at, output) in job.outputs.iter().enumerate() {
             let planned = async {
                 let Query { plan, schema } = scope.query(&output.sql).await?;
-                let partition_by: Vec<usize> = output.partition_by.iter().map(|name| column(&schema, name)).collect::<Result<_>>()?;
+                let partition_by: Vec<usize> =
+                    output.partition_by.iter().map(|name| column(&schema, name)).collect::<Result<_>>()?;
                 shuffle_output::check_schema(output.format, &schema, &partition_by)?;
                 anyhow::Ok(PlannedOutput { plan, schema, partition_by })
             };
@@ -207,7 +232,10 @@ impl Program {
     /// All that the job reads, each with a name for messages.
     pub(super) fn footprints(&self) -> impl Iterator<Item = (String, &Place)> {
         let inputs = self.inputs.iter().map(|(name, table)| (format!("input {name}"), &table.footprint));
-        let broadcasts = self.broadcasts.iter().map(|declared| (format!("broadcast {}", declared.name), &declared.listing.footprint));
+        let broadcasts = self
+            .broadcasts
+            .iter()
+            .map(|declared| (format!("broadcast {}", declared.name), &declared.listing.footprint));
         inputs.chain(broadcasts).flat_map(|(name, places)| places.iter().map(move |place| (name.clone(), place)))
     }
 }
@@ -227,7 +255,8 @@ fn inline(plan: LogicalPlan, steps: &BTreeMap<String, LogicalPlan>) -> datafusio
         let LogicalPlan::TableScan(scan) = &node else { return Ok(Transformed::no(node)) };
         let Some(step) = steps.get(scan.table_name.table()) else { return Ok(Transformed::no(node)) };
         let columns = step.schema().columns().into_iter().zip(scan.projected_schema.fields());
-        let renamed = LogicalPlanBuilder::from(step.clone()).project(columns.map(|(column, field)| Expr::Column(column).alias(field.name())))?;
+        let renamed = LogicalPlanBuilder::from(step.clone())
+            .project(columns.map(|(column, field)| Expr::Column(column).alias(field.name())))?;
         Ok(Transformed::yes(renamed.alias(scan.table_name.clone())?.build()?))
     };
     Ok(plan.transform_up_with_subqueries(replace)?.data)

@@ -30,7 +30,8 @@ impl Program {
             declared.rows(published).into_iter().for_each(|rows| planner.define(declared.name.to_lowercase(), rows));
         }
         for step in &self.steps {
-            let rows = step_rows(planner, step, published).await.map_err(|error| (format!("step {}", step.name), error))?;
+            let rows =
+                step_rows(planner, step, published).await.map_err(|error| (format!("step {}", step.name), error))?;
             planner.define(step.name.clone(), rows);
         }
         let outputs = self.outputs.iter().zip(&job.outputs).zip(stagings).enumerate();
@@ -62,16 +63,25 @@ async fn step_rows(planner: &Planner<'_>, step: &PlannedStep, published: Option<
 async fn arrange(planner: &Planner<'_>, rows: Plan, pipe: &PlannedPipe) -> Result<Plan> {
     let all = columns(&rows.schema());
     let by_keys: Vec<(usize, bool)> = pipe.partition_by.iter().map(|column| (*column, false)).collect();
-    let key = |(column, down): &(usize, bool)| PhysicalSortExpr::new(Arc::clone(&all[*column]), SortOptions::new(*down, *down));
+    let key = |(column, down): &(usize, bool)| {
+        PhysicalSortExpr::new(Arc::clone(&all[*column]), SortOptions::new(*down, *down))
+    };
     let order = LexOrdering::new(if pipe.sort_by.is_empty() { &by_keys } else { &pipe.sort_by }.iter().map(key));
     match order {
         None => Ok(rows),
         Some(order) if by_keys.is_empty() => planner.sort(rows, order).await,
-        order => planner.group(rows, pipe.partition_by.iter().map(|column| Arc::clone(&all[*column])).collect(), order).await,
+        order => {
+            planner.group(rows, pipe.partition_by.iter().map(|column| Arc::clone(&all[*column])).collect(), order).await
+        }
     }
 }
 
-async fn start_output(planner: &Planner<'_>, planned: &PlannedOutput, output: &OutputDefinition, staging: Option<Staging>) -> Result<StageId> {
+async fn start_output(
+    planner: &Planner<'_>,
+    planned: &PlannedOutput,
+    output: &OutputDefinition,
+    staging: Option<Staging>,
+) -> Result<StageId> {
     let rows = planner.result(planner.plan(&planned.plan).await?).await?;
     let Some(staging) = staging else { return planner.submit(rows, Sink::Collect, StageKind::Result, "print").await };
     let (schema, partition_by) = (codec::encode_schema(&planned.schema)?, planned.partition_by.clone());

@@ -81,6 +81,13 @@ impl Portable for Pipe {
     }
 
     fn from_wire((step, command, format, [reads, prints], files): Self::Wire, _: &TaskContext) -> Result<Self> {
-        Ok(Self { step, command, format, reads: codec::decode_schema(&reads)?, prints: codec::decode_schema(&prints)?, files })
+        Ok(Self {
+            step,
+            command,
+            format,
+            reads: codec::decode_schema(&reads)?,
+            prints: codec::decode_schema(&prints)?,
+            files,
+        })
     }
 }

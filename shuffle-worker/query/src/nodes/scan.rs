@@ -61,7 +61,12 @@ impl Operator for Scan {
     fn narrow(&self, kept: &[usize]) -> Result<Option<Self>> {
         let (Some((table, files)), None) = (&self.source, &self.predicate) else { return Ok(None) };
         let columns: Vec<usize> = kept.iter().map(|at| self.columns[*at]).collect();
-        Ok(Some(Self { size: table.size(&columns, files), columns, schema: Arc::new(self.schema.project(kept)?), ..self.clone() }))
+        Ok(Some(Self {
+            size: table.size(&columns, files),
+            columns,
+            schema: Arc::new(self.schema.project(kept)?),
+            ..self.clone()
+        }))
     }
 
     fn execute(&self, _: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {

@@ -113,7 +113,9 @@ impl ShuffleRead {
 
     /// In memory.
     pub(crate) fn map_bytes(&self, map: u32, partitions: Range<u32>) -> u64 {
-        self.in_memory(|outcome| outcome.maps[map as usize].extents(partitions).iter().map(|block| block.1.length).sum())
+        self.in_memory(|outcome| {
+            outcome.maps[map as usize].extents(partitions).iter().map(|block| block.1.length).sum()
+        })
     }
 
     fn in_memory(&self, stored: impl FnOnce(&ShuffleOutcome) -> u64) -> u64 {
@@ -157,10 +159,15 @@ impl Operator for ShuffleRead {
         let batches = task.executor.storage.read(spec, &task.counters).map_err(failed)?.map_err(failed).boxed();
         let to_sort = self.order.iter().filter(|order| !order.presorted).flat_map(|order| &order.keys);
         let key = |key: &SortKey| {
-            PhysicalSortExpr::new(Arc::new(Column::new(self.stored.field(key.column).name(), key.column)), key.options())
+            PhysicalSortExpr::new(
+                Arc::new(Column::new(self.stored.field(key.column).name(), key.column)),
+                key.options(),
+            )
         };
         Ok(match LexOrdering::new(to_sort.map(key)) {
-            Some(order) => SortExec::new(order, Replay::plan(Arc::clone(&self.stored), batches)).execute(0, context)?.boxed(),
+            Some(order) => {
+                SortExec::new(order, Replay::plan(Arc::clone(&self.stored), batches)).execute(0, context)?.boxed()
+            }
             None => batches,
         })
     }
@@ -190,7 +197,12 @@ impl Portable for ShuffleRead {
         };
         Ok(ShuffleReadWire {
             constants: encode(self.facts.constants().into_iter().map(|constant| constant.expr).collect())?,
-            equal_sets: self.facts.eq_group().iter().map(|set| encode(set.iter().cloned().collect())).collect::<Result<_>>()?,
+            equal_sets: self
+                .facts
+                .eq_group()
+                .iter()
+                .map(|set| encode(set.iter().cloned().collect()))
+                .collect::<Result<_>>()?,
             orderings: self.facts.oeq_class().iter().map(ordering).collect::<Result<_>>()?,
             stored: codec::encode_schema(&self.stored)?,
             partitions: self.shape(&[]).1.partition_count(),
@@ -207,12 +219,21 @@ impl Portable for ShuffleRead {
                 facts.add_equal_conditions(Arc::clone(&pair[0]), Arc::clone(&pair[1]))?;
             }
         }
-        facts.add_constants(constants.into_iter().map(|constant| ConstExpr::new(constant, AcrossPartitions::Uniform(None))))?;
+        facts.add_constants(
+            constants.into_iter().map(|constant| ConstExpr::new(constant, AcrossPartitions::Uniform(None))),
+        )?;
         for (keys, options) in wire.orderings {
             let keys = codec::decode_exprs(&keys, context)?.1.into_iter().zip(options);
             facts.add_ordering(keys.map(|(expr, key)| PhysicalSortExpr::new(expr, key.options())));
         }
         let layout = ReadLayout::ByPartition(Partitioning::UnknownPartitioning(wire.partitions));
-        Ok(Self { facts, stored: codec::decode_schema(&wire.stored)?, layout, order: wire.order, input: wire.input, source: None })
+        Ok(Self {
+            facts,
+            stored: codec::decode_schema(&wire.stored)?,
+            layout,
+            order: wire.order,
+            input: wire.input,
+            source: None,
+        })
     }
 }

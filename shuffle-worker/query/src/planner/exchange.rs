@@ -33,7 +33,10 @@ pub(super) enum Routing {
     Single,
     Hash(Vec<Expr>, u32),
     /// By the shuffle's key order. The rows of `bounds` part the partitions; any beyond them stay empty.
-    Range { bounds: RecordBatch, partitions: u32 },
+    Range {
+        bounds: RecordBatch,
+        partitions: u32,
+    },
 }
 
 impl Planner<'_> {
@@ -72,7 +75,12 @@ impl Planner<'_> {
     }
 
     /// Runs a cut plan as a stage. With an `order`, each partition is read in that order.
-    pub(super) async fn shuffle(&self, rows: Plan, routing: Routing, order: Option<LexOrdering>) -> Result<ShuffleRead> {
+    pub(super) async fn shuffle(
+        &self,
+        rows: Plan,
+        routing: Routing,
+        order: Option<LexOrdering>,
+    ) -> Result<ShuffleRead> {
         let facts = EquivalenceProperties::new_with_orderings(rows.schema(), order.clone());
         let combine_keys = rows
             .downcast_ref::<AggregateExec>()
@@ -115,7 +123,9 @@ impl Planner<'_> {
     pub(super) async fn collect(&self, rows: Plan) -> Result<Vec<PathBuf>> {
         let stage = self.submit(rows, Sink::Collect, StageKind::Result, "send to the driver").await?;
         match self.runner.wait(&[stage]).await.map_err(external)?.pop() {
-            Some(StageOutcome::Results(results)) => Ok(results.into_iter().filter_map(|task| task.attachment).collect()),
+            Some(StageOutcome::Results(results)) => {
+                Ok(results.into_iter().filter_map(|task| task.attachment).collect())
+            }
             _ => internal_err!("stage {stage} gave no results"),
         }
     }

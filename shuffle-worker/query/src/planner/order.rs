@@ -15,10 +15,10 @@ use shuffle_core::{StageKind, StageOutcome};
 
 use super::exchange::Routing;
 use super::{Planner, survey};
-use crate::{codec, row_file};
 use crate::failure::{external, failed};
 use crate::nodes::{Expr, Operator, Plan, Scan, ShuffleRead, partitions};
 use crate::stage_plan::{Sample, Sink};
+use crate::{codec, row_file};
 
 /// Keys sampled for each partition. The partitions' sizes then differ by about a tenth.
 const SAMPLES_PER_PARTITION: usize = 100;

@@ -41,7 +41,12 @@ impl Checkpoints {
     }
 
     /// The stage's name in the storage, and with `id` its outputs, as of one moment.
-    async fn identify(&self, runner: &dyn StageRunner, stage: &StageSpec, id: Option<StageId>) -> Result<(String, Vec<Arc<MapStatus>>)> {
+    async fn identify(
+        &self,
+        runner: &dyn StageRunner,
+        stage: &StageSpec,
+        id: Option<StageId>,
+    ) -> Result<(String, Vec<Arc<MapStatus>>)> {
         let stages: Vec<StageId> = stage.inputs.iter().map(|input| input.stage).chain(id).collect();
         let mut outputs = runner.wait(&stages).await.map_err(external)?.into_iter().map(|outcome| match outcome {
             StageOutcome::Shuffle(shuffle) => shuffle.maps,
@@ -51,7 +56,8 @@ impl Checkpoints {
         hasher.write(&self.salt);
         hasher.write(&stage.plan);
         for (input, maps) in stage.inputs.iter().zip(&mut outputs) {
-            let slices: Vec<_> = input.reads.iter().map(|slice| slice.as_ref().map(|slice| (&slice.partitions, &slice.maps))).collect();
+            let slices: Vec<_> =
+                input.reads.iter().map(|slice| slice.as_ref().map(|slice| (&slice.partitions, &slice.maps))).collect();
             hasher.write(&codec::to_bytes(&(slices, maps.iter().map(|map| map.digest).collect::<Vec<_>>()))?);
         }
         Ok((format!("stage-{:032x}", hasher.finish_128()), outputs.next().unwrap_or_default()))

@@ -39,7 +39,8 @@ impl Planner<'_> {
     pub(super) async fn run_shuffle(&self, rows: Plan, sink: ShuffleSink, reason: String) -> Result<Arc<Shuffled>> {
         let ShuffleSink { partitions, writer, .. } = sink;
         let destination = format!("shuffle into {partitions} ({}), by the {writer} writer: {reason}", sink.route);
-        let mut spec = self.specify(&rows, Sink::Shuffle(sink), StageKind::Shuffle { partitions, writer }, "shuffle")?;
+        let mut spec =
+            self.specify(&rows, Sink::Shuffle(sink), StageKind::Shuffle { partitions, writer }, "shuffle")?;
         if let Some(checkpoints) = self.checkpoints {
             spec.restored = checkpoints.find(self.runner, &spec).await?;
         }

@@ -12,7 +12,8 @@ pub(crate) fn explain_error(error: &DataFusionError, sql: &str, tables: &[String
     let error = error.iter().next().unwrap_or(error);
     let mut message = cause(error).replace("datafusion.public.", "");
     let mut place = error.diagnostic().and_then(|diagnostic| diagnostic.span).map(|span| {
-        let width = if span.end.line == span.start.line { span.end.column.saturating_sub(span.start.column) } else { 1 };
+        let width =
+            if span.end.line == span.start.line { span.end.column.saturating_sub(span.start.column) } else { 1 };
         (span.start.line as usize, span.start.column as usize, width as usize)
     });
     if let Some((text, line, column)) = parser_location(&message) {

@@ -27,7 +27,13 @@ impl Tally {
     }
 
     /// Appends a frame to `out`. It is counted, so it must end up in the partition's block.
-    pub(super) fn encode(&mut self, codec: &FrameCodec, partition: u32, batch: &RecordBatch, out: &mut Vec<u8>) -> Result<()> {
+    pub(super) fn encode(
+        &mut self,
+        codec: &FrameCodec,
+        partition: u32,
+        batch: &RecordBatch,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
         let start = out.len();
         self.digest = mix(mix(self.digest, partition.into()), codec.encode(batch, out)?);
         self.decoded_bytes += row_bytes(batch) as u64;
@@ -46,7 +52,8 @@ pub(super) struct DataFile {
 
 impl DataFile {
     pub(super) fn new(context: &Context) -> Result<Self> {
-        let path = context.storage.local(ShuffleFile::Data { shuffle: context.spec.shuffle, attempt: context.spec.attempt });
+        let path =
+            context.storage.local(ShuffleFile::Data { shuffle: context.spec.shuffle, attempt: context.spec.attempt });
         let file = BufWriter::with_capacity(context.storage.settings.file_buffer, temporary(context)?);
         Ok(Self { file, path, frame: Vec::new() })
     }
@@ -70,7 +77,9 @@ impl DataFile {
         });
         let schema = (!context.storage.codec.is_encrypting()).then(|| Arc::clone(&context.stored));
         let mut index = temporary(context)?;
-        index.write_all(&Index { offsets: [0].into_iter().chain(ends).collect(), schema }.encode()?).map_err(&failed)?;
+        index
+            .write_all(&Index { offsets: [0].into_iter().chain(ends).collect(), schema }.encode()?)
+            .map_err(&failed)?;
         let data = self.file.into_inner().map_err(|error| failed(error.into_error()))?;
         data.persist(&self.path).map_err(|error| failed(error.error))?;
         index.persist(self.path.with_extension("index")).map_err(|error| failed(error.error))?;

@@ -70,7 +70,11 @@ impl Pages {
     }
 
     /// Gives the rows in the order of the pointers, a frame's worth of one partition at a time.
-    pub(super) fn drain(&mut self, schema: &SchemaRef, mut take: impl FnMut(u32, RecordBatch) -> Result<()>) -> Result<()> {
+    pub(super) fn drain(
+        &mut self,
+        schema: &SchemaRef,
+        mut take: impl FnMut(u32, RecordBatch) -> Result<()>,
+    ) -> Result<()> {
         let Self { pages, pointers, row_bytes } = std::mem::take(self);
         let frame_rows = (FRAME_BYTES / (row_bytes / pointers.len().max(1)).max(16)).max(1);
         let mut addresses = Vec::new();

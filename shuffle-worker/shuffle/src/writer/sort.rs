@@ -45,7 +45,11 @@ impl SortWriter {
         let key_bytes = crate::layout::row_bytes(&page.project(&self.key_columns).map_err(crate::error::arrow)?);
         self.sorting_bytes += key_bytes + key_bytes / 2 + 32 * page.num_rows();
         self.pages.push(page, partitions);
-        if self.pages.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes)) { self.spill(context) } else { Ok(()) }
+        if self.pages.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes)) {
+            self.spill(context)
+        } else {
+            Ok(())
+        }
     }
 
     fn spill(&mut self, context: &Context) -> Result<()> {
@@ -56,7 +60,8 @@ impl SortWriter {
     /// Sorts each partition by the keys' prefixes, and looks at whole keys only where those are equal.
     fn sort_by_key(&mut self, context: &Context) -> Result<()> {
         self.sorting_bytes = 0;
-        let keys: Vec<Rows> = self.pages.batches().iter().map(|page| self.merger.keys.encode(page)).collect::<Result<_>>()?;
+        let keys: Vec<Rows> =
+            self.pages.batches().iter().map(|page| self.merger.keys.encode(page)).collect::<Result<_>>()?;
         let key = |pointer: Pointer| {
             let (page, row) = address(pointer);
             keys[page].row(row).data()

@@ -1,0 +1,4 @@
+# The ShuffleJob's spec.
+spec: {}
+# Change it to run the job again.
+rerun: ""

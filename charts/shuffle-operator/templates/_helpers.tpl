@@ -1,0 +1,23 @@
+{{- define "shuffle-operator.name" -}}
+{{- if contains .Chart.Name .Release.Name }}{{ .Release.Name }}{{ else }}{{ printf "%s-%s" .Release.Name .Chart.Name | trunc 63 | trimSuffix "-" }}{{ end -}}
+{{- end }}
+
+{{/* For what lies outside the release's namespace, where two releases could clash. */}}
+{{- define "shuffle-operator.wideName" -}}
+{{ include "shuffle-operator.name" . }}-{{ .Release.Namespace }}
+{{- end }}
+
+{{- define "shuffle-operator.selector" -}}
+app.kubernetes.io/name: shuffle-operator
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "shuffle-operator.labels" -}}
+{{ include "shuffle-operator.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{- define "shuffle-operator.image" -}}
+{{ .Values.image.repository }}:{{ .Values.image.tag | default .Chart.AppVersion }}
+{{- end }}

@@ -1,0 +1,29 @@
+# The image that the Dockerfile builds. The operator runs it, and so do jobs unless they or workerImage name another.
+image:
+  repository: shufflejob
+  tag: "" # default: the chart's appVersion
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+# A whole image reference, for jobs that name none.
+workerImage: ""
+
+# The namespaces to watch. With none, all are watched.
+namespaces: []
+
+crd:
+  # The CRD upgrades with the release. Uninstalling leaves it, and so every ShuffleJob.
+  install: true
+
+rbac:
+  # Lets those who may view or edit a namespace do the same with its ShuffleJobs.
+  userRoles: true
+
+# For the operator and the jobs' pods.
+jsonLogs: false
+
+resources:
+  requests: {cpu: 10m, memory: 64Mi}
+  limits: {memory: 512Mi}
+nodeSelector: {}
+tolerations: []

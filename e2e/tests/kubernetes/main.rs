@@ -1,0 +1,8 @@
+//! Tests on a real cluster, with the real chart and the Dockerfile's image. `scripts/test` sets them up.
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+mod faults;
+mod harness;
+mod jobs;
+mod lifecycle;
+mod own_cluster;

@@ -1,0 +1,50 @@
+//! The conditions of each phase. "Ready" means finished, so that Helm and Flux wait for the job's result.
+
+use jiff::Timestamp;
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
+use shuffle_api::{Phase, ShuffleJobStatus};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Reason {
+    Starting,
+    /// Something outside the job keeps a pod from running.
+    PodsBlocked,
+    Running,
+    Suspended,
+    Succeeded,
+    InvalidSpec,
+    JobFailed,
+    BackoffLimitExceeded,
+    StartDeadlineExceeded,
+    DeadlineExceeded,
+}
+
+impl Reason {
+    pub(crate) fn is_warning(self) -> bool {
+        !matches!(self, Self::Starting | Self::Running | Self::Suspended | Self::Succeeded)
+    }
+}
+
+/// A condition that stays as it was keeps its time.
+pub(crate) fn set(status: &mut ShuffleJobStatus, phase: Phase, reason: Reason, message: String, now: Timestamp) {
+    let held: &[(&str, &str)] = match phase {
+        Phase::Pending | Phase::Running => &[("Reconciling", "True"), ("Ready", "False")],
+        Phase::Succeeded => &[("Complete", "True"), ("Ready", "True")],
+        Phase::Failed => &[("Failed", "True"), ("Stalled", "True"), ("Ready", "False")],
+        Phase::Suspended => &[("Suspended", "True")],
+    };
+    let old = status.conditions.take().unwrap_or_default();
+    let condition = |(kind, holds): &(&str, &str)| {
+        let same = old.iter().find(|old| old.type_ == *kind && old.status == *holds);
+        Condition {
+            type_: (*kind).to_owned(),
+            status: (*holds).to_owned(),
+            reason: format!("{reason:?}"),
+            message: message.clone(),
+            observed_generation: status.observed_generation,
+            last_transition_time: same.map_or(Time(now), |same| same.last_transition_time.clone()),
+        }
+    };
+    status.conditions = Some(held.iter().map(condition).collect());
+    (status.phase, status.message) = (Some(phase), Some(message));
+}

@@ -1,0 +1,16 @@
+//! The files that are generated from the types are up to date.
+
+#[test]
+fn generated_files_match_the_types() {
+    let crd = shuffle_api::crd_yaml().unwrap();
+    // Client-side `kubectl apply` keeps a copy in an annotation of at most 256 KiB.
+    assert!(crd.len() < 200_000);
+    for (file, expected) in [
+        ("crds/shufflejob.yaml", &crd),
+        ("charts/shuffle-operator/files/crd.yaml", &crd),
+        ("crds/shufflejob.schema.json", &shuffle_api::json_schema()),
+    ] {
+        let found = std::fs::read_to_string(format!("{}/../{file}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        assert!(found == *expected, "{file} is out of date: run scripts/generate");
+    }
+}
