@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::harness::{Folder, Outcome, Process, Run, eventually, over_numbers};
 
-const MAPS: u64 = 6;
+pub(crate) const MAPS: u64 = 6;
 const ROWS: usize = 3000;
 
 /// A job that is held after its map stage: the first reducers wait at a gate, and the others have not begun.

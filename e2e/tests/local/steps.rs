@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Folder, over_numbers};
+use crate::harness::{Folder, Process, eventually, over_numbers};
 
 #[test]
 fn a_step_is_computed_once_however_often_it_is_used() {
@@ -62,4 +62,37 @@ fn a_program_that_keeps_failing_fails_the_job_after_four_tries() {
     let spec = over_numbers("SELECT * FROM broken", json!({"steps": [{"name": "broken", "pipe": pipe}]}));
     let outcome = folder.run(&spec).ended(1, &["broken", "3", "the model is missing"]);
     assert_eq!(outcome.of_stage(0, "taskAttempts"), 4);
+}
+
+#[test]
+fn a_program_that_misbehaves_is_named_with_its_status_and_its_last_words() {
+    let folder = Folder::with_numbers(1, 20_000);
+    for (script, causes) in [
+        ("cat >/dev/null; echo careful >&2; echo 1; echo one", ["bad row", "line 2: \"one\"", "careful"]),
+        ("echo enough >&2; head -n 1 >/dev/null", ["before it had read all", "exit status: 0", "enough"]),
+    ] {
+        let pipe = json!({"from": "numbers", "command": ["sh", "-c", script], "schema": "id BIGINT"});
+        folder
+            .run(&over_numbers("SELECT * FROM bad", json!({"steps": [{"name": "bad", "pipe": pipe}]})))
+            .ended(1, &causes);
+    }
+    let missing = json!({"steps": [{"name": "bad", "pipe": {"from": "numbers", "command": ["no-such-program"]}}]});
+    folder.run(&over_numbers("SELECT * FROM bad", missing)).ended(1, &["cannot start no-such-program"]);
+
+    let steps = json!([{"name": "two", "sql": "SELECT 'a' || chr(10) || 'b' AS text"}, {"name": "bad", "pipe": {"from": "two", "command": ["cat"]}}]);
+    folder.run(&over_numbers("SELECT * FROM bad", json!({"steps": steps}))).ended(1, &["line end", "format: json"]);
+}
+
+#[test]
+fn nothing_that_a_program_starts_outlives_its_task() {
+    let folder = Folder::with_numbers(1, 10);
+    // The first leaves a child that holds its output open. The second never ends, and is cut off by the LIMIT.
+    for script in ["sleep 1000 & echo $! >pid; cat", "echo $$ >pid; exec yes"] {
+        let steps = json!([{"name": "lively", "pipe": {"from": "numbers", "command": ["sh", "-c", script]}}]);
+        let outcome =
+            folder.run(&over_numbers("SELECT line FROM lively LIMIT 20", json!({"steps": steps}))).succeeded();
+        assert!(outcome.rows().len() >= 10);
+        let process = Process(fs::read_to_string(folder.path("pid")).unwrap().trim().parse().unwrap());
+        eventually("the program's end", || (!process.is_alive()).then_some(()));
+    }
 }

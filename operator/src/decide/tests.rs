@@ -99,7 +99,10 @@ impl World {
 
 #[test]
 fn the_hash_of_a_spec_never_changes() {
-    assert_eq!(spec_hash(&World::new(json!({"shuffle": {"partitions": 3, "fileBuffer": "32k"}})).job), "HASH");
+    assert_eq!(
+        spec_hash(&World::new(json!({"shuffle": {"partitions": 3, "fileBuffer": "32k"}})).job),
+        "9f5dcf6b637bcf8f"
+    );
 }
 
 #[test]

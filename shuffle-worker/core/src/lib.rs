@@ -7,6 +7,7 @@
 //! stage's lineage, so that it can recompute a lost [`MapStatus`] without the planner's help.
 
 mod block;
+mod block_sizes;
 mod failure;
 mod ids;
 mod limits;
@@ -19,10 +20,11 @@ mod task;
 mod upload;
 
 pub use block::{Block, Extent, ExtentSource, FetchError, Location, ShuffleFile};
+pub use block_sizes::BlockSize;
 pub use failure::{RunError, TaskFailure};
 pub use ids::{AttemptId, BroadcastId, ExecutorId, StageId};
 pub use limits::{MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, MAX_PARTITIONS, MAX_ROW_BYTES};
-pub use map_status::{BlockSize, Layout, MapStatus};
+pub use map_status::{Layout, MapStatus};
 pub use place::{Buckets, HIVE_NULL, Place, PlaceError};
 pub use progress::{BroadcastProgress, Counters, Progress, StageProgress};
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};

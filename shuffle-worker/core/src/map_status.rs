@@ -4,13 +4,8 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AttemptId, Extent, ShuffleFile, StageId};
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct BlockSize {
-    pub bytes: u64,
-    pub rows: u64,
-}
+use crate::block_sizes::BlockSizes;
+use crate::{AttemptId, BlockSize, Extent, ShuffleFile, StageId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Layout {
@@ -35,7 +30,7 @@ pub struct MapStatus {
     pub digest: u64,
     /// The bytes that the rows take in memory.
     pub decoded_bytes: u64,
-    sizes: Vec<BlockSize>,
+    sizes: BlockSizes,
 }
 
 impl MapStatus {
@@ -47,12 +42,12 @@ impl MapStatus {
         digest: u64,
         decoded_bytes: u64,
     ) -> Self {
-        Self { shuffle, attempt, layout, durable: false, digest, decoded_bytes, sizes: sizes.to_vec() }
+        Self { shuffle, attempt, layout, durable: false, digest, decoded_bytes, sizes: BlockSizes::new(sizes) }
     }
 
     /// One for each reduce partition.
     pub fn sizes(&self) -> impl Iterator<Item = BlockSize> + '_ {
-        self.sizes.iter().copied()
+        self.sizes.from(0).map(|(_, size)| size)
     }
 
     /// All the files that hold it.
@@ -65,19 +60,18 @@ impl MapStatus {
             Layout::FilePerPartition => attempt,
             Layout::Consolidated { group, .. } => group,
         };
-        (0..self.sizes.len() as u32).map(|partition| ShuffleFile::Partition { shuffle, attempt, partition }).collect()
+        (0..self.sizes().count() as u32)
+            .map(|partition| ShuffleFile::Partition { shuffle, attempt, partition })
+            .collect()
     }
 
     /// The first partition, extent and row count of what `partitions` hold, in order and without the empty ones.
     /// Adjacent partitions of one file come as one extent.
     pub fn extents(&self, partitions: Range<u32>) -> Vec<(u32, Extent, u64)> {
         let Self { shuffle, attempt, .. } = *self;
-        let mut next_offset = 0;
         let mut extents: Vec<(u32, Extent, u64)> = Vec::new();
-        for (partition, size) in (0..partitions.end).zip(self.sizes()) {
-            let offset = next_offset;
-            next_offset += size.bytes;
-            if partition < partitions.start || size.bytes == 0 {
+        for (partition, (offset, size)) in partitions.clone().zip(self.sizes.from(partitions.start as usize)) {
+            if size.bytes == 0 {
                 continue;
             }
             let (file, offset) = match &self.layout {

@@ -11,6 +11,8 @@ use crate::{Action, Assignment, Scheduler};
 /// A task is a straggler when most of its stage is done, and it has taken several times the median.
 const STRAGGLER_FACTOR: u32 = 3;
 const SHORTEST_STRAGGLER: Duration = Duration::from_secs(1);
+/// The most actions from one poll. Each launch holds its list of blocks, and a thousand such lists are a gigabyte.
+const BURST: usize = 128;
 
 impl Scheduler {
     pub(crate) fn place_tasks(&mut self, now: Duration) {
@@ -34,7 +36,7 @@ impl Scheduler {
         let runnable: Vec<StageId> = runnable.map(|stage| stage.id).collect();
         for &stage in &runnable {
             while let Some(&partition) = self.stage(stage).pending.first() {
-                let Some(executor) = self.freest_executor(None) else { return };
+                let Some(executor) = self.freest_executor(None).filter(|_| self.actions.len() < BURST) else { return };
                 self.launch(now, stage, partition, executor);
             }
         }

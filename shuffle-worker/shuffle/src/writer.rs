@@ -88,8 +88,11 @@ impl Writer {
         let context = Context { storage, spec, stored, counters, tally };
         let method = match context.spec.kind {
             WriterKind::Bypass | WriterKind::Hash => Method::Scatter(ScatterWriter::new(&context)),
-            WriterKind::Tungsten => Method::Tungsten(TungstenWriter::default()),
-            WriterKind::Sort => Method::Sort(SortWriter::new(&context)?),
+            WriterKind::Sort if context.spec.order.is_some() || context.spec.combiner.is_some() => {
+                Method::Sort(SortWriter::new(&context)?)
+            }
+            // With no key, there is only the partition to sort by.
+            WriterKind::Sort | WriterKind::Tungsten => Method::Tungsten(TungstenWriter::default()),
         };
         Ok(Self { context, method })
     }

@@ -1,0 +1,259 @@
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+use std::io::Write;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, Float32Array, Int32Array, Int64Array, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Field, Schema};
+use arrow::util::display::{ArrayFormatter, FormatOptions};
+use parquet::arrow::ArrowWriter;
+use parquet::file::properties::WriterProperties;
+use shuffle_core::Place;
+use shuffle_input::{InputSpec, Options, ReadSpec, Table};
+use shuffle_s3::{S3Buckets, S3Settings};
+
+#[derive(Debug, PartialEq)]
+struct Read {
+    schema: String,
+    rows: Vec<String>,
+    tasks: usize,
+}
+
+/// Writes the files, and reads `path` below them as a table. `meanwhile` runs between listing and reading.
+fn read_with(
+    files: &[(&str, &[u8])],
+    path: &str,
+    adjust: impl FnOnce(&mut InputSpec),
+    meanwhile: impl FnOnce(&std::path::Path),
+) -> Result<Read, String> {
+    let (folder, runtime) = (tempfile::TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
+    let _context = runtime.enter();
+    for (name, content) in files {
+        let path = folder.path().join(name);
+        std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, content)).unwrap();
+    }
+    let mut spec = InputSpec {
+        place: Place::File(folder.path().join(path)),
+        format: None,
+        schema: None,
+        options: Options::default(),
+    };
+    adjust(&mut spec);
+    let buckets = Arc::new(S3Buckets::new(S3Settings::default()));
+    let table = Table::discover(&spec, &*buckets).map_err(|error| error.to_string())?;
+    let tasks = table.tasks(&vec![true; table.file_count()], 8, &*buckets).unwrap();
+    meanwhile(folder.path());
+    let columns = (0..table.schema.fields().len()).collect();
+    let spec = ReadSpec { schema: table.schema.clone(), columns, batch_rows: 1000, row_groups: None, buckets };
+    let mut rows = Vec::new();
+    for split in tasks.concat() {
+        for batch in split.read(&spec).map_err(|error| error.to_string())? {
+            let (batch, options) =
+                (batch.map_err(|error| error.to_string())?, FormatOptions::default().with_null("NULL"));
+            let columns: Vec<_> =
+                batch.columns().iter().map(|column| ArrayFormatter::try_new(column, &options).unwrap()).collect();
+            rows.extend(
+                (0..batch.num_rows()).map(|row| {
+                    columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join("|")
+                }),
+            );
+        }
+    }
+    let schema: Vec<String> =
+        table.schema.fields().iter().map(|field| format!("{} {}", field.name(), field.data_type())).collect();
+    Ok(Read { schema: schema.join(", "), rows, tasks: tasks.len() })
+}
+
+fn read(files: &[(&str, &[u8])]) -> Result<Read, String> {
+    read_with(files, "", |_| (), |_| ())
+}
+
+#[track_caller]
+fn assert_reads(files: &[(&str, &[u8])], schema: &str, rows: &[&str]) {
+    let read = read(files).unwrap();
+    assert_eq!((read.schema.as_str(), read.rows), (schema, rows.iter().map(|row| row.to_string()).collect()));
+}
+
+#[track_caller]
+fn assert_refused(read: Result<Read, String>, causes: &[&str]) {
+    let error = read.err().unwrap();
+    assert!(causes.iter().all(|cause| error.contains(cause)), "{error}");
+}
+
+#[test]
+fn a_csv_table_is_the_same_however_it_was_saved() {
+    let plain = "zip,city,amount,day\n01067,Köln-Mülheim,1234.5,2026-01-31\n20095,\"a, \"\"b\"\"\",NA,\n";
+    let german = "zip;city;amount;day\n01067;Köln-Mülheim;1.234,5;2026-01-31\n20095;\"a, \"\"b\"\"\";NA;\n";
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
+    gzip.write_all(plain.as_bytes()).unwrap();
+    let variants: [Vec<u8>; 12] = [
+        plain.into(),
+        format!("\u{feff}{plain}").into(),
+        format!("\u{feff}{plain}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        plain.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        encoding_rs::WINDOWS_1252.encode(plain).0.into(),
+        plain.replace('\n', "\r\n").trim_end().into(),
+        german.into(),
+        german.replace(';', "\t").replace("1.234,5", "1,234.5").into(),
+        format!("sep=;\n{german}").into(),
+        format!("Sales report,,,\n\n{},,,\n\n", plain.replace("zip,", " zip ,")).into(),
+        gzip.finish().unwrap(),
+        zstd::bulk::compress(plain.as_bytes(), 1).unwrap(),
+    ];
+    for variant in variants {
+        let rows = ["01067|Köln-Mülheim|1234.5|2026-01-31", "20095|a, \"b\"|NULL|NULL"];
+        assert_reads(&[("t.csv", &variant)], "zip Utf8, city Utf8, amount Float64, day Date32", &rows);
+    }
+}
+
+#[test]
+fn plain_and_ambiguous_files_are_not_second_guessed() {
+    assert_reads(&[("t.csv", b"name\nNA\na;b\n")], "name Utf8", &["NA", "a;b"]);
+    assert_reads(&[("t.csv", b"a,b\n")], "a Utf8, b Utf8", &[]);
+    assert_reads(
+        &[("t.csv", b"country,2025,2026\nKenya,1,2\n")],
+        "country Utf8, 2025 Int64, 2026 Int64",
+        &["Kenya|1|2"],
+    );
+    assert_reads(&[("t.csv", b"1,x\n2,y\n")], "column_1 Int64, column_2 Utf8", &["1|x", "2|y"]);
+    assert_reads(
+        &[("t.csv", b"day;n;big\n03/04/2026;1,250;12345678901234567890\n")],
+        "day Utf8, n Utf8, big Utf8",
+        &["03/04/2026|1,250|12345678901234567890"],
+    );
+    assert_reads(&[("t.txt", b"one\r\n\n\"two\",\n\tlast")], "line Utf8", &["one", "", "\"two\",", "\tlast"]);
+}
+
+#[test]
+fn columns_are_matched_by_name_across_files_and_folders() {
+    let files: [(&str, &[u8]); 5] = [
+        ("day=2026-01-01/tag=a%2Fb/1.csv", b"id,Name\n1,x\n"),
+        ("day=2026-01-02/tag=__HIVE_DEFAULT_PARTITION__/2.csv", b"NAME,extra,id\ny,true,2.5\n"),
+        ("day=2026-01-02/tag=c/empty.csv", b""),
+        ("_SUCCESS", b"{}"),
+        (".hidden/3.csv", b"no"),
+    ];
+    let rows = ["1.0|x|NULL|2026-01-01|a/b", "2.5|y|true|2026-01-02|NULL"];
+    assert_reads(&files, "id Float64, Name Utf8, extra Boolean, day Date32, tag Utf8", &rows);
+    assert_eq!(read_with(&files, "day=*-01/*/*.csv", |_| (), |_| ()).unwrap().rows, ["1|x|2026-01-01|a/b"]);
+}
+
+fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
+    let batch = RecordBatch::try_from_iter(columns).unwrap();
+    let properties = WriterProperties::builder().set_max_row_group_row_count(Some(100_000)).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
+    writer.write(&batch).and_then(|()| writer.into_inner()).unwrap()
+}
+
+#[test]
+fn parquet_columns_widen_only_where_nothing_is_lost() {
+    let first =
+        parquet(vec![("id", Arc::new(Int32Array::from(vec![1]))), ("name", Arc::new(StringArray::from(vec!["x"])))]);
+    let second = parquet(vec![
+        ("NAME", Arc::new(StringArray::from(vec!["y"]))),
+        ("ID", Arc::new(Int64Array::from(vec![1 << 40]))),
+    ]);
+    assert_reads(&[("1.parquet", &first), ("2.parquet", &second)], "id Int64, name Utf8", &["1|x", "1099511627776|y"]);
+    let floats = parquet(vec![("id", Arc::new(Float32Array::from(vec![0.5])))]);
+    assert_refused(read(&[("2.parquet", &second), ("3.parquet", &floats)]), &["3.parquet", "column id", "schema"]);
+    assert_refused(read(&[("cut.parquet", &first[..first.len() / 2])]), &["cut.parquet"]);
+}
+
+#[test]
+fn json_is_read_as_lines_or_as_an_array() {
+    let lines = "{\"id\": 1, \"tags\": [\"}\"], \"mixed\": 1}\n\n{\"id\": 2.5, \"mixed\": \"x\", \"none\": null}\n";
+    let array = "\u{feff}[\n {\"id\": 1,\n \"tags\": [\"}\"], \"mixed\": 1},\n {\"id\": 2.5, \"mixed\": \"x\", \"none\": null}\n]";
+    for text in [lines, array] {
+        assert_reads(
+            &[("t.json", text.as_bytes())],
+            "id Float64, tags List(Utf8), mixed Utf8, none Utf8",
+            &["1.0|[}]|1|NULL", "2.5|NULL|x|NULL"],
+        );
+    }
+    assert_refused(read(&[("t.json", b"{\"a\": 1}\n{\"a\": }\n")]), &["t.json, line 2"]);
+}
+
+#[test]
+fn large_files_are_cut_only_between_records() {
+    let padding = "x".repeat(400);
+    let ids = || 0..24_000;
+    // Every line within the quotes looks like a record.
+    let csv: String = ids().map(|id| format!("{id},\"{padding}\"\"\n0,fake\n0,fake\",5\" disk\n")).collect();
+    let json: String = ids().map(|id| format!("{{\"id\": {id}, \"text\": \"{padding}\"}}\n")).collect();
+    let text: String = ids().map(|id| format!("{id}|{padding}\n")).collect();
+    for (name, content) in [("t.csv", format!("id,text,size\n{csv}")), ("t.json", json), ("t.txt", text)] {
+        let read = read(&[(name, content.as_bytes())]).unwrap();
+        assert!(read.tasks > 1, "{name}");
+        assert!(read.rows.iter().map(|row| row.split('|').next().unwrap().parse::<i32>().unwrap()).eq(ids()), "{name}");
+    }
+}
+
+#[test]
+fn a_value_that_does_not_fit_is_named_however_late_it_comes() {
+    let padding = "x".repeat(200);
+    let csv = |last: &str, end: &str| {
+        format!("id,text\n{}{last}\n", format!("1,{padding}\n").repeat(30_000)).replace('\n', end)
+    };
+    for (last, cause) in [
+        ("oops,x", "\"oops\" in column id"),
+        ("1.5,x", "\"1.5\""),
+        ("007,x", "\"007\""),
+        ("1", "has 1 fields"),
+        ("1,\"x", "never closed"),
+    ] {
+        assert_refused(read(&[("t.csv", csv(last, "\n").as_bytes())]), &["t.csv, line 30002", cause]);
+    }
+    assert_refused(read(&[("t.csv", csv("oops,x", "\r\n").as_bytes())]), &["t.csv, line 30002", "schema"]);
+    assert_refused(
+        read(&[("t.csv", &[csv("", "\n").as_bytes(), b"1,\xe9\n"].concat())]),
+        &["line 30003", "options.encoding"],
+    );
+
+    let json = |last: &str| format!("{}{last}\n", format!("{{\"id\": 1, \"text\": \"{padding}\"}}\n").repeat(6000));
+    assert_refused(
+        read(&[("t.json", json(r#"{"id": 1.5}"#).as_bytes())]),
+        &["t.json, line 6001", "\"1.5\" in column id"],
+    );
+    assert_refused(read(&[("t.json", json(r#"{"late": 1}"#).as_bytes())]), &["t.json, line 6001", "late", "schema"]);
+}
+
+#[test]
+fn a_schema_and_options_override_what_is_detected() {
+    let schema = Some(Arc::new(Schema::new(vec![
+        Field::new("N", DataType::Float64, true),
+        Field::new("code", DataType::Int32, true),
+    ])));
+    let with = |content: &[u8], options: Options| {
+        read_with(&[("t.csv", content)], "", |spec| (spec.schema, spec.options) = (schema.clone(), options), |_| ())
+    };
+    let decimal = Options { decimal: Some(",".into()), null_values: Some(vec!["-".into()]), ..Options::default() };
+    assert_eq!(with(b"code;unused;n\n007;x;1,250\n-;y;-\n", decimal).unwrap().rows, ["1.25|7", "NULL|NULL"]);
+    assert_eq!(with(b"1.5,2\n", Options::default()).unwrap().rows, ["1.5|2"]);
+    let explicit = Options {
+        skip_rows: Some(1),
+        delimiter: Some(":".into()),
+        quote: Some("'".into()),
+        header: Some(true),
+        ..Options::default()
+    };
+    assert_eq!(with(b"a:b:c\n1:2\n'3':4\n", explicit).unwrap().rows, ["3.0|4"]);
+    assert_refused(with(b"n,cod\n1,2\n", Options::default()), &["no file has the schema's column code"]);
+    assert_refused(
+        read_with(&[("t.json", b"{}")], "", |spec| spec.options.header = Some(true), |_| ()),
+        &["header is only for CSV"],
+    );
+}
+
+#[test]
+fn a_file_that_changes_or_goes_after_it_was_listed_is_an_error() {
+    let files: [(&str, &[u8]); 1] = [("t.txt", b"before\n")];
+    assert_refused(
+        read_with(&files, "", |_| (), |folder| std::fs::write(folder.join("t.txt"), "afterwards\n").unwrap()),
+        &["t.txt", "changed"],
+    );
+    assert_refused(
+        read_with(&files, "", |_| (), |folder| std::fs::remove_file(folder.join("t.txt")).unwrap()),
+        &["disappeared"],
+    );
+    assert_refused(read_with(&files, "*.csv", |_| (), |_| ()), &["no file matches"]);
+}

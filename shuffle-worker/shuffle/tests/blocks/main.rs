@@ -1,0 +1,7 @@
+#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+
+mod decoders;
+mod fetching;
+mod partitioners;
+mod rig;
+mod writers;
