@@ -23,7 +23,8 @@ rbac:
 jsonLogs: false
 
 resources:
-  requests: {cpu: 10m, memory: 64Mi}
+  # No CPU is requested: it idles, and even a thousandth would keep a whole-core job pod off its node.
+  requests: {memory: 64Mi}
   limits: {memory: 512Mi}
 nodeSelector: {}
 tolerations: []

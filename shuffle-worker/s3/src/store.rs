@@ -164,10 +164,10 @@ impl ObjectStore for S3Store {
     }
 
     async fn copy_opts(&self, from: &Path, to: &Path, options: CopyOptions) -> Result<()> {
+        let size = self.head(from).await?.size;
         if options.mode == CopyMode::Create {
             return not_implemented("a copy that must not overwrite");
         }
-        let size = self.head(from).await?.size;
         let source = utf8_percent_encode(&format!("{}/{from}", self.bucket), ESCAPED_IN_A_SOURCE).to_string();
         let target = self.object(to);
         if size <= COPY_BYTES {
