@@ -16,7 +16,7 @@ jobs:
         with: {version: v4.2.4}
       - name: Install the linters and image tools
         run: |
-          sudo apt-get update && sudo apt-get install -y buildah busybox-static shellcheck
+          sudo apt-get update && sudo apt-get install -y buildah busybox-static lua5.1 shellcheck
           pipx install ruff && pipx install mypy
           mkdir -m 1777 /var/tmp/shufflejob-shared
       - uses: helm/kind-action@v1

@@ -11,6 +11,9 @@ workerImage: ""
 # The namespaces to watch. With none, all are watched.
 namespaces: []
 
+# One leads, and the others stand by. Jobs run on while none does.
+replicas: 1
+
 crd:
   # The CRD upgrades with the release. Uninstalling leaves it, and so every ShuffleJob.
   install: true
@@ -22,9 +25,22 @@ rbac:
 # For the operator and the jobs' pods.
 jsonLogs: false
 
+# A ServiceMonitor for the operator and a PodMonitor for the drivers. They need the Prometheus operator's CRDs.
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+
+# Limits what may reach the operator, and the jobs' pods in the `namespaces` that are listed.
+networkPolicy:
+  enabled: false
+  # NetworkPolicy peers that may read metrics. With none, all may.
+  metricsFrom: []
+
 resources:
   # No CPU is requested: it idles, and even a thousandth would keep a whole-core job pod off its node.
   requests: {memory: 64Mi}
   limits: {memory: 512Mi}
 nodeSelector: {}
 tolerations: []
+priorityClassName: ""

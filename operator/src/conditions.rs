@@ -9,7 +9,12 @@ pub(crate) enum Reason {
     Starting,
     /// Something outside the job keeps a pod from running.
     PodsBlocked,
+    /// A queue, such as Kueue's, has not admitted the pods yet.
+    Queued,
+    /// The job has given up its pods, so that an older one can start.
+    WaitingForRoom,
     Running,
+    ExecutorLost,
     Suspended,
     Succeeded,
     InvalidSpec,
@@ -21,7 +26,13 @@ pub(crate) enum Reason {
 
 impl Reason {
     pub(crate) fn is_warning(self) -> bool {
-        !matches!(self, Self::Starting | Self::Running | Self::Suspended | Self::Succeeded)
+        use Reason::{Queued, Running, Starting, Succeeded, Suspended, WaitingForRoom};
+        !matches!(self, Starting | Queued | WaitingForRoom | Running | Suspended | Succeeded)
+    }
+
+    /// Whether the status's conditions give this reason.
+    pub(crate) fn is_of(self, status: &ShuffleJobStatus) -> bool {
+        status.conditions.iter().flatten().any(|condition| condition.reason == format!("{self:?}"))
     }
 }
 

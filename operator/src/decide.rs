@@ -1,6 +1,9 @@
 //! From what is there to what should be, with no I/O.
 
-use std::net::IpAddr;
+mod executors;
+mod starting;
+
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use jiff::{SignedDuration, Timestamp};
@@ -8,6 +11,7 @@ use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::ResourceExt;
 use serde_json::json;
+use shuffle_api::pod::Pulse;
 use shuffle_api::{Phase, ShuffleJob, ShuffleJobStatus, Totals, pod};
 use twox_hash::XxHash3_64;
 
@@ -16,18 +20,23 @@ use crate::diagnose;
 use crate::pods::Attempt;
 
 const DEFAULT_BACKOFF_LIMIT: i32 = 2;
-const DEFAULT_START_DEADLINE_SECONDS: i32 = 600;
+/// A sidecar that a webhook added may never end. Its pod holds room, and is deleted this long after the job's end.
+const LINGERING_SECONDS: i64 = 30;
 /// How often a job that has pods is looked at, for its progress and its deadlines.
 const ATTENTION: Duration = Duration::from_secs(3);
 
 pub(crate) struct Observed<'a> {
     pub(crate) job: &'a ShuffleJob,
     /// All that the job owns, of any run.
-    pub(crate) pods: &'a [Pod],
+    pub(crate) pods: &'a [&'a Pod],
     /// What the running driver says.
-    pub(crate) progress: Option<Totals>,
+    pub(crate) pulse: Option<Pulse>,
     /// Why the last pod or Secret could not be created.
     pub(crate) refusal: Option<String>,
+    /// What the Events of a pod say that is slow to be set up.
+    pub(crate) setup_trouble: Option<String>,
+    /// Whether an older job needs room too.
+    pub(crate) older_needs_room: bool,
     /// In whole seconds, as a status keeps it.
     pub(crate) now: Timestamp,
 }
@@ -38,12 +47,23 @@ pub(crate) struct Decision {
     /// Absent if the conditions were left as they were.
     pub(crate) reason: Option<Reason>,
     pub(crate) create_driver: bool,
-    /// Each with the driver's address.
-    pub(crate) create_executors: Vec<(String, IpAddr)>,
+    pub(crate) create_executors: Vec<String>,
+    pub(crate) driver_address: Option<SocketAddr>,
+    /// The executors that have yet to be told that address.
+    pub(crate) tell_executors: Vec<String>,
+    /// Whether it cannot run until other pods leave.
+    pub(crate) needs_room: bool,
     pub(crate) delete_pods: Vec<String>,
     /// The run whose Secret is no longer needed.
     pub(crate) delete_secret: Option<String>,
     pub(crate) look_again: Option<Duration>,
+}
+
+impl Decision {
+    pub(crate) fn changes_nothing(&self, job: &ShuffleJob) -> bool {
+        let pods = [&self.create_executors, &self.tell_executors, &self.delete_pods];
+        job.status.as_ref() == Some(&self.status) && !self.create_driver && pods.iter().all(|names| names.is_empty())
+    }
 }
 
 /// It must stay the same in every release, or an upgrade would run finished jobs again.
@@ -51,7 +71,8 @@ fn spec_hash(job: &ShuffleJob) -> String {
     let mut spec = job.spec.clone();
     (spec.suspend, spec.ttl_seconds_after_finished, spec.backoff_limit) = (None, None, None);
     (spec.start_deadline_seconds, spec.active_deadline_seconds) = (None, None);
-    spec.executors.get_or_insert_default().instances = None;
+    let executors = spec.executors.get_or_insert_default();
+    (executors.instances, executors.max_instances) = (None, None);
     let mut computed = json!([spec, job.annotations().get(pod::RERUN_ANNOTATION)]);
     computed.sort_all_objects();
     format!("{:016x}", XxHash3_64::oneshot(computed.to_string().as_bytes()))
@@ -61,7 +82,8 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
     let Observed { job, pods, .. } = *observed;
     let mut decision = Decision { status: job.status.clone().unwrap_or_default(), ..Decision::default() };
     let hash = spec_hash(job);
-    if decision.status.spec_hash.as_ref() != Some(&hash) {
+    let is_mended = Reason::InvalidSpec.is_of(&decision.status) && job.validate().is_ok();
+    if decision.status.spec_hash.as_ref() != Some(&hash) || is_mended {
         // From the last run's id too, so that going back to an earlier spec is a new run as well.
         let seed = json!([job.uid(), hash, decision.status.run]).to_string();
         let run = format!("{:010x}", XxHash3_64::oneshot(seed.as_bytes()) >> 24);
@@ -92,7 +114,7 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
     let Pass { mut decision, kept, .. } = pass;
     let unwanted =
         pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none() && !kept.contains(&pod.name_any()));
-    decision.delete_pods = unwanted.map(ResourceExt::name_any).collect();
+    decision.delete_pods = unwanted.map(|pod| pod.name_any()).collect();
     decision
 }
 
@@ -109,7 +131,7 @@ struct Pass<'a> {
 
 impl<'a> Pass<'a> {
     fn pod(&self, name: &str) -> Option<&'a Pod> {
-        self.observed.pods.iter().find(|pod| pod.metadata.name.as_deref() == Some(name))
+        self.observed.pods.iter().copied().find(|pod| pod.metadata.name.as_deref() == Some(name))
     }
 
     fn seconds_since(&self, time: Option<&Time>) -> i64 {
@@ -118,7 +140,7 @@ impl<'a> Pass<'a> {
 
     fn enter(&mut self, phase: Phase, reason: Reason, message: String) {
         let now = self.observed.now;
-        let took = SignedDuration::from_secs(self.seconds_since(self.decision.status.start_time.as_ref()));
+        let took = self.duration();
         let status = &mut self.decision.status;
         conditions::set(status, phase, reason, message, now);
         self.decision.reason = Some(reason);
@@ -126,11 +148,20 @@ impl<'a> Pass<'a> {
             status.executors = Some(0);
         }
         if is_finished(status) {
-            (status.completion_time, status.duration) = (Some(Time(now)), Some(format!("{took:#}").replace(' ', "")));
+            (status.completion_time, status.duration) = (Some(Time(now)), took);
         }
     }
 
+    fn duration(&self) -> Option<String> {
+        let took = SignedDuration::from_secs(self.seconds_since(self.decision.status.start_time.as_ref()));
+        Some(format!("{took:#}").replace(' ', ""))
+    }
+
+    /// The duration moves only with the counters, so that a job which makes no progress costs no writes.
     fn record(&mut self, totals: Totals) {
+        if self.decision.status.totals.as_ref() != Some(&totals) {
+            self.decision.status.duration = self.duration();
+        }
         let status = &mut self.decision.status;
         status.stages = Some(format!("{}/{}", totals.stages_done, totals.stages));
         status.tasks = Some(format!("{}/{}", totals.tasks_done, totals.tasks));
@@ -154,18 +185,19 @@ impl<'a> Pass<'a> {
         if driver.is_some() {
             self.decision.status.driver_pod = Some(attempt.driver_name());
         }
+        self.note_executor_loss(attempt);
         if let Some(verdict) = driver.and_then(diagnose::verdict) {
             self.record(verdict.totals);
             return match verdict.phase {
                 Phase::Succeeded => self.enter(Phase::Succeeded, Reason::Succeeded, verdict.message),
-                _ => self.enter(Phase::Failed, Reason::JobFailed, verdict.message),
+                _ => self.enter(Phase::Failed, Reason::JobFailed, self.with_executor_loss(verdict.message)),
             };
         }
         if job.spec.suspend == Some(true) {
             if self.decision.status.attempt_start_time.is_some() {
                 self.next_attempt();
             }
-            self.decision.status.start_time = None;
+            (self.decision.status.start_time, self.decision.status.yield_time) = (None, None);
             return self.enter(Phase::Suspended, Reason::Suspended, "spec.suspend is true".to_owned());
         }
 
@@ -186,6 +218,7 @@ impl<'a> Pass<'a> {
         };
         match loss {
             Some(cause) => self.replace_driver(&cause),
+            None if self.waits_for_room() => self.decision.needs_room = true,
             None => self.attend(attempt, driver),
         }
     }
@@ -202,60 +235,18 @@ impl<'a> Pass<'a> {
         self.enter(Phase::Pending, Reason::Starting, format!("the driver was lost, and is started again: {cause}"));
     }
 
-    fn attend(&mut self, attempt: Attempt<'_>, driver: Option<&Pod>) {
-        let Observed { job, pods, now, .. } = *self.observed;
-        let started = self.decision.status.attempt_start_time.get_or_insert(Time(now)).clone();
-        let own: Vec<&Pod> = pods.iter().filter(|pod| pod.name_any().starts_with(&attempt.prefix())).collect();
-        let is_alive = |pod: &&&Pod| pod.metadata.deletion_timestamp.is_none() && diagnose::phase(pod) != "Failed";
-        let mut executors: Vec<&Pod> =
-            own.iter().filter(is_alive).filter(|pod| pod.name_any() != attempt.driver_name()).copied().collect();
-        let wanted =
-            job.spec.executors.as_ref().and_then(|executors| executors.instances).unwrap_or(pod::DEFAULT_EXECUTORS)
-                as usize;
-        executors.sort_by_key(|pod| !diagnose::is_running(pod));
-        executors.truncate(wanted);
-        self.kept = executors.iter().map(|pod| pod.name_any()).chain([attempt.driver_name()]).collect();
-
+    fn attend(&mut self, attempt: Attempt<'_>, driver: Option<&'a Pod>) {
+        let Observed { pods, now, .. } = *self.observed;
+        self.decision.status.attempt_start_time.get_or_insert(Time(now));
+        self.kept.push(attempt.driver_name());
         // An earlier driver gets its grace period to let go of the outputs. One on a dead node is fenced.
         let in_grace = |pod: &Pod| pod.metadata.deletion_timestamp.as_ref().is_none_or(|end| end.0 > now);
-        let is_driver = |pod: &Pod| pod.labels().get(pod::ROLE_LABEL).is_some_and(|role| role == crate::pods::DRIVER);
-        self.decision.create_driver =
-            !pods.iter().any(|pod| is_driver(pod) && diagnose::death(pod).is_none() && in_grace(pod))
-                && driver.is_none();
-        let address = driver
-            .filter(|driver| diagnose::is_running(driver))
-            .and_then(|driver| driver.status.as_ref()?.pod_ip.as_ref()?.parse().ok());
-        if let Some(address) = address {
-            let free = (0..).map(|ordinal| attempt.executor_name(ordinal)).filter(|name| self.pod(name).is_none());
-            self.decision.create_executors = free.take(wanted - executors.len()).map(|name| (name, address)).collect();
-        }
-
-        let running = executors.iter().filter(|pod| diagnose::is_running(pod)).count();
-        self.decision.status.executors = Some(running as i32);
-        self.observed.progress.clone().into_iter().for_each(|totals| self.record(totals));
-        let obstacle =
-            self.observed.refusal.clone().or_else(|| driver.into_iter().chain(executors).find_map(diagnose::obstacle));
-        let has_begun = running > 0 || self.decision.status.phase == Some(Phase::Running);
-        let phase = if has_begun { Phase::Running } else { Phase::Pending };
-        let waiting = format!(
-            "waiting for {}; `kubectl describe pod` tells why",
-            if address.is_some() { "an executor pod" } else { "the driver pod" }
-        );
-        let limit = job.spec.start_deadline_seconds.unwrap_or(DEFAULT_START_DEADLINE_SECONDS);
-        match obstacle {
-            _ if !has_begun && self.seconds_since(Some(&started)) >= i64::from(limit) => {
-                let message = format!(
-                    "the job did not start within startDeadlineSeconds, {limit}: {}",
-                    obstacle.unwrap_or(waiting)
-                );
-                self.kept.clear();
-                self.decision = Decision { status: std::mem::take(&mut self.decision.status), ..Decision::default() };
-                self.enter(Phase::Failed, Reason::StartDeadlineExceeded, message);
-            }
-            Some(obstacle) => self.enter(phase, Reason::PodsBlocked, obstacle),
-            None if has_begun => self.enter(phase, Reason::Running, "running".to_owned()),
-            None => self.enter(phase, Reason::Starting, waiting),
-        }
+        let is_alive = |pod: &&Pod| diagnose::is_driver(pod) && diagnose::death(pod).is_none() && in_grace(pod);
+        self.decision.create_driver = driver.is_none() && !pods.iter().any(is_alive);
+        self.decision.driver_address = driver.and_then(|driver| diagnose::address(driver, pod::QUIC_PORT));
+        let executors = self.staff(attempt, driver.is_some() || self.decision.create_driver);
+        self.observed.pulse.clone().into_iter().for_each(|pulse| self.record(pulse.totals));
+        self.judge_start(driver, &executors);
     }
 
     /// A driver that has ended stays for its log, until the TTL.
@@ -267,7 +258,9 @@ impl<'a> Pass<'a> {
             .and_then(|name| self.pod(name))
             .filter(|driver| diagnose::death(driver).is_some());
         let age = self.seconds_since(status.completion_time.as_ref());
-        let left = self.observed.job.spec.ttl_seconds_after_finished.map(|ttl| i64::from(ttl) - age);
+        let lingering = driver.filter(|driver| diagnose::phase(driver) == "Running").map(|_| LINGERING_SECONDS);
+        let ttl = self.observed.job.spec.ttl_seconds_after_finished.map(i64::from);
+        let left = ttl.into_iter().chain(lingering).min().map(|seconds| seconds - age);
         self.decision.look_again = None;
         if self.decision.reason.is_some() {
             self.decision.delete_secret = self.decision.delete_secret.take().or_else(|| status.run.clone());

@@ -1,8 +1,10 @@
 //! What a pod's status means for its job.
 
-use k8s_openapi::api::core::v1::{ContainerState, ContainerStateTerminated, ContainerStatus, Pod};
+use std::net::SocketAddr;
+
+use k8s_openapi::api::core::v1::{ContainerState, ContainerStateTerminated, ContainerStatus, Pod, PodCondition};
 use kube::ResourceExt;
-use shuffle_api::pod::{ROLE_LABEL, Verdict};
+use shuffle_api::pod::{DRIVER, ROLE_LABEL, Verdict};
 
 /// Ours is named for its role. A webhook may have added others.
 fn container(pod: &Pod) -> Option<&ContainerStatus> {
@@ -22,6 +24,53 @@ pub(crate) fn is_running(pod: &Pod) -> bool {
     state(pod).is_some_and(|state| state.running.is_some()) && pod.metadata.deletion_timestamp.is_none()
 }
 
+pub(crate) fn is_driver(pod: &Pod) -> bool {
+    pod.labels().get(ROLE_LABEL).is_some_and(|role| role == DRIVER)
+}
+
+pub(crate) fn address(pod: &Pod, port: u16) -> Option<SocketAddr> {
+    Some(SocketAddr::new(pod.status.as_ref()?.pod_ip.as_ref()?.parse().ok()?, port))
+}
+
+pub(crate) fn has_node(pod: &Pod) -> bool {
+    pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_some())
+}
+
+fn unscheduled<'a>(pod: &'a Pod, reason: &str) -> Option<&'a PodCondition> {
+    let mut conditions = pod.status.as_ref()?.conditions.iter().flatten();
+    conditions.find(|it| it.type_ == "PodScheduled" && it.status == "False" && it.reason.as_deref() == Some(reason))
+}
+
+pub(crate) fn is_gated(pod: &Pod) -> bool {
+    unscheduled(pod, "SchedulingGated").is_some()
+}
+
+/// Whether other pods' leaving could let it be scheduled.
+pub(crate) fn lacks_room(pod: &Pod) -> bool {
+    let said = unscheduled(pod, "Unschedulable").and_then(|condition| condition.message.as_deref());
+    said.is_some_and(|said| said.contains("Insufficient ") || said.contains("Too many pods"))
+}
+
+/// Only the pod's Events say what it is waiting for then.
+pub(crate) fn is_being_set_up(pod: &Pod) -> bool {
+    let reason = state(pod).and_then(|state| state.waiting.as_ref()?.reason.as_deref());
+    matches!(reason, Some("ContainerCreating" | "PodInitializing")) && pod.metadata.deletion_timestamp.is_none()
+}
+
+/// Why an executor has ended, also if its container has been started again. One that was told to leave is no loss.
+pub(crate) fn executor_loss(pod: &Pod) -> Option<String> {
+    if pod.metadata.deletion_timestamp.is_some() {
+        return None;
+    }
+    if phase(pod) == "Failed" {
+        return death(pod);
+    }
+    let container = container(pod)?;
+    let end = [&container.state, &container.last_state].into_iter().find_map(|it| it.as_ref()?.terminated.as_ref())?;
+    // It exits with 1 when it has lost its driver, which is then the news.
+    (end.exit_code > 1 || end.reason.as_deref() == Some("OOMKilled")).then(|| describe_end(pod, end))
+}
+
 pub(crate) fn verdict(driver: &Pod) -> Option<Verdict> {
     serde_json::from_str(state(driver)?.terminated.as_ref()?.message.as_ref()?).ok()
 }
@@ -30,7 +79,13 @@ pub(crate) fn verdict(driver: &Pod) -> Option<Verdict> {
 pub(crate) fn death(pod: &Pod) -> Option<String> {
     let status = pod.status.as_ref()?;
     let of_pod = status.message.clone().or_else(|| status.reason.clone()).filter(|_| phase(pod) == "Failed");
+    let is_of_disk = |said: &str| ["EmptyDir", "ephemeral"].iter().any(|word| said.contains(word)) && !is_driver(pod);
     of_pod
+        .map(
+            |said| {
+                if is_of_disk(&said) { format!("{} Raise shuffle.storage.local.sizeLimit", said.trim()) } else { said }
+            },
+        )
         .or_else(|| state(pod)?.terminated.as_ref().map(|end| describe_end(pod, end)))
         .or_else(|| (phase(pod) == "Failed").then(|| "it failed".to_owned()))
 }
@@ -38,8 +93,7 @@ pub(crate) fn death(pod: &Pod) -> Option<String> {
 fn describe_end(pod: &Pod, end: &ContainerStateTerminated) -> String {
     match end.reason.as_deref() {
         Some("OOMKilled") => {
-            let field =
-                if pod.labels().get(ROLE_LABEL).is_some_and(|role| role == "driver") { "driver" } else { "executors" };
+            let field = if is_driver(pod) { "driver" } else { "executors" };
             format!("it ran out of memory (OOMKilled); raise {field}.memory")
         }
         Some("StartError") => format!("it could not start: {}", end.message.as_deref().unwrap_or_default()),
@@ -49,30 +103,35 @@ fn describe_end(pod: &Pod, end: &ContainerStateTerminated) -> String {
 
 /// What keeps the pod from running, and what to change.
 pub(crate) fn obstacle(pod: &Pod) -> Option<String> {
-    let conditions = pod.status.as_ref()?.conditions.iter().flatten();
-    let mut unscheduled =
-        conditions.filter(|condition| condition.type_ == "PodScheduled" && condition.status == "False");
-    let obstacle = if let Some(condition) = unscheduled.next() {
-        let said = condition.message.as_deref().unwrap_or_default();
-        format!("cannot be scheduled: {said} Check the job's cores, memory and claims")
-    } else {
-        let container = container(pod)?;
-        let waiting = container.state.as_ref()?.waiting.as_ref()?;
-        match waiting.reason.as_deref()? {
-            "ErrImagePull" | "ImagePullBackOff" | "ErrImageNeverPull" | "InvalidImageName" => {
-                format!(
-                    "cannot pull the image {}; check spec.image, and the service account's pull secrets",
-                    container.image
-                )
-            }
-            "CreateContainerConfigError" | "CreateContainerError" | "RunContainerError" => {
-                format!("cannot start: {}", waiting.message.as_deref().unwrap_or_default())
-            }
-            "CrashLoopBackOff" => {
-                format!("keeps ending: {}", describe_end(pod, container.last_state.as_ref()?.terminated.as_ref()?))
-            }
-            _ => return None,
+    let status = pod.status.as_ref()?;
+    let obstacle = match unscheduled(pod, "Unschedulable") {
+        Some(condition) => {
+            // What follows is about preemption, and changes too often to be worth a write.
+            let said = condition.message.as_deref().unwrap_or_default().split(". ").next().unwrap_or_default();
+            format!("cannot be scheduled: {}. Check the job's cores, memory and claims", said.trim_end_matches('.'))
+        }
+        None => {
+            let mut containers =
+                [&status.init_container_statuses, &status.container_statuses].into_iter().flatten().flatten();
+            containers.find_map(|container| container_obstacle(pod, container))?
         }
     };
     Some(format!("pod {} {obstacle}", pod.name_any()))
+}
+
+fn container_obstacle(pod: &Pod, container: &ContainerStatus) -> Option<String> {
+    let waiting = container.state.as_ref()?.waiting.as_ref()?;
+    let name = &container.name;
+    Some(match waiting.reason.as_deref()? {
+        "ErrImagePull" | "ImagePullBackOff" | "ErrImageNeverPull" | "InvalidImageName" => {
+            format!("cannot pull the image {}; check its name, and the pull secrets", container.image)
+        }
+        "CreateContainerConfigError" | "CreateContainerError" | "RunContainerError" => {
+            format!("cannot start {name}: {}", waiting.message.as_deref().unwrap_or_default())
+        }
+        "CrashLoopBackOff" => {
+            format!("keeps losing {name}: {}", describe_end(pod, container.last_state.as_ref()?.terminated.as_ref()?))
+        }
+        _ => return None,
+    })
 }

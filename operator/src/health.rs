@@ -1,50 +1,111 @@
-//! The operator's own HTTP endpoints.
+//! The operator's own HTTP endpoints. No label of a metric takes a job's name, so their number is bounded.
 
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 use axum::http::StatusCode;
 use axum::routing::get;
+use kube::runtime::reflector::Store;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
-use shuffle_api::Phase;
+use shuffle_api::{Phase, ShuffleJobStatus};
 
-#[derive(Clone, Default)]
+use crate::controller::Watched;
+
+type ByPhase<Metric> = Family<[(&'static str, String); 1], Metric>;
+
+#[derive(Clone)]
 pub(crate) struct Health {
-    /// Whether every watched namespace's jobs have been listed.
+    /// As the leader, once it has listed everything. Otherwise, once it has seen who leads.
     ready: Arc<AtomicBool>,
-    phases: Family<[(&'static str, String); 1], Counter>,
+    watched: Arc<Mutex<Vec<Store<Watched>>>>,
+    jobs: ByPhase<Gauge>,
+    phases: ByPhase<Counter>,
+    durations: Histogram,
+    bytes_shuffled: Counter,
+    executors_lost: Counter,
+    pub(crate) leader: Gauge,
     pub(crate) passes: Counter,
     pub(crate) failed_passes: Counter,
 }
 
+fn label(phase: Phase) -> [(&'static str, String); 1] {
+    [("phase", format!("{phase:?}"))]
+}
+
 impl Health {
+    pub(crate) fn new() -> Self {
+        Self {
+            ready: Arc::default(),
+            watched: Arc::default(),
+            jobs: Family::default(),
+            phases: Family::default(),
+            durations: Histogram::new(exponential_buckets(2.0, 3.0, 10)),
+            bytes_shuffled: Counter::default(),
+            executors_lost: Counter::default(),
+            leader: Gauge::default(),
+            passes: Counter::default(),
+            failed_passes: Counter::default(),
+        }
+    }
+
     pub(crate) fn set_ready(&self) {
         self.ready.store(true, Relaxed);
     }
 
-    pub(crate) fn entered(&self, phase: Phase) {
-        self.phases.get_or_create(&[("phase", format!("{phase:?}"))]).inc();
+    pub(crate) fn count_jobs_in(&self, jobs: Store<Watched>) {
+        self.watched.lock().unwrap_or_else(PoisonError::into_inner).push(jobs);
+    }
+
+    /// For a status whose phase is new.
+    pub(crate) fn entered(&self, status: &ShuffleJobStatus) {
+        status.phase.into_iter().for_each(|phase| _ = self.phases.get_or_create(&label(phase)).inc());
+        if let (Some(start), Some(end)) = (&status.start_time, &status.completion_time) {
+            let totals = status.totals.clone().unwrap_or_default();
+            self.durations.observe(end.0.duration_since(start.0).as_secs_f64());
+            self.bytes_shuffled.inc_by(totals.bytes_written.max(0) as u64);
+            self.executors_lost.inc_by(totals.executors_lost.max(0) as u64);
+        }
+    }
+
+    fn count_jobs(&self) {
+        let jobs: Vec<_> =
+            self.watched.lock().unwrap_or_else(PoisonError::into_inner).iter().flat_map(Store::state).collect();
+        let phases: Vec<Phase> = jobs.iter().filter_map(|job| job.0.as_ref().ok()?.status.as_ref()?.phase).collect();
+        for phase in [Phase::Pending, Phase::Running, Phase::Suspended, Phase::Succeeded, Phase::Failed] {
+            self.jobs.get_or_create(&label(phase)).set(phases.iter().filter(|other| **other == phase).count() as i64);
+        }
+    }
+
+    fn registry(self) -> Registry {
+        let mut registry = Registry::with_prefix("shufflejob");
+        registry.register("jobs", "Jobs in each phase, as the leader sees them", self.jobs);
+        registry.register("phases_entered", "Jobs that entered each phase", self.phases);
+        registry.register("duration_seconds", "How long finished jobs took", self.durations);
+        registry.register("shuffled_bytes", "Shuffle blocks that finished jobs wrote", self.bytes_shuffled);
+        registry.register("executors_lost", "Executors that finished jobs lost", self.executors_lost);
+        registry.register("leader", "Whether this replica leads", self.leader);
+        registry.register("reconciles", "Passes over a job", self.passes);
+        registry.register("reconcile_errors", "Passes that failed", self.failed_passes);
+        registry
     }
 
     pub(crate) async fn serve(self, address: SocketAddr) -> Result<()> {
-        let mut registry = Registry::with_prefix("shufflejob");
-        registry.register("phases_entered", "Jobs that entered each phase", self.phases);
-        registry.register("reconciles", "Passes over a job", self.passes);
-        registry.register("reconcile_errors", "Passes that failed", self.failed_passes);
-        let registry = Arc::new(registry);
+        let (registry, ready) = (Arc::new(self.clone().registry()), Arc::clone(&self.ready));
         let metrics = async move || {
+            self.count_jobs();
             let mut text = String::new();
             let encoded = prometheus_client::encoding::text::encode(&mut text, &registry);
             let content_type = [("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")];
             encoded.map(|()| (content_type, text)).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
         };
-        let ready =
-            async move || if self.ready.load(Relaxed) { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
+        let ready = async move || if ready.load(Relaxed) { StatusCode::OK } else { StatusCode::SERVICE_UNAVAILABLE };
         let routes = axum::Router::new()
             .route("/healthz", get(async || ()))
             .route("/readyz", get(ready))

@@ -1,6 +1,6 @@
 //! The operator: it turns each ShuffleJob into a driver pod, executor pods and a Secret.
 //!
-//! Each pass observes the job and its pods afresh, decides in a pure function, and writes the status before it
+//! Each pass observes the job and its pods, decides in a pure function, and writes the status before it
 //! acts on it. Names are fixed by the status, so a pass that is cut short, or made twice, repeats nothing.
 
 mod conditions;
@@ -8,13 +8,17 @@ mod controller;
 mod decide;
 mod diagnose;
 mod health;
+mod leader;
+mod pass;
 mod pods;
 mod progress;
+mod room;
 
 use std::net::SocketAddr;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use clap::{Parser, Subcommand};
+use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
 /// Runs ShuffleJobs on the Kubernetes cluster that it is started in.
@@ -35,6 +39,12 @@ struct Arguments {
     /// Where /healthz, /readyz and /metrics are served
     #[arg(long, default_value = "0.0.0.0:8080")]
     listen: SocketAddr,
+    /// The Lease, in its own namespace, that replicas compete for
+    #[arg(long, default_value = "shuffle-operator")]
+    lease: String,
+    /// This replica's name in the Lease
+    #[arg(long, env = "HOSTNAME", default_value = "shuffle-operator")]
+    identity: String,
     /// Log in JSON, here and in the jobs' pods
     #[arg(long)]
     json_logs: bool,
@@ -46,32 +56,49 @@ enum Print {
     Crd,
     /// Prints the JSON Schema of a manifest, for editors
     JsonSchema,
+    /// Prints the reference of a manifest's fields, in Markdown
+    Fields,
 }
 
 #[tokio::main(worker_threads = 2)]
 async fn main() -> Result<()> {
-    let Arguments { print, worker_image, worker_pull_policy, namespaces, listen, json_logs } = Arguments::parse();
-    match print {
+    let arguments = Arguments::parse();
+    match arguments.print {
         Some(Print::Crd) => print!("{}", shuffle_api::crd_yaml().map_err(anyhow::Error::msg)?),
         Some(Print::JsonSchema) => print!("{}", shuffle_api::json_schema()),
-        None => {
-            let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn,shuffle=info"));
-            let logs = tracing_subscriber::fmt().with_env_filter(filter).with_ansi(false);
-            if json_logs {
-                logs.json().init()
-            } else {
-                logs.init()
-            }
-            let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
-            let client = kube::Client::try_default().await.context("cannot find a cluster")?;
-            let worker =
-                pods::Worker { image: worker_image.unwrap_or_default(), pull_policy: worker_pull_policy, json_logs };
-            let health = health::Health::default();
-            tokio::select! {
-                served = health.clone().serve(listen) => served?,
-                () = controller::run(client, worker, &namespaces, health) => {}
-            }
-        }
+        Some(Print::Fields) => print!("{}", shuffle_api::field_reference()),
+        None => operate(arguments).await?,
     }
+    Ok(())
+}
+
+async fn operate(arguments: Arguments) -> Result<()> {
+    let Arguments { worker_image, worker_pull_policy, namespaces, listen, lease, identity, json_logs, .. } = arguments;
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("warn,shuffle=info"));
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_ansi(false);
+    if json_logs {
+        logs.json().init()
+    } else {
+        logs.init()
+    }
+    let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
+    let client = kube::Client::try_default().await.context("cannot find a cluster")?;
+    let worker = pods::Worker { image: worker_image.unwrap_or_default(), pull_policy: worker_pull_policy, json_logs };
+    let (health, candidate) = (health::Health::new(), leader::Candidate::new(client.clone(), lease, identity));
+    let lead = async {
+        candidate.win(|| health.set_ready()).await;
+        health.leader.set(1);
+        tokio::select! {
+            () = controller::run(pass::Operator::new(client, worker, health.clone()), &namespaces) => {}
+            () = candidate.keep() => {}
+        }
+    };
+    let mut terminate = signal(SignalKind::terminate())?;
+    tokio::select! {
+        served = health.clone().serve(listen) => served?,
+        () = lead => bail!("this replica has lost the lead, and starts again"),
+        _ = terminate.recv() => {}
+    }
+    candidate.resign().await;
     Ok(())
 }

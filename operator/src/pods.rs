@@ -1,18 +1,22 @@
 //! The objects of a run. The pods pass Pod Security "restricted", and hold no Kubernetes API rights.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
 use anyhow::{Error, Result};
-use k8s_openapi::api::core::v1::{Pod, Secret};
+use k8s_openapi::DeepMerge;
+use k8s_openapi::api::core::v1::{Pod, Secret, SecurityContext};
 use kube::{Resource, ResourceExt};
 use serde_json::{Value, json};
-use shuffle_api::{ShuffleJob, Size, items, pod};
+use shuffle_api::pod::{DRIVER, EXECUTOR};
+use shuffle_api::{ShuffleJob, Size, Template, items, pod};
 use shuffle_credentials::{FILES, RunCredentials};
 
 /// Any but root. Volumes are given to its group.
 const USER: i64 = 65532;
-pub(crate) const DRIVER: &str = "driver";
-pub(crate) const EXECUTOR: &str = "executor";
+/// Of a pod's node's disk, unless the job says how much it needs.
+const DISK_REQUEST: u64 = 1 << 30;
+const DISK_LIMIT: u64 = 100 << 30;
+const KUEUE_PRIORITY_LABEL: &str = "kueue.x-k8s.io/priority-class";
 
 /// What jobs run unless they say otherwise.
 pub(crate) struct Worker {
@@ -55,9 +59,32 @@ impl Attempt<'_> {
         }]})
     }
 
+    /// Makes the attempt's pods one group, which Kueue admits as a whole.
+    fn join_queue(&self, metadata: &mut Value, role: &str) {
+        let labels = self.job.labels();
+        if !labels.contains_key(pod::KUEUE_QUEUE_LABEL) {
+            return;
+        }
+        for key in [pod::KUEUE_QUEUE_LABEL, KUEUE_PRIORITY_LABEL] {
+            labels.get(key).into_iter().for_each(|value| metadata["labels"][key] = json!(value));
+        }
+        let name = self.job.name_any();
+        let group = format!("{}-{}-{}", name[..name.len().min(40)].trim_end_matches('.'), self.run, self.number);
+        metadata["labels"]["kueue.x-k8s.io/pod-group-name"] = json!(group);
+        let annotations = &mut metadata["annotations"];
+        annotations["kueue.x-k8s.io/pod-group-total-count"] = json!((1 + self.job.spec.executor_range().0).to_string());
+        if role == DRIVER {
+            annotations["kueue.x-k8s.io/retriable-in-group"] = json!("false");
+        }
+    }
+
     pub(crate) fn secret(&self) -> Result<Secret> {
         let credentials = RunCredentials::generate()?;
-        let mut job = ShuffleJob::new(&self.job.name_any(), self.job.spec.clone());
+        let mut spec = self.job.spec.clone();
+        // They may hold secrets or fields that an older image does not know, and the driver has no use for them.
+        spec.driver.iter_mut().for_each(|driver| driver.template = None);
+        spec.executors.iter_mut().for_each(|executors| executors.template = None);
+        let mut job = ShuffleJob::new(&self.job.name_any(), spec);
         job.metadata.namespace = self.job.namespace();
         let mut data = json!({pod::JOB_FILE: serde_json::to_string(&job)?});
         for (role, identity) in [(DRIVER, credentials.driver), (EXECUTOR, credentials.executor)] {
@@ -72,45 +99,62 @@ impl Attempt<'_> {
 
     pub(crate) fn driver(&self, worker: &Worker) -> Result<Pod> {
         let driver = self.job.spec.driver.clone().unwrap_or_default();
-        let mut role = Role {
+        let role = Role {
             name: DRIVER,
             arguments: ["--run", self.run, "--attempt", &self.number.to_string()].map(str::to_owned).to_vec(),
             cores: driver.cores.unwrap_or(pod::DEFAULT_CORES),
             memory: bytes(driver.memory.as_ref())?.unwrap_or(pod::DEFAULT_DRIVER_MEMORY),
-            scratch: json!({"emptyDir": {}}),
-        }
-        .pod(self, &self.driver_name(), worker);
-        role["spec"]["restartPolicy"] = json!("Never");
-        Ok(serde_json::from_value(role)?)
+            disk: (DISK_REQUEST, DISK_LIMIT),
+            mounts: vec![(pod::WORK_DIR, json!({"emptyDir": {}}))],
+        };
+        let mut pod = role.pod(self, &self.driver_name(), worker);
+        pod["spec"]["restartPolicy"] = json!("Never");
+        pod["spec"]["containers"][0]["ports"] = json!([{"name": "progress", "containerPort": pod::PROGRESS_PORT}]);
+        overlay(pod, driver.template.as_ref(), DRIVER)
     }
 
-    /// It is given the driver's address itself, as DNS may remember for a while that a new name did not exist.
-    pub(crate) fn executor(&self, name: &str, driver: IpAddr, worker: &Worker) -> Result<Pod> {
+    /// It starts beside the driver, and learns its address from an annotation: DNS may remember for a while that a new
+    /// name did not exist.
+    pub(crate) fn executor(&self, name: &str, driver: Option<SocketAddr>, worker: &Worker) -> Result<Pod> {
         let executors = self.job.spec.executors.clone().unwrap_or_default();
         let cores = executors.cores.unwrap_or(pod::DEFAULT_CORES);
         let local = self.job.spec.shuffle.clone().and_then(|shuffle| shuffle.storage?.local).unwrap_or_default();
-        let size = bytes(local.size_limit.as_ref())?.map(|bytes| bytes.to_string());
-        let scratch = match &local.storage_class_name {
-            None => json!({"emptyDir": {"sizeLimit": size}}),
-            Some(class) => json!({"ephemeral": {"volumeClaimTemplate": {"spec": {
-                "accessModes": ["ReadWriteOnce"], "storageClassName": class, "resources": {"requests": {"storage": size}},
-            }}}}),
+        let size = bytes(local.size_limit.as_ref())?;
+        let limit = size.unwrap_or(DISK_LIMIT);
+        // The pod's own limit also covers its log and /tmp.
+        let (scratch, disk) = match &local.storage_class_name {
+            None => {
+                let disk = (size.unwrap_or(DISK_REQUEST), limit + DISK_REQUEST);
+                (json!({"emptyDir": {"sizeLimit": quantity(limit)}}), disk)
+            }
+            Some(class) => {
+                let resources = json!({"requests": {"storage": quantity(limit)}});
+                let claim =
+                    json!({"accessModes": ["ReadWriteOnce"], "storageClassName": class, "resources": resources});
+                (json!({"ephemeral": {"volumeClaimTemplate": {"spec": claim}}}), (DISK_REQUEST, DISK_LIMIT))
+            }
         };
-        let driver = SocketAddr::new(driver, pod::QUIC_PORT).to_string();
-        let arguments =
-            ["--driver", &driver, "--name", name, "--cores", &cores.to_string()].map(str::to_owned).to_vec();
-        let memory = bytes(executors.memory.as_ref())?.unwrap_or(pod::DEFAULT_EXECUTOR_MEMORY);
-        let mut pod = Role { name: EXECUTOR, arguments, cores, memory, scratch }.pod(self, name, worker);
+        let field = format!("metadata.annotations['{}']", pod::DRIVER_ANNOTATION);
+        let address = json!({"downwardAPI": {"items": [{"path": pod::DRIVER_FILE, "fieldRef": {"fieldPath": field}}]}});
+        let role = Role {
+            name: EXECUTOR,
+            arguments: ["--name", name, "--cores", &cores.to_string()].map(str::to_owned).to_vec(),
+            cores,
+            memory: bytes(executors.memory.as_ref())?.unwrap_or(pod::DEFAULT_EXECUTOR_MEMORY),
+            disk,
+            mounts: vec![(pod::WORK_DIR, scratch), (pod::DRIVER_DIR, address)],
+        };
+        let mut pod = role.pod(self, name, worker);
+        if let Some(driver) = driver {
+            pod["metadata"]["annotations"][pod::DRIVER_ANNOTATION] = json!(driver);
+        }
         pod["spec"]["restartPolicy"] = json!("OnFailure");
         // Apart where there is room, so that a lost node takes few map outputs with it.
         pod["spec"]["topologySpreadConstraints"] = json!([{
             "maxSkew": 1, "topologyKey": "kubernetes.io/hostname", "whenUnsatisfiable": "ScheduleAnyway",
-            "labelSelector": {"matchLabels": pod["metadata"]["labels"]},
+            "labelSelector": {"matchLabels": {pod::JOB_LABEL: self.job.name_any(), pod::ROLE_LABEL: EXECUTOR}},
         }]);
-        if let (None, Some(size)) = (&local.storage_class_name, size) {
-            pod["spec"]["containers"][0]["resources"]["requests"]["ephemeral-storage"] = json!(size);
-        }
-        Ok(serde_json::from_value(pod)?)
+        overlay(pod, executors.template.as_ref(), EXECUTOR)
     }
 }
 
@@ -118,23 +162,56 @@ fn bytes(size: Option<&Size>) -> Result<Option<u64>> {
     size.map(Size::bytes).transpose().map_err(Error::msg)
 }
 
+fn quantity(bytes: u64) -> String {
+    if bytes.is_multiple_of(1 << 20) { format!("{}Mi", bytes >> 20) } else { bytes.to_string() }
+}
+
+/// What Pod Security "restricted" asks of each container.
+fn confinement() -> Value {
+    json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}})
+}
+
+/// A strategic merge, in which the template wins. Further containers become native sidecars, so that they end with
+/// the pod's own and hold no room once the job is over.
+fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
+    let mut pod: Pod = serde_json::from_value(pod)?;
+    let Some(template) = template else { return Ok(pod) };
+    let template = template.parse(role).map_err(Error::msg)?;
+    let mut spec = template.spec.unwrap_or_default();
+    let sidecars = spec.containers.extract_if(.., |container| container.name != role).map(|mut sidecar| {
+        sidecar.restart_policy = Some("Always".to_owned());
+        sidecar
+    });
+    let mut helpers: Vec<_> = spec.init_containers.take().into_iter().flatten().chain(sidecars).collect();
+    for helper in &mut helpers {
+        helper.security_context.get_or_insert(serde_json::from_value::<SecurityContext>(confinement())?);
+    }
+    spec.init_containers = Some(helpers).filter(|helpers| !helpers.is_empty());
+    pod.metadata.merge_from(template.metadata.unwrap_or_default());
+    pod.spec.merge_from(Some(spec));
+    Ok(pod)
+}
+
 struct Role {
     name: &'static str,
     arguments: Vec<String>,
     cores: i32,
     memory: u64,
-    scratch: Value,
+    /// The request and the limit.
+    disk: (u64, u64),
+    mounts: Vec<(&'static str, Value)>,
 }
 
 impl Role {
-    fn pod(self, attempt: &Attempt<'_>, name: &str, worker: &Worker) -> Value {
-        let spec = &attempt.job.spec;
+    /// The pod's volumes, and its container's mounts of them.
+    fn volumes(&self, attempt: &Attempt<'_>) -> (Vec<Value>, Vec<Value>) {
         let mut keys: Vec<Value> =
             FILES.iter().map(|file| json!({"key": format!("{}.{file}", self.name), "path": file})).collect();
         keys.extend((self.name == DRIVER).then(|| json!({"key": pod::JOB_FILE, "path": pod::JOB_FILE})));
-        let run = json!({"secret": {"secretName": secret_name(attempt.job, attempt.run), "items": keys, "defaultMode": 0o440}});
-        let mut mounts = vec![(pod::RUN_DIR, run), (pod::WORK_DIR, self.scratch)];
-        mounts.extend(items(&spec.volumes).iter().map(|volume| {
+        let run = json!({"secretName": secret_name(attempt.job, attempt.run), "items": keys, "defaultMode": 0o440});
+        let mut mounts: Vec<(&str, Value)> = self.mounts.clone();
+        mounts.push((pod::RUN_DIR, json!({"secret": run})));
+        mounts.extend(items(&attempt.job.spec.volumes).iter().map(|volume| {
             let source = match (&volume.claim_name, &volume.config_map) {
                 (Some(claim), _) => json!({"persistentVolumeClaim": {"claimName": claim}}),
                 // Executable, as they often hold a pipe's program.
@@ -146,23 +223,29 @@ impl Role {
         if mounts.iter().all(|(path, _)| path.trim_end_matches('/') != "/tmp") {
             mounts.push(("/tmp", json!({"emptyDir": {}})));
         }
-        let (volume_mounts, volumes): (Vec<Value>, Vec<Value>) = (mounts.into_iter().enumerate())
-            .map(|(at, (path, mut source))| {
-                source["name"] = json!(format!("volume-{at}"));
-                (json!({"name": source["name"], "mountPath": path}), source)
-            })
-            .unzip();
+        let named = mounts.into_iter().enumerate().map(|(at, (path, mut source))| {
+            let name = format!("shufflejob-{at}");
+            source["name"] = json!(name);
+            (source, json!({"name": name, "mountPath": path}))
+        });
+        named.unzip()
+    }
 
+    fn pod(self, attempt: &Attempt<'_>, name: &str, worker: &Worker) -> Value {
+        let spec = &attempt.job.spec;
+        let (volumes, volume_mounts) = self.volumes(attempt);
         let mut environment = vec![json!({"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}})];
         environment.extend(worker.json_logs.then(|| json!({"name": "SHUFFLE_LOG_FORMAT", "value": "json"})));
         if let Some(secret) = spec.s3.as_ref().and_then(|s3| s3.secret_name.as_ref()) {
             let from_secret = |key| json!({"name": key, "valueFrom": {"secretKeyRef": {"name": secret, "key": key}}});
             environment.extend(pod::S3_SECRET_KEYS.map(from_secret));
         }
-
         let mut metadata = attempt.metadata(name);
         metadata["labels"][pod::ROLE_LABEL] = json!(self.name);
-        let memory = self.memory.to_string();
+        attempt.join_queue(&mut metadata, self.name);
+        let resources = |cores: i32, disk: u64| json!({"cpu": cores.to_string(), "memory": quantity(self.memory), "ephemeral-storage": quantity(disk)});
+        let mut security = confinement();
+        security["readOnlyRootFilesystem"] = json!(true);
         json!({"metadata": metadata, "spec": {
             "serviceAccountName": spec.service_account_name,
             "automountServiceAccountToken": false,
@@ -179,13 +262,14 @@ impl Role {
                 "command": ["shuffle", self.name],
                 "args": self.arguments,
                 "env": environment,
-                // No limit on CPU: throttling would delay heartbeats, and `cores` already bounds the tasks.
-                "resources": {"requests": {"cpu": self.cores.to_string(), "memory": memory}, "limits": {"memory": memory}},
-                "securityContext": {
-                    "allowPrivilegeEscalation": false, "readOnlyRootFilesystem": true, "capabilities": {"drop": ["ALL"]},
-                },
+                // One core above the tasks' own is for QUIC, heartbeats and pipes.
+                "resources": {"requests": resources(self.cores, self.disk.0), "limits": resources(self.cores + 1, self.disk.1)},
+                "securityContext": security,
                 "volumeMounts": volume_mounts,
             }],
         }})
     }
 }
+
+#[cfg(test)]
+mod tests;

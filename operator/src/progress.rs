@@ -1,26 +1,46 @@
-use std::net::SocketAddr;
-use std::time::Duration;
+//! Asks running drivers how they are doing.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use http_body_util::{BodyExt, Empty, Limited};
 use hyper::body::Bytes;
 use hyper_util::client::legacy::Client;
 use hyper_util::rt::TokioExecutor;
 use k8s_openapi::api::core::v1::Pod;
-use shuffle_api::Totals;
-use shuffle_api::pod::PROGRESS_PORT;
+use shuffle_api::pod::{PROGRESS_PORT, Pulse};
+
+use crate::diagnose;
 
 const PATIENCE: Duration = Duration::from_millis(500);
+/// Each new answer is a write, and each write brings another pass. This keeps that from becoming a loop.
+const FRESH: Duration = Duration::from_millis(2500);
 /// The driver may run a user's image, which could answer anything.
-const MOST_BYTES: usize = 4096;
+const MOST_BYTES: usize = 16 << 10;
 
-/// A running driver's counters. The job does not depend on them, so any failure is just `None`.
-pub(crate) async fn ask(driver: &Pod) -> Option<Totals> {
-    let status = driver.status.as_ref().filter(|status| status.phase.as_deref() == Some("Running"))?;
-    let address = SocketAddr::new(status.pod_ip.as_ref()?.parse().ok()?, PROGRESS_PORT);
-    let answer = async {
-        let client = Client::builder(TokioExecutor::new()).build_http::<Empty<Bytes>>();
-        let response = client.get(format!("http://{address}/progress").parse().ok()?).await.ok()?;
-        serde_json::from_slice(&Limited::new(response.into_body(), MOST_BYTES).collect().await.ok()?.to_bytes()).ok()
-    };
-    tokio::time::timeout(PATIENCE, answer).await.ok()?
+/// The last answers, by the pod's uid.
+#[derive(Default)]
+pub(crate) struct Pulses(Mutex<HashMap<String, (Instant, Option<Pulse>)>>);
+
+impl Pulses {
+    /// The job does not depend on the answer, so any failure is just `None`.
+    pub(crate) async fn of(&self, driver: &Pod) -> Option<Pulse> {
+        let uid = driver.metadata.uid.as_ref().filter(|_| diagnose::is_running(driver))?;
+        let answers = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        answers().retain(|_, (asked, _)| asked.elapsed() < FRESH);
+        if let Some((_, pulse)) = answers().get(uid) {
+            return pulse.clone();
+        }
+        let pulse = tokio::time::timeout(PATIENCE, ask(driver)).await.ok().flatten();
+        answers().insert(uid.clone(), (Instant::now(), pulse.clone()));
+        pulse
+    }
+}
+
+async fn ask(driver: &Pod) -> Option<Pulse> {
+    let address = diagnose::address(driver, PROGRESS_PORT)?;
+    let client = Client::builder(TokioExecutor::new()).build_http::<Empty<Bytes>>();
+    let response = client.get(format!("http://{address}/progress").parse().ok()?).await.ok()?;
+    serde_json::from_slice(&Limited::new(response.into_body(), MOST_BYTES).collect().await.ok()?.to_bytes()).ok()
 }

@@ -3,12 +3,13 @@
 #[test]
 fn generated_files_match_the_types() {
     let crd = shuffle_api::crd_yaml().unwrap();
-    // Client-side `kubectl apply` keeps a copy in an annotation of at most 256 KiB.
-    assert!(crd.len() < 200_000);
+    // Client-side `kubectl apply` keeps a copy, as JSON, in an annotation of at most 256 KiB.
+    assert!(serde_saphyr::from_str::<serde_json::Value>(&crd).unwrap().to_string().len() < 200_000);
     for (file, expected) in [
         ("crds/shufflejob.yaml", &crd),
         ("charts/shuffle-operator/files/crd.yaml", &crd),
         ("crds/shufflejob.schema.json", &shuffle_api::json_schema()),
+        ("docs/fields.md", &shuffle_api::field_reference()),
     ] {
         let found = std::fs::read_to_string(format!("{}/../{file}", env!("CARGO_MANIFEST_DIR"))).unwrap();
         assert!(found == *expected, "{file} is out of date: run scripts/generate");

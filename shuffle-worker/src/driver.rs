@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
@@ -12,11 +12,12 @@ use shuffle_cluster::{Driver, DriverConfig, SchedulerConfig};
 use shuffle_credentials::Credentials;
 use shuffle_output::Owner;
 use shuffle_query::{EngineSetup, Job, JobDefinition};
+use shuffle_report::{About, Report, State};
 use shuffle_s3::{S3Buckets, S3Settings};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use crate::report::{Ending, Report, follow};
+use crate::watch::{Watch, about};
 
 /// How long the first tasks wait for the other executors, once one is there.
 const GATHERING: Duration = Duration::from_secs(10);
@@ -53,6 +54,18 @@ pub(crate) fn encryption_key(driver: &Credentials) -> [u8; 32] {
     std::array::from_fn(|at| tag.as_ref()[at])
 }
 
+pub(crate) fn refused(about: About, cause: &anyhow::Error) -> Report {
+    Report::new(about, State::Refused(format!("{cause:#}")))
+}
+
+pub(crate) fn exit_status(report: &Report) -> u8 {
+    match report.state {
+        State::Succeeded(_) => 0,
+        State::Refused(_) => crate::REFUSED,
+        State::Running | State::Failed(_) | State::Interrupted => crate::FAILED,
+    }
+}
+
 impl Launch {
     fn s3(&self) -> S3Settings {
         let given = self.manifest.spec.s3.clone().unwrap_or_default();
@@ -76,6 +89,17 @@ impl Launch {
         self,
         serving: Serving,
         attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
+    ) -> Report {
+        let about = about(&self.manifest);
+        self.try_drive(about.clone(), serving, attend).await.unwrap_or_else(|cause| refused(about, &cause))
+    }
+
+    /// An error refuses the job.
+    async fn try_drive(
+        self,
+        about: About,
+        serving: Serving,
+        attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Result<Report> {
         let (compute, mut termination) = (crate::compute(2)?, Box::pin(crate::termination()?));
         let Serving { listen, credentials, executor_wait, keep_shuffle, has_successor } = serving;
@@ -86,10 +110,10 @@ impl Launch {
             gathering: GATHERING,
             executor_wait,
         };
-        let (s3, work_dir) = (self.s3(), self.work_dir.clone());
+        let (s3, work_dir, started) = (self.s3(), self.work_dir.clone(), Instant::now());
         let mut job = tokio::select! {
             prepared = self.prepare(&compute) => prepared?,
-            () = &mut termination => return Ok(Report::new(Ending::Interrupted)),
+            () = &mut termination => return Ok(Report::new(about, State::Interrupted)),
         };
         let start = |engine| {
             let setup = postcard::to_stdvec(&Setup { engine, s3 })?.into();
@@ -108,7 +132,7 @@ impl Launch {
         let (over, interrupted, runner) = (CancellationToken::new(), CancellationToken::new(), Arc::clone(&driver));
         let run = async {
             let _over = over.clone().drop_guard();
-            compute.spawn(async move { (job.run(&*runner).await, job) }).await
+            compute.spawn(async move { (job.run(&*runner, shuffle_report::clear_bars).await, job) }).await
         };
         let interrupt = over.run_until_cancelled(async {
             termination.await;
@@ -120,7 +144,8 @@ impl Launch {
                 std::process::exit(crate::FAILED.into());
             }
         });
-        let (ran, ..) = tokio::join!(run, interrupt, attend(Arc::clone(&driver), over.clone()), follow(&driver, &over));
+        let watch = Watch { driver: Arc::clone(&driver), about, started };
+        let (ran, ..) = tokio::join!(run, interrupt, attend(Arc::clone(&driver), over.clone()), watch.until(&over));
         let outputs = match ran {
             Ok((outputs, job)) => {
                 let is_resumable = has_successor && outputs.is_err() && interrupted.is_cancelled();
@@ -129,11 +154,10 @@ impl Launch {
             }
             Err(panic) => Err(anyhow!("a bug in ShuffleJob or DataFusion: {panic}")),
         };
-        let ending = match outputs {
-            Ok(outputs) => Ending::Succeeded(outputs),
-            Err(_) if interrupted.is_cancelled() => Ending::Interrupted,
-            Err(error) => Ending::Failed(format!("{error:#}")),
-        };
-        Ok(Report { ending, progress: driver.progress() })
+        Ok(watch.report(match outputs {
+            Ok(outputs) => State::Succeeded(outputs),
+            Err(_) if interrupted.is_cancelled() => State::Interrupted,
+            Err(error) => State::Failed(format!("{error:#}")),
+        }))
     }
 }

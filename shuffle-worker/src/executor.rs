@@ -1,11 +1,12 @@
 //! `shuffle executor`.
 
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
-use shuffle_api::pod::{RUN_DIR, WORK_DIR};
+use shuffle_api::pod::{DRIVER_DIR, DRIVER_FILE, RUN_DIR, WORK_DIR};
 use shuffle_cluster::{ExecutorConfig, run_executor};
 use shuffle_core::TaskEngine;
 use shuffle_credentials::Credentials;
@@ -21,9 +22,9 @@ const LEFT: u8 = 143;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
-    /// The driver's address
+    /// The driver's address [default: as the operator notes it on the pod]
     #[arg(long, value_name = "IP:PORT")]
-    driver: SocketAddr,
+    driver: Option<SocketAddr>,
     /// For the driver's messages
     #[arg(long)]
     name: String,
@@ -57,6 +58,14 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
             std::process::exit(crate::FAILED.into());
         });
     }
+    let mut termination = Box::pin(crate::termination()?);
+    let driver = match driver {
+        Some(driver) => driver,
+        None => tokio::select! {
+            noted = noted_driver() => noted?,
+            () = &mut termination => return Ok(LEFT),
+        },
+    };
     let port = shuffle_api::pod::QUIC_PORT;
     let any =
         if driver.is_ipv4() { (Ipv4Addr::UNSPECIFIED, port).into() } else { (Ipv6Addr::UNSPECIFIED, port).into() };
@@ -82,7 +91,7 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
             crate::compute(cores as usize)?,
         )?))
     };
-    let (termination, leaving) = (crate::termination()?, CancellationToken::new());
+    let leaving = CancellationToken::new();
     let leave = async {
         termination.await;
         leaving.cancel();
@@ -95,4 +104,17 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
             crate::FAILED
         }
     })
+}
+
+/// The file is empty until the driver's pod has an address.
+async fn noted_driver() -> Result<SocketAddr> {
+    let file = Path::new(DRIVER_DIR).join(DRIVER_FILE);
+    loop {
+        let noted = std::fs::read_to_string(&file)
+            .with_context(|| format!("give --driver, as {} cannot be read", file.display()))?;
+        if let Ok(address) = noted.parse() {
+            return Ok(address);
+        }
+        tokio::time::sleep(Duration::from_millis(20)).await;
+    }
 }

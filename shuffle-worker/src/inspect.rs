@@ -6,8 +6,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use shuffle_blocks::MapOutputFiles;
 use shuffle_output::Format;
-
-use crate::report::count;
+use shuffle_report::count;
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {

@@ -7,12 +7,12 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use shuffle_credentials::RunCredentials;
+use shuffle_report::{About, Report};
 
 use crate::definition::{define, executors, read_manifest};
-use crate::driver::{Launch, Serving, encryption_key};
-use crate::report::Report;
+use crate::driver::{Launch, Serving, encryption_key, exit_status, refused};
 use crate::supervisor::Supervisor;
 
 /// Executors that die are started again at once, so a wait this long means that none can start.
@@ -24,9 +24,9 @@ pub(crate) struct RunArguments {
     /// The manifest. Its relative paths resolve against its folder
     #[arg(value_name = "JOB.yaml")]
     manifest: PathBuf,
-    /// Write the run's stages and counters there as JSON, also if it fails
+    /// Write the run's stages and counters there, also if it fails: as a page if FILE ends in .html, else as JSON
     #[arg(long, value_name = "FILE")]
-    report: Option<PathBuf>,
+    report: Vec<PathBuf>,
     /// Where shuffle files, spills and broadcasts go [default: the temporary folder]
     #[arg(long, value_name = "DIR")]
     work_dir: Option<PathBuf>,
@@ -45,16 +45,29 @@ pub(crate) struct ExplainArguments {
 pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
     let started = Instant::now();
     // Found out now, and not after hours of work.
-    let create =
-        |path| fs::File::create(path).with_context(|| format!("cannot write the report {}", Path::display(path)));
-    let report_file = arguments.report.as_deref().map(create).transpose()?;
-    let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
-    report.log(started.elapsed());
-    if let Some(Err(error)) = report_file.map(|mut file| writeln!(file, "{:#}", report.to_json(started.elapsed()))) {
-        tracing::error!("cannot write the report: {error}");
-        return Ok(crate::FAILED.max(report.exit_status()));
+    let create = |path: &PathBuf| {
+        ensure!(!is_same_file(path, &arguments.manifest), "the report {} would replace the manifest", path.display());
+        fs::File::create(path).with_context(|| format!("cannot write the report {}", path.display()))
+    };
+    let files = arguments.report.iter().map(create).collect::<Result<Vec<_>>>()?;
+    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(About::default(), &cause));
+    report.elapsed = started.elapsed();
+    report.log();
+    let mut status = exit_status(&report);
+    for (mut file, path) in files.into_iter().zip(&arguments.report) {
+        let is_page =
+            path.extension().is_some_and(|end| ["html", "htm"].iter().any(|page| end.eq_ignore_ascii_case(page)));
+        let text = if is_page { report.to_html() } else { format!("{:#}", report.to_json()) };
+        if let Err(error) = writeln!(file, "{text}") {
+            tracing::error!("cannot write the report {}: {error}", path.display());
+            status = status.max(crate::FAILED);
+        }
     }
-    Ok(report.exit_status())
+    Ok(status)
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    a.canonicalize().is_ok_and(|a| b.canonicalize().is_ok_and(|b| a == b))
 }
 
 async fn run_job(arguments: &RunArguments) -> Result<Report> {
@@ -70,7 +83,7 @@ async fn run_job(arguments: &RunArguments) -> Result<Report> {
         keep_shuffle: arguments.keep_shuffle,
         has_successor: false,
     };
-    let report = launch.drive(serving, async |driver, over| supervisor.supervise(&driver, &over).await).await?;
+    let report = launch.drive(serving, async |driver, over| supervisor.supervise(&driver, &over).await).await;
     if arguments.keep_shuffle {
         tracing::info!("the shuffle files are kept in {}", folder.path.display());
         folder.keep = true;

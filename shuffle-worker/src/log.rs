@@ -11,7 +11,7 @@ use tracing_subscriber::registry::LookupSpan;
 pub(crate) fn init() {
     // The libraries' own messages are for their developers, and the SDK's may show a key's id.
     let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| EnvFilter::new("off,shuffle=info"));
-    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    let logs = tracing_subscriber::fmt().with_env_filter(filter).with_writer(|| shuffle_report::LogWriter);
     if std::env::var("SHUFFLE_LOG_FORMAT").is_ok_and(|format| format == "json") {
         logs.json().init();
     } else {

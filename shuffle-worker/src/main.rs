@@ -7,8 +7,9 @@ mod inspect;
 mod local;
 mod log;
 mod pod;
-mod report;
+mod pulse;
 mod supervisor;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -27,8 +28,9 @@ const REFUSED: u8 = 2;
 const EXAMPLES: &str = "\
 Examples:
   shuffle run examples/wordcount.yaml
-  shuffle run job.yaml --report report.json
+  shuffle run job.yaml --report report.json --report page.html
   shuffle explain job.yaml
+  source <(shuffle completions bash)
 
 The exit status is 0 on success, 1 if the job failed, and 2 if it was refused before any task ran.";
 

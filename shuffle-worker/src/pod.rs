@@ -2,22 +2,20 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use shuffle_api::pod::{self, Verdict};
-use shuffle_api::{ShuffleJob, items};
-use shuffle_cluster::Driver;
+use shuffle_api::{Phase, ShuffleJob, items};
 use shuffle_core::Place;
 use shuffle_credentials::Credentials;
 use shuffle_query::JobDefinition;
+use shuffle_report::{About, Report, State};
 use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
 
 use crate::definition::{define, executors, read_manifest};
-use crate::driver::{Launch, Serving, encryption_key};
-use crate::report::{Ending, Report, totals};
+use crate::driver::{Launch, Serving, encryption_key, exit_status, refused};
+use crate::pulse::{self, totals};
 
 /// Kubernetes keeps 4,096 bytes of a termination message, and JSON may take six for a character.
 const VERDICT_BYTES: usize = 4000;
@@ -52,17 +50,18 @@ fn run_id(text: &str) -> Result<String, &'static str> {
 
 pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
-    let report = run_job(&arguments).await.unwrap_or_else(Report::refused);
-    report.log(started.elapsed());
-    if !matches!(report.ending, Ending::Interrupted) {
-        let mut verdict =
-            Verdict { phase: report.phase(), message: report.message(), totals: totals(&report.progress) };
+    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(About::default(), &cause));
+    report.elapsed = started.elapsed();
+    report.log();
+    if !matches!(report.state, State::Interrupted) {
+        let phase = if matches!(report.state, State::Succeeded(_)) { Phase::Succeeded } else { Phase::Failed };
+        let mut verdict = Verdict { phase, message: report.message(), totals: totals(&report.progress) };
         while serde_json::to_vec(&verdict)?.len() > VERDICT_BYTES {
             verdict.message.truncate(verdict.message.floor_char_boundary(verdict.message.len() * 3 / 4));
         }
         std::fs::write(&arguments.verdict, serde_json::to_vec(&verdict)?).context("cannot leave the job's result")?;
     }
-    Ok(report.exit_status())
+    Ok(exit_status(&report))
 }
 
 async fn run_job(arguments: &Arguments) -> Result<Report> {
@@ -71,6 +70,7 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
     let first_volume = items(&manifest.spec.volumes).first().map(|volume| PathBuf::from(&volume.mount_path));
     let base_dir = first_volume.map_or_else(std::env::current_dir, Ok)?;
     let executors = executors(&manifest, |_| (pod::DEFAULT_CORES as u32, pod::DEFAULT_EXECUTOR_MEMORY))?;
+    let executors = shuffle_query::Executors { most_instances: manifest.spec.executor_range().1 as u32, ..executors };
     let mut definition = define(&manifest, &base_dir, executors, encryption_key(&credentials))?;
     check_outputs_outlive_pods(&manifest, &definition)?;
     if manifest.spec.s3.as_ref().is_some_and(|s3| s3.secret_name.is_some()) {
@@ -90,13 +90,9 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
     };
     let (run, attempt, work_dir) = (arguments.run.clone(), arguments.attempt, arguments.work_dir.clone());
     let launch = Launch { manifest, definition, run, attempt, work_dir };
-    launch.drive(serving, async |driver, over| serve_progress(progress, driver, &over).await).await
-}
-
-/// Counters only: whoever can reach the pod can read them.
-async fn serve_progress(listener: TcpListener, driver: Arc<Driver>, over: &CancellationToken) {
-    let counters = axum::routing::get(async move || axum::Json(totals(&driver.progress())));
-    over.run_until_cancelled(axum::serve(listener, axum::Router::new().fallback(counters)).into_future()).await;
+    Ok(launch
+        .drive(serving, async |driver, over| _ = over.run_until_cancelled(pulse::serve(progress, driver)).await)
+        .await)
 }
 
 fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {

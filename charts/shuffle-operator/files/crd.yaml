@@ -128,6 +128,9 @@ spec:
                   required:
                   - name
                   type: object
+                  x-kubernetes-validations:
+                  - rule: has(self.path) != has(self.value)
+                    message: a broadcast needs either a path or a value
                 nullable: true
                 type: array
               driver:
@@ -146,6 +149,3576 @@ spec:
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                     x-kubernetes-int-or-string: true
+                  template:
+                    description: >-
+                      A pod template, laid over the driver's pod. Its container is named `driver`;
+                      others are sidecars.
+                    nullable: true
+                    type: object
+                    properties:
+                      metadata:
+                        type: object
+                        properties:
+                          labels:
+                            type: object
+                            additionalProperties:
+                              type: string
+                          annotations:
+                            type: object
+                            additionalProperties:
+                              type: string
+                      spec:
+                        type: object
+                        properties:
+                          activeDeadlineSeconds:
+                            type: integer
+                            format: int64
+                          affinity:
+                            type: object
+                            properties:
+                              nodeAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        preference:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - preference
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: object
+                                    properties:
+                                      nodeSelectorTerms:
+                                        type: array
+                                        items:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                    required:
+                                    - nodeSelectorTerms
+                              podAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        podAffinityTerm:
+                                          type: object
+                                          properties:
+                                            labelSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            matchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            mismatchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            namespaceSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            namespaces:
+                                              type: array
+                                              items:
+                                                type: string
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        labelSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        matchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        mismatchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        namespaceSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        namespaces:
+                                          type: array
+                                          items:
+                                            type: string
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                              podAntiAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        podAffinityTerm:
+                                          type: object
+                                          properties:
+                                            labelSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            matchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            mismatchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            namespaceSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            namespaces:
+                                              type: array
+                                              items:
+                                                type: string
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        labelSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        matchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        mismatchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        namespaceSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        namespaces:
+                                          type: array
+                                          items:
+                                            type: string
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                          automountServiceAccountToken:
+                            type: boolean
+                          containers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          dnsConfig:
+                            type: object
+                            properties:
+                              nameservers:
+                                type: array
+                                items:
+                                  type: string
+                              options:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                              searches:
+                                type: array
+                                items:
+                                  type: string
+                          dnsPolicy:
+                            type: string
+                          enableServiceLinks:
+                            type: boolean
+                          ephemeralContainers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                targetContainerName:
+                                  type: string
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          evictionResponders:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                priority:
+                                  type: integer
+                                  format: int32
+                              required:
+                              - name
+                              - priority
+                          hostAliases:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                hostnames:
+                                  type: array
+                                  items:
+                                    type: string
+                                ip:
+                                  type: string
+                              required:
+                              - ip
+                          hostIPC:
+                            type: boolean
+                          hostNetwork:
+                            type: boolean
+                          hostPID:
+                            type: boolean
+                          hostUsers:
+                            type: boolean
+                          hostname:
+                            type: string
+                          hostnameOverride:
+                            type: string
+                          imagePullSecrets:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                          initContainers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          nodeName:
+                            type: string
+                          nodeSelector:
+                            type: object
+                            additionalProperties:
+                              type: string
+                          os:
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                            required:
+                            - name
+                          overhead:
+                            type: object
+                            additionalProperties:
+                              x-kubernetes-int-or-string: true
+                          preemptionPolicy:
+                            type: string
+                          priority:
+                            type: integer
+                            format: int32
+                          priorityClassName:
+                            type: string
+                          readinessGates:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                conditionType:
+                                  type: string
+                              required:
+                              - conditionType
+                          resourceClaims:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                resourceClaimName:
+                                  type: string
+                                resourceClaimTemplateName:
+                                  type: string
+                              required:
+                              - name
+                          resources:
+                            type: object
+                            properties:
+                              claims:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    request:
+                                      type: string
+                                  required:
+                                  - name
+                              limits:
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                              requests:
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                          restartPolicy:
+                            type: string
+                          runtimeClassName:
+                            type: string
+                          schedulerName:
+                            type: string
+                          schedulingGates:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                          schedulingGroup:
+                            type: object
+                            properties:
+                              podGroupName:
+                                type: string
+                          securityContext:
+                            type: object
+                            properties:
+                              appArmorProfile:
+                                type: object
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                              fsGroup:
+                                type: integer
+                                format: int64
+                              fsGroupChangePolicy:
+                                type: string
+                              runAsGroup:
+                                type: integer
+                                format: int64
+                              runAsNonRoot:
+                                type: boolean
+                              runAsUser:
+                                type: integer
+                                format: int64
+                              seLinuxChangePolicy:
+                                type: string
+                              seLinuxOptions:
+                                type: object
+                                properties:
+                                  level:
+                                    type: string
+                                  role:
+                                    type: string
+                                  type:
+                                    type: string
+                                  user:
+                                    type: string
+                              seccompProfile:
+                                type: object
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                              supplementalGroups:
+                                type: array
+                                items:
+                                  type: integer
+                                  format: int64
+                              supplementalGroupsPolicy:
+                                type: string
+                              sysctls:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                                  required:
+                                  - name
+                                  - value
+                              windowsOptions:
+                                type: object
+                                properties:
+                                  gmsaCredentialSpec:
+                                    type: string
+                                  gmsaCredentialSpecName:
+                                    type: string
+                                  hostProcess:
+                                    type: boolean
+                                  runAsUserName:
+                                    type: string
+                          serviceAccount:
+                            type: string
+                          serviceAccountName:
+                            type: string
+                          setHostnameAsFQDN:
+                            type: boolean
+                          shareProcessNamespace:
+                            type: boolean
+                          subdomain:
+                            type: string
+                          terminationGracePeriodSeconds:
+                            type: integer
+                            format: int64
+                          tolerations:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                effect:
+                                  type: string
+                                key:
+                                  type: string
+                                operator:
+                                  type: string
+                                tolerationSeconds:
+                                  type: integer
+                                  format: int64
+                                value:
+                                  type: string
+                          topologySpreadConstraints:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                labelSelector:
+                                  type: object
+                                  properties:
+                                    matchExpressions:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: string
+                                        required:
+                                        - key
+                                        - operator
+                                    matchLabels:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                matchLabelKeys:
+                                  type: array
+                                  items:
+                                    type: string
+                                maxSkew:
+                                  type: integer
+                                  format: int32
+                                minDomains:
+                                  type: integer
+                                  format: int32
+                                nodeAffinityPolicy:
+                                  type: string
+                                nodeTaintsPolicy:
+                                  type: string
+                                topologyKey:
+                                  type: string
+                                whenUnsatisfiable:
+                                  type: string
+                              required:
+                              - maxSkew
+                              - topologyKey
+                              - whenUnsatisfiable
+                          volumes:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                awsElasticBlockStore:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      type: integer
+                                      format: int32
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                azureDisk:
+                                  type: object
+                                  properties:
+                                    cachingMode:
+                                      type: string
+                                    diskName:
+                                      type: string
+                                    diskURI:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    kind:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - diskName
+                                  - diskURI
+                                azureFile:
+                                  type: object
+                                  properties:
+                                    readOnly:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                    shareName:
+                                      type: string
+                                  required:
+                                  - secretName
+                                  - shareName
+                                cephfs:
+                                  type: object
+                                  properties:
+                                    monitors:
+                                      type: array
+                                      items:
+                                        type: string
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretFile:
+                                      type: string
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    user:
+                                      type: string
+                                  required:
+                                  - monitors
+                                cinder:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                configMap:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - key
+                                        - path
+                                    name:
+                                      type: string
+                                    optional:
+                                      type: boolean
+                                  required:
+                                  - name
+                                csi:
+                                  type: object
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    nodePublishSecretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    readOnly:
+                                      type: boolean
+                                    volumeAttributes:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                  required:
+                                  - driver
+                                downwardAPI:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - path
+                                emptyDir:
+                                  type: object
+                                  properties:
+                                    medium:
+                                      type: string
+                                    mode:
+                                      type: integer
+                                      format: int32
+                                    sizeLimit:
+                                      x-kubernetes-int-or-string: true
+                                ephemeral:
+                                  type: object
+                                  properties:
+                                    volumeClaimTemplate:
+                                      type: object
+                                      properties:
+                                        metadata:
+                                          type: object
+                                          properties:
+                                            annotations:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                            creationTimestamp:
+                                              type: string
+                                              format: date-time
+                                            deletionGracePeriodSeconds:
+                                              type: integer
+                                              format: int64
+                                            deletionTimestamp:
+                                              type: string
+                                              format: date-time
+                                            finalizers:
+                                              type: array
+                                              items:
+                                                type: string
+                                            generateName:
+                                              type: string
+                                            generation:
+                                              type: integer
+                                              format: int64
+                                            labels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                            managedFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  fieldsType:
+                                                    type: string
+                                                  fieldsV1:
+                                                    type: object
+                                                  manager:
+                                                    type: string
+                                                  operation:
+                                                    type: string
+                                                  subresource:
+                                                    type: string
+                                                  time:
+                                                    type: string
+                                                    format: date-time
+                                            name:
+                                              type: string
+                                            namespace:
+                                              type: string
+                                            ownerReferences:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  blockOwnerDeletion:
+                                                    type: boolean
+                                                  controller:
+                                                    type: boolean
+                                                  kind:
+                                                    type: string
+                                                  name:
+                                                    type: string
+                                                  uid:
+                                                    type: string
+                                                required:
+                                                - apiVersion
+                                                - kind
+                                                - name
+                                                - uid
+                                            resourceVersion:
+                                              type: string
+                                            selfLink:
+                                              type: string
+                                            uid:
+                                              type: string
+                                        spec:
+                                          type: object
+                                          properties:
+                                            accessModes:
+                                              type: array
+                                              items:
+                                                type: string
+                                            dataSource:
+                                              type: object
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                            dataSourceRef:
+                                              type: object
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                                namespace:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                            resources:
+                                              type: object
+                                              properties:
+                                                limits:
+                                                  type: object
+                                                  additionalProperties:
+                                                    x-kubernetes-int-or-string: true
+                                                requests:
+                                                  type: object
+                                                  additionalProperties:
+                                                    x-kubernetes-int-or-string: true
+                                            selector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            storageClassName:
+                                              type: string
+                                            volumeAttributesClassName:
+                                              type: string
+                                            volumeMode:
+                                              type: string
+                                            volumeName:
+                                              type: string
+                                      required:
+                                      - spec
+                                fc:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    lun:
+                                      type: integer
+                                      format: int32
+                                    readOnly:
+                                      type: boolean
+                                    targetWWNs:
+                                      type: array
+                                      items:
+                                        type: string
+                                    wwids:
+                                      type: array
+                                      items:
+                                        type: string
+                                flexVolume:
+                                  type: object
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    options:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                  required:
+                                  - driver
+                                flocker:
+                                  type: object
+                                  properties:
+                                    datasetName:
+                                      type: string
+                                    datasetUUID:
+                                      type: string
+                                gcePersistentDisk:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      type: integer
+                                      format: int32
+                                    pdName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - pdName
+                                gitRepo:
+                                  type: object
+                                  properties:
+                                    directory:
+                                      type: string
+                                    repository:
+                                      type: string
+                                    revision:
+                                      type: string
+                                  required:
+                                  - repository
+                                glusterfs:
+                                  type: object
+                                  properties:
+                                    endpoints:
+                                      type: string
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - endpoints
+                                  - path
+                                hostPath:
+                                  type: object
+                                  properties:
+                                    path:
+                                      type: string
+                                    type:
+                                      type: string
+                                  required:
+                                  - path
+                                image:
+                                  type: object
+                                  properties:
+                                    pullPolicy:
+                                      type: string
+                                    reference:
+                                      type: string
+                                iscsi:
+                                  type: object
+                                  properties:
+                                    chapAuthDiscovery:
+                                      type: boolean
+                                    chapAuthSession:
+                                      type: boolean
+                                    fsType:
+                                      type: string
+                                    initiatorName:
+                                      type: string
+                                    iqn:
+                                      type: string
+                                    iscsiInterface:
+                                      type: string
+                                    lun:
+                                      type: integer
+                                      format: int32
+                                    portals:
+                                      type: array
+                                      items:
+                                        type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    targetPortal:
+                                      type: string
+                                  required:
+                                  - iqn
+                                  - lun
+                                  - targetPortal
+                                name:
+                                  type: string
+                                nfs:
+                                  type: object
+                                  properties:
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    server:
+                                      type: string
+                                  required:
+                                  - path
+                                  - server
+                                persistentVolumeClaim:
+                                  type: object
+                                  properties:
+                                    claimName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - claimName
+                                photonPersistentDisk:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    pdID:
+                                      type: string
+                                  required:
+                                  - pdID
+                                portworxVolume:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                projected:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    sources:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          clusterTrustBundle:
+                                            type: object
+                                            properties:
+                                              labelSelector:
+                                                type: object
+                                                properties:
+                                                  matchExpressions:
+                                                    type: array
+                                                    items:
+                                                      type: object
+                                                      properties:
+                                                        key:
+                                                          type: string
+                                                        operator:
+                                                          type: string
+                                                        values:
+                                                          type: array
+                                                          items:
+                                                            type: string
+                                                      required:
+                                                      - key
+                                                      - operator
+                                                  matchLabels:
+                                                    type: object
+                                                    additionalProperties:
+                                                      type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              signerName:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                            required:
+                                            - path
+                                          configMap:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - key
+                                                  - path
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                          downwardAPI:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    fieldRef:
+                                                      type: object
+                                                      properties:
+                                                        apiVersion:
+                                                          type: string
+                                                        fieldPath:
+                                                          type: string
+                                                      required:
+                                                      - fieldPath
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    resourceFieldRef:
+                                                      type: object
+                                                      properties:
+                                                        containerName:
+                                                          type: string
+                                                        divisor:
+                                                          x-kubernetes-int-or-string: true
+                                                        resource:
+                                                          type: string
+                                                      required:
+                                                      - resource
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - path
+                                          podCertificate:
+                                            type: object
+                                            properties:
+                                              certificateChainPath:
+                                                type: string
+                                              credentialBundlePath:
+                                                type: string
+                                              keyPath:
+                                                type: string
+                                              keyType:
+                                                type: string
+                                              maxExpirationSeconds:
+                                                type: integer
+                                                format: int32
+                                              signerName:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                              userAnnotations:
+                                                type: object
+                                                additionalProperties:
+                                                  type: string
+                                            required:
+                                            - keyType
+                                            - signerName
+                                          secret:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - key
+                                                  - path
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                          serviceAccountToken:
+                                            type: object
+                                            properties:
+                                              audience:
+                                                type: string
+                                              expirationSeconds:
+                                                type: integer
+                                                format: int64
+                                              path:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                            required:
+                                            - path
+                                quobyte:
+                                  type: object
+                                  properties:
+                                    group:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    registry:
+                                      type: string
+                                    tenant:
+                                      type: string
+                                    user:
+                                      type: string
+                                    volume:
+                                      type: string
+                                  required:
+                                  - registry
+                                  - volume
+                                rbd:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    image:
+                                      type: string
+                                    keyring:
+                                      type: string
+                                    monitors:
+                                      type: array
+                                      items:
+                                        type: string
+                                    pool:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    user:
+                                      type: string
+                                  required:
+                                  - image
+                                  - monitors
+                                scaleIO:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    gateway:
+                                      type: string
+                                    protectionDomain:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    sslEnabled:
+                                      type: boolean
+                                    storageMode:
+                                      type: string
+                                    storagePool:
+                                      type: string
+                                    system:
+                                      type: string
+                                    volumeName:
+                                      type: string
+                                  required:
+                                  - gateway
+                                  - secretRef
+                                  - system
+                                secret:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - key
+                                        - path
+                                    optional:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                storageos:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    volumeName:
+                                      type: string
+                                    volumeNamespace:
+                                      type: string
+                                vsphereVolume:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    storagePolicyID:
+                                      type: string
+                                    storagePolicyName:
+                                      type: string
+                                    volumePath:
+                                      type: string
+                                  required:
+                                  - volumePath
+                              required:
+                              - name
                 type: object
               executors:
                 description: The processes that run the tasks.
@@ -165,12 +3738,3592 @@ spec:
                     minimum: 1.0
                     nullable: true
                     type: integer
+                  maxInstances:
+                    description: "In a cluster, executors are added up to this many while tasks wait, and go when idle. Default: instances."
+                    format: int32
+                    maximum: 10000.0
+                    minimum: 1.0
+                    nullable: true
+                    type: integer
                   memory:
                     description: "Of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise."
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                     x-kubernetes-int-or-string: true
+                  template:
+                    description: >-
+                      A pod template, laid over each executor's pod. Its container is named
+                      `executor`; others are sidecars.
+                    nullable: true
+                    type: object
+                    properties:
+                      metadata:
+                        type: object
+                        properties:
+                          labels:
+                            type: object
+                            additionalProperties:
+                              type: string
+                          annotations:
+                            type: object
+                            additionalProperties:
+                              type: string
+                      spec:
+                        type: object
+                        properties:
+                          activeDeadlineSeconds:
+                            type: integer
+                            format: int64
+                          affinity:
+                            type: object
+                            properties:
+                              nodeAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        preference:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - preference
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: object
+                                    properties:
+                                      nodeSelectorTerms:
+                                        type: array
+                                        items:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                    required:
+                                    - nodeSelectorTerms
+                              podAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        podAffinityTerm:
+                                          type: object
+                                          properties:
+                                            labelSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            matchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            mismatchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            namespaceSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            namespaces:
+                                              type: array
+                                              items:
+                                                type: string
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        labelSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        matchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        mismatchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        namespaceSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        namespaces:
+                                          type: array
+                                          items:
+                                            type: string
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                              podAntiAffinity:
+                                type: object
+                                properties:
+                                  preferredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        podAffinityTerm:
+                                          type: object
+                                          properties:
+                                            labelSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            matchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            mismatchLabelKeys:
+                                              type: array
+                                              items:
+                                                type: string
+                                            namespaceSelector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            namespaces:
+                                              type: array
+                                              items:
+                                                type: string
+                                            topologyKey:
+                                              type: string
+                                          required:
+                                          - topologyKey
+                                        weight:
+                                          type: integer
+                                          format: int32
+                                      required:
+                                      - podAffinityTerm
+                                      - weight
+                                  requiredDuringSchedulingIgnoredDuringExecution:
+                                    type: array
+                                    items:
+                                      type: object
+                                      properties:
+                                        labelSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        matchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        mismatchLabelKeys:
+                                          type: array
+                                          items:
+                                            type: string
+                                        namespaceSelector:
+                                          type: object
+                                          properties:
+                                            matchExpressions:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  key:
+                                                    type: string
+                                                  operator:
+                                                    type: string
+                                                  values:
+                                                    type: array
+                                                    items:
+                                                      type: string
+                                                required:
+                                                - key
+                                                - operator
+                                            matchLabels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                        namespaces:
+                                          type: array
+                                          items:
+                                            type: string
+                                        topologyKey:
+                                          type: string
+                                      required:
+                                      - topologyKey
+                          automountServiceAccountToken:
+                            type: boolean
+                          containers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          dnsConfig:
+                            type: object
+                            properties:
+                              nameservers:
+                                type: array
+                                items:
+                                  type: string
+                              options:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                              searches:
+                                type: array
+                                items:
+                                  type: string
+                          dnsPolicy:
+                            type: string
+                          enableServiceLinks:
+                            type: boolean
+                          ephemeralContainers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                targetContainerName:
+                                  type: string
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          evictionResponders:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                priority:
+                                  type: integer
+                                  format: int32
+                              required:
+                              - name
+                              - priority
+                          hostAliases:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                hostnames:
+                                  type: array
+                                  items:
+                                    type: string
+                                ip:
+                                  type: string
+                              required:
+                              - ip
+                          hostIPC:
+                            type: boolean
+                          hostNetwork:
+                            type: boolean
+                          hostPID:
+                            type: boolean
+                          hostUsers:
+                            type: boolean
+                          hostname:
+                            type: string
+                          hostnameOverride:
+                            type: string
+                          imagePullSecrets:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                          initContainers:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                args:
+                                  type: array
+                                  items:
+                                    type: string
+                                command:
+                                  type: array
+                                  items:
+                                    type: string
+                                env:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      name:
+                                        type: string
+                                      value:
+                                        type: string
+                                      valueFrom:
+                                        type: object
+                                        properties:
+                                          configMapKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          fileKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              volumeName:
+                                                type: string
+                                            required:
+                                            - key
+                                            - path
+                                            - volumeName
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          secretKeyRef:
+                                            type: object
+                                            properties:
+                                              key:
+                                                type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - key
+                                            - name
+                                    required:
+                                    - name
+                                envFrom:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      configMapRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                      prefix:
+                                        type: string
+                                      secretRef:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          optional:
+                                            type: boolean
+                                        required:
+                                        - name
+                                image:
+                                  type: string
+                                imagePullPolicy:
+                                  type: string
+                                lifecycle:
+                                  type: object
+                                  properties:
+                                    postStart:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    preStop:
+                                      type: object
+                                      properties:
+                                        exec:
+                                          type: object
+                                          properties:
+                                            command:
+                                              type: array
+                                              items:
+                                                type: string
+                                        httpGet:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            httpHeaders:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  name:
+                                                    type: string
+                                                  value:
+                                                    type: string
+                                                required:
+                                                - name
+                                                - value
+                                            path:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                            protocol:
+                                              type: string
+                                            scheme:
+                                              type: string
+                                          required:
+                                          - port
+                                        sleep:
+                                          type: object
+                                          properties:
+                                            seconds:
+                                              type: integer
+                                              format: int64
+                                          required:
+                                          - seconds
+                                        tcpSocket:
+                                          type: object
+                                          properties:
+                                            host:
+                                              type: string
+                                            port:
+                                              x-kubernetes-int-or-string: true
+                                          required:
+                                          - port
+                                    stopSignal:
+                                      type: string
+                                livenessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                name:
+                                  type: string
+                                ports:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      containerPort:
+                                        type: integer
+                                        format: int32
+                                      hostIP:
+                                        type: string
+                                      hostPort:
+                                        type: integer
+                                        format: int32
+                                      name:
+                                        type: string
+                                      protocol:
+                                        type: string
+                                    required:
+                                    - containerPort
+                                readinessProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                resizePolicy:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      resourceName:
+                                        type: string
+                                      restartPolicy:
+                                        type: string
+                                    required:
+                                    - resourceName
+                                    - restartPolicy
+                                resources:
+                                  type: object
+                                  properties:
+                                    claims:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          name:
+                                            type: string
+                                          request:
+                                            type: string
+                                        required:
+                                        - name
+                                    limits:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                    requests:
+                                      type: object
+                                      additionalProperties:
+                                        x-kubernetes-int-or-string: true
+                                restartPolicy:
+                                  type: string
+                                restartPolicyRules:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      action:
+                                        type: string
+                                      exitCodes:
+                                        type: object
+                                        properties:
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: integer
+                                              format: int32
+                                        required:
+                                        - operator
+                                    required:
+                                    - action
+                                securityContext:
+                                  type: object
+                                  properties:
+                                    allowPrivilegeEscalation:
+                                      type: boolean
+                                    appArmorProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    capabilities:
+                                      type: object
+                                      properties:
+                                        add:
+                                          type: array
+                                          items:
+                                            type: string
+                                        drop:
+                                          type: array
+                                          items:
+                                            type: string
+                                    privileged:
+                                      type: boolean
+                                    procMount:
+                                      type: string
+                                    readOnlyRootFilesystem:
+                                      type: boolean
+                                    runAsGroup:
+                                      type: integer
+                                      format: int64
+                                    runAsNonRoot:
+                                      type: boolean
+                                    runAsUser:
+                                      type: integer
+                                      format: int64
+                                    seLinuxOptions:
+                                      type: object
+                                      properties:
+                                        level:
+                                          type: string
+                                        role:
+                                          type: string
+                                        type:
+                                          type: string
+                                        user:
+                                          type: string
+                                    seccompProfile:
+                                      type: object
+                                      properties:
+                                        localhostProfile:
+                                          type: string
+                                        type:
+                                          type: string
+                                      required:
+                                      - type
+                                    windowsOptions:
+                                      type: object
+                                      properties:
+                                        gmsaCredentialSpec:
+                                          type: string
+                                        gmsaCredentialSpecName:
+                                          type: string
+                                        hostProcess:
+                                          type: boolean
+                                        runAsUserName:
+                                          type: string
+                                startupProbe:
+                                  type: object
+                                  properties:
+                                    exec:
+                                      type: object
+                                      properties:
+                                        command:
+                                          type: array
+                                          items:
+                                            type: string
+                                    failureThreshold:
+                                      type: integer
+                                      format: int32
+                                    grpc:
+                                      type: object
+                                      properties:
+                                        mode:
+                                          type: string
+                                        port:
+                                          type: integer
+                                          format: int32
+                                        service:
+                                          type: string
+                                      required:
+                                      - port
+                                    httpGet:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        httpHeaders:
+                                          type: array
+                                          items:
+                                            type: object
+                                            properties:
+                                              name:
+                                                type: string
+                                              value:
+                                                type: string
+                                            required:
+                                            - name
+                                            - value
+                                        path:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                        protocol:
+                                          type: string
+                                        scheme:
+                                          type: string
+                                      required:
+                                      - port
+                                    initialDelaySeconds:
+                                      type: integer
+                                      format: int32
+                                    periodSeconds:
+                                      type: integer
+                                      format: int32
+                                    successThreshold:
+                                      type: integer
+                                      format: int32
+                                    tcpSocket:
+                                      type: object
+                                      properties:
+                                        host:
+                                          type: string
+                                        port:
+                                          x-kubernetes-int-or-string: true
+                                      required:
+                                      - port
+                                    terminationGracePeriodSeconds:
+                                      type: integer
+                                      format: int64
+                                    timeoutSeconds:
+                                      type: integer
+                                      format: int32
+                                stdin:
+                                  type: boolean
+                                stdinOnce:
+                                  type: boolean
+                                terminationMessagePath:
+                                  type: string
+                                terminationMessagePolicy:
+                                  type: string
+                                tty:
+                                  type: boolean
+                                volumeDevices:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      devicePath:
+                                        type: string
+                                      name:
+                                        type: string
+                                    required:
+                                    - devicePath
+                                    - name
+                                volumeMounts:
+                                  type: array
+                                  items:
+                                    type: object
+                                    properties:
+                                      bindMountOptions:
+                                        type: array
+                                        items:
+                                          type: string
+                                      mountPath:
+                                        type: string
+                                      mountPropagation:
+                                        type: string
+                                      name:
+                                        type: string
+                                      readOnly:
+                                        type: boolean
+                                      recursiveReadOnly:
+                                        type: string
+                                      subPath:
+                                        type: string
+                                      subPathExpr:
+                                        type: string
+                                    required:
+                                    - mountPath
+                                    - name
+                                workingDir:
+                                  type: string
+                              required:
+                              - name
+                          nodeName:
+                            type: string
+                          nodeSelector:
+                            type: object
+                            additionalProperties:
+                              type: string
+                          os:
+                            type: object
+                            properties:
+                              name:
+                                type: string
+                            required:
+                            - name
+                          overhead:
+                            type: object
+                            additionalProperties:
+                              x-kubernetes-int-or-string: true
+                          preemptionPolicy:
+                            type: string
+                          priority:
+                            type: integer
+                            format: int32
+                          priorityClassName:
+                            type: string
+                          readinessGates:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                conditionType:
+                                  type: string
+                              required:
+                              - conditionType
+                          resourceClaims:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                                resourceClaimName:
+                                  type: string
+                                resourceClaimTemplateName:
+                                  type: string
+                              required:
+                              - name
+                          resources:
+                            type: object
+                            properties:
+                              claims:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    request:
+                                      type: string
+                                  required:
+                                  - name
+                              limits:
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                              requests:
+                                type: object
+                                additionalProperties:
+                                  x-kubernetes-int-or-string: true
+                          restartPolicy:
+                            type: string
+                          runtimeClassName:
+                            type: string
+                          schedulerName:
+                            type: string
+                          schedulingGates:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                name:
+                                  type: string
+                              required:
+                              - name
+                          schedulingGroup:
+                            type: object
+                            properties:
+                              podGroupName:
+                                type: string
+                          securityContext:
+                            type: object
+                            properties:
+                              appArmorProfile:
+                                type: object
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                              fsGroup:
+                                type: integer
+                                format: int64
+                              fsGroupChangePolicy:
+                                type: string
+                              runAsGroup:
+                                type: integer
+                                format: int64
+                              runAsNonRoot:
+                                type: boolean
+                              runAsUser:
+                                type: integer
+                                format: int64
+                              seLinuxChangePolicy:
+                                type: string
+                              seLinuxOptions:
+                                type: object
+                                properties:
+                                  level:
+                                    type: string
+                                  role:
+                                    type: string
+                                  type:
+                                    type: string
+                                  user:
+                                    type: string
+                              seccompProfile:
+                                type: object
+                                properties:
+                                  localhostProfile:
+                                    type: string
+                                  type:
+                                    type: string
+                                required:
+                                - type
+                              supplementalGroups:
+                                type: array
+                                items:
+                                  type: integer
+                                  format: int64
+                              supplementalGroupsPolicy:
+                                type: string
+                              sysctls:
+                                type: array
+                                items:
+                                  type: object
+                                  properties:
+                                    name:
+                                      type: string
+                                    value:
+                                      type: string
+                                  required:
+                                  - name
+                                  - value
+                              windowsOptions:
+                                type: object
+                                properties:
+                                  gmsaCredentialSpec:
+                                    type: string
+                                  gmsaCredentialSpecName:
+                                    type: string
+                                  hostProcess:
+                                    type: boolean
+                                  runAsUserName:
+                                    type: string
+                          serviceAccount:
+                            type: string
+                          serviceAccountName:
+                            type: string
+                          setHostnameAsFQDN:
+                            type: boolean
+                          shareProcessNamespace:
+                            type: boolean
+                          subdomain:
+                            type: string
+                          terminationGracePeriodSeconds:
+                            type: integer
+                            format: int64
+                          tolerations:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                effect:
+                                  type: string
+                                key:
+                                  type: string
+                                operator:
+                                  type: string
+                                tolerationSeconds:
+                                  type: integer
+                                  format: int64
+                                value:
+                                  type: string
+                          topologySpreadConstraints:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                labelSelector:
+                                  type: object
+                                  properties:
+                                    matchExpressions:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          operator:
+                                            type: string
+                                          values:
+                                            type: array
+                                            items:
+                                              type: string
+                                        required:
+                                        - key
+                                        - operator
+                                    matchLabels:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                matchLabelKeys:
+                                  type: array
+                                  items:
+                                    type: string
+                                maxSkew:
+                                  type: integer
+                                  format: int32
+                                minDomains:
+                                  type: integer
+                                  format: int32
+                                nodeAffinityPolicy:
+                                  type: string
+                                nodeTaintsPolicy:
+                                  type: string
+                                topologyKey:
+                                  type: string
+                                whenUnsatisfiable:
+                                  type: string
+                              required:
+                              - maxSkew
+                              - topologyKey
+                              - whenUnsatisfiable
+                          volumes:
+                            type: array
+                            items:
+                              type: object
+                              properties:
+                                awsElasticBlockStore:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      type: integer
+                                      format: int32
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                azureDisk:
+                                  type: object
+                                  properties:
+                                    cachingMode:
+                                      type: string
+                                    diskName:
+                                      type: string
+                                    diskURI:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    kind:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - diskName
+                                  - diskURI
+                                azureFile:
+                                  type: object
+                                  properties:
+                                    readOnly:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                    shareName:
+                                      type: string
+                                  required:
+                                  - secretName
+                                  - shareName
+                                cephfs:
+                                  type: object
+                                  properties:
+                                    monitors:
+                                      type: array
+                                      items:
+                                        type: string
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretFile:
+                                      type: string
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    user:
+                                      type: string
+                                  required:
+                                  - monitors
+                                cinder:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                configMap:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - key
+                                        - path
+                                    name:
+                                      type: string
+                                    optional:
+                                      type: boolean
+                                  required:
+                                  - name
+                                csi:
+                                  type: object
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    nodePublishSecretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    readOnly:
+                                      type: boolean
+                                    volumeAttributes:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                  required:
+                                  - driver
+                                downwardAPI:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          fieldRef:
+                                            type: object
+                                            properties:
+                                              apiVersion:
+                                                type: string
+                                              fieldPath:
+                                                type: string
+                                            required:
+                                            - fieldPath
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          resourceFieldRef:
+                                            type: object
+                                            properties:
+                                              containerName:
+                                                type: string
+                                              divisor:
+                                                x-kubernetes-int-or-string: true
+                                              resource:
+                                                type: string
+                                            required:
+                                            - resource
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - path
+                                emptyDir:
+                                  type: object
+                                  properties:
+                                    medium:
+                                      type: string
+                                    mode:
+                                      type: integer
+                                      format: int32
+                                    sizeLimit:
+                                      x-kubernetes-int-or-string: true
+                                ephemeral:
+                                  type: object
+                                  properties:
+                                    volumeClaimTemplate:
+                                      type: object
+                                      properties:
+                                        metadata:
+                                          type: object
+                                          properties:
+                                            annotations:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                            creationTimestamp:
+                                              type: string
+                                              format: date-time
+                                            deletionGracePeriodSeconds:
+                                              type: integer
+                                              format: int64
+                                            deletionTimestamp:
+                                              type: string
+                                              format: date-time
+                                            finalizers:
+                                              type: array
+                                              items:
+                                                type: string
+                                            generateName:
+                                              type: string
+                                            generation:
+                                              type: integer
+                                              format: int64
+                                            labels:
+                                              type: object
+                                              additionalProperties:
+                                                type: string
+                                            managedFields:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  fieldsType:
+                                                    type: string
+                                                  fieldsV1:
+                                                    type: object
+                                                  manager:
+                                                    type: string
+                                                  operation:
+                                                    type: string
+                                                  subresource:
+                                                    type: string
+                                                  time:
+                                                    type: string
+                                                    format: date-time
+                                            name:
+                                              type: string
+                                            namespace:
+                                              type: string
+                                            ownerReferences:
+                                              type: array
+                                              items:
+                                                type: object
+                                                properties:
+                                                  apiVersion:
+                                                    type: string
+                                                  blockOwnerDeletion:
+                                                    type: boolean
+                                                  controller:
+                                                    type: boolean
+                                                  kind:
+                                                    type: string
+                                                  name:
+                                                    type: string
+                                                  uid:
+                                                    type: string
+                                                required:
+                                                - apiVersion
+                                                - kind
+                                                - name
+                                                - uid
+                                            resourceVersion:
+                                              type: string
+                                            selfLink:
+                                              type: string
+                                            uid:
+                                              type: string
+                                        spec:
+                                          type: object
+                                          properties:
+                                            accessModes:
+                                              type: array
+                                              items:
+                                                type: string
+                                            dataSource:
+                                              type: object
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                            dataSourceRef:
+                                              type: object
+                                              properties:
+                                                apiGroup:
+                                                  type: string
+                                                kind:
+                                                  type: string
+                                                name:
+                                                  type: string
+                                                namespace:
+                                                  type: string
+                                              required:
+                                              - kind
+                                              - name
+                                            resources:
+                                              type: object
+                                              properties:
+                                                limits:
+                                                  type: object
+                                                  additionalProperties:
+                                                    x-kubernetes-int-or-string: true
+                                                requests:
+                                                  type: object
+                                                  additionalProperties:
+                                                    x-kubernetes-int-or-string: true
+                                            selector:
+                                              type: object
+                                              properties:
+                                                matchExpressions:
+                                                  type: array
+                                                  items:
+                                                    type: object
+                                                    properties:
+                                                      key:
+                                                        type: string
+                                                      operator:
+                                                        type: string
+                                                      values:
+                                                        type: array
+                                                        items:
+                                                          type: string
+                                                    required:
+                                                    - key
+                                                    - operator
+                                                matchLabels:
+                                                  type: object
+                                                  additionalProperties:
+                                                    type: string
+                                            storageClassName:
+                                              type: string
+                                            volumeAttributesClassName:
+                                              type: string
+                                            volumeMode:
+                                              type: string
+                                            volumeName:
+                                              type: string
+                                      required:
+                                      - spec
+                                fc:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    lun:
+                                      type: integer
+                                      format: int32
+                                    readOnly:
+                                      type: boolean
+                                    targetWWNs:
+                                      type: array
+                                      items:
+                                        type: string
+                                    wwids:
+                                      type: array
+                                      items:
+                                        type: string
+                                flexVolume:
+                                  type: object
+                                  properties:
+                                    driver:
+                                      type: string
+                                    fsType:
+                                      type: string
+                                    options:
+                                      type: object
+                                      additionalProperties:
+                                        type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                  required:
+                                  - driver
+                                flocker:
+                                  type: object
+                                  properties:
+                                    datasetName:
+                                      type: string
+                                    datasetUUID:
+                                      type: string
+                                gcePersistentDisk:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    partition:
+                                      type: integer
+                                      format: int32
+                                    pdName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - pdName
+                                gitRepo:
+                                  type: object
+                                  properties:
+                                    directory:
+                                      type: string
+                                    repository:
+                                      type: string
+                                    revision:
+                                      type: string
+                                  required:
+                                  - repository
+                                glusterfs:
+                                  type: object
+                                  properties:
+                                    endpoints:
+                                      type: string
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - endpoints
+                                  - path
+                                hostPath:
+                                  type: object
+                                  properties:
+                                    path:
+                                      type: string
+                                    type:
+                                      type: string
+                                  required:
+                                  - path
+                                image:
+                                  type: object
+                                  properties:
+                                    pullPolicy:
+                                      type: string
+                                    reference:
+                                      type: string
+                                iscsi:
+                                  type: object
+                                  properties:
+                                    chapAuthDiscovery:
+                                      type: boolean
+                                    chapAuthSession:
+                                      type: boolean
+                                    fsType:
+                                      type: string
+                                    initiatorName:
+                                      type: string
+                                    iqn:
+                                      type: string
+                                    iscsiInterface:
+                                      type: string
+                                    lun:
+                                      type: integer
+                                      format: int32
+                                    portals:
+                                      type: array
+                                      items:
+                                        type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    targetPortal:
+                                      type: string
+                                  required:
+                                  - iqn
+                                  - lun
+                                  - targetPortal
+                                name:
+                                  type: string
+                                nfs:
+                                  type: object
+                                  properties:
+                                    path:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    server:
+                                      type: string
+                                  required:
+                                  - path
+                                  - server
+                                persistentVolumeClaim:
+                                  type: object
+                                  properties:
+                                    claimName:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                  required:
+                                  - claimName
+                                photonPersistentDisk:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    pdID:
+                                      type: string
+                                  required:
+                                  - pdID
+                                portworxVolume:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    volumeID:
+                                      type: string
+                                  required:
+                                  - volumeID
+                                projected:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    sources:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          clusterTrustBundle:
+                                            type: object
+                                            properties:
+                                              labelSelector:
+                                                type: object
+                                                properties:
+                                                  matchExpressions:
+                                                    type: array
+                                                    items:
+                                                      type: object
+                                                      properties:
+                                                        key:
+                                                          type: string
+                                                        operator:
+                                                          type: string
+                                                        values:
+                                                          type: array
+                                                          items:
+                                                            type: string
+                                                      required:
+                                                      - key
+                                                      - operator
+                                                  matchLabels:
+                                                    type: object
+                                                    additionalProperties:
+                                                      type: string
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                              path:
+                                                type: string
+                                              signerName:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                            required:
+                                            - path
+                                          configMap:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - key
+                                                  - path
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                          downwardAPI:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    fieldRef:
+                                                      type: object
+                                                      properties:
+                                                        apiVersion:
+                                                          type: string
+                                                        fieldPath:
+                                                          type: string
+                                                      required:
+                                                      - fieldPath
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    resourceFieldRef:
+                                                      type: object
+                                                      properties:
+                                                        containerName:
+                                                          type: string
+                                                        divisor:
+                                                          x-kubernetes-int-or-string: true
+                                                        resource:
+                                                          type: string
+                                                      required:
+                                                      - resource
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - path
+                                          podCertificate:
+                                            type: object
+                                            properties:
+                                              certificateChainPath:
+                                                type: string
+                                              credentialBundlePath:
+                                                type: string
+                                              keyPath:
+                                                type: string
+                                              keyType:
+                                                type: string
+                                              maxExpirationSeconds:
+                                                type: integer
+                                                format: int32
+                                              signerName:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                              userAnnotations:
+                                                type: object
+                                                additionalProperties:
+                                                  type: string
+                                            required:
+                                            - keyType
+                                            - signerName
+                                          secret:
+                                            type: object
+                                            properties:
+                                              items:
+                                                type: array
+                                                items:
+                                                  type: object
+                                                  properties:
+                                                    key:
+                                                      type: string
+                                                    mode:
+                                                      type: integer
+                                                      format: int32
+                                                    path:
+                                                      type: string
+                                                    user:
+                                                      type: integer
+                                                      format: int64
+                                                  required:
+                                                  - key
+                                                  - path
+                                              name:
+                                                type: string
+                                              optional:
+                                                type: boolean
+                                            required:
+                                            - name
+                                          serviceAccountToken:
+                                            type: object
+                                            properties:
+                                              audience:
+                                                type: string
+                                              expirationSeconds:
+                                                type: integer
+                                                format: int64
+                                              path:
+                                                type: string
+                                              user:
+                                                type: integer
+                                                format: int64
+                                            required:
+                                            - path
+                                quobyte:
+                                  type: object
+                                  properties:
+                                    group:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    registry:
+                                      type: string
+                                    tenant:
+                                      type: string
+                                    user:
+                                      type: string
+                                    volume:
+                                      type: string
+                                  required:
+                                  - registry
+                                  - volume
+                                rbd:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    image:
+                                      type: string
+                                    keyring:
+                                      type: string
+                                    monitors:
+                                      type: array
+                                      items:
+                                        type: string
+                                    pool:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    user:
+                                      type: string
+                                  required:
+                                  - image
+                                  - monitors
+                                scaleIO:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    gateway:
+                                      type: string
+                                    protectionDomain:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    sslEnabled:
+                                      type: boolean
+                                    storageMode:
+                                      type: string
+                                    storagePool:
+                                      type: string
+                                    system:
+                                      type: string
+                                    volumeName:
+                                      type: string
+                                  required:
+                                  - gateway
+                                  - secretRef
+                                  - system
+                                secret:
+                                  type: object
+                                  properties:
+                                    defaultMode:
+                                      type: integer
+                                      format: int32
+                                    defaultUser:
+                                      type: integer
+                                      format: int64
+                                    items:
+                                      type: array
+                                      items:
+                                        type: object
+                                        properties:
+                                          key:
+                                            type: string
+                                          mode:
+                                            type: integer
+                                            format: int32
+                                          path:
+                                            type: string
+                                          user:
+                                            type: integer
+                                            format: int64
+                                        required:
+                                        - key
+                                        - path
+                                    optional:
+                                      type: boolean
+                                    secretName:
+                                      type: string
+                                storageos:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    readOnly:
+                                      type: boolean
+                                    secretRef:
+                                      type: object
+                                      properties:
+                                        name:
+                                          type: string
+                                      required:
+                                      - name
+                                    volumeName:
+                                      type: string
+                                    volumeNamespace:
+                                      type: string
+                                vsphereVolume:
+                                  type: object
+                                  properties:
+                                    fsType:
+                                      type: string
+                                    storagePolicyID:
+                                      type: string
+                                    storagePolicyName:
+                                      type: string
+                                    volumePath:
+                                      type: string
+                                  required:
+                                  - volumePath
+                              required:
+                              - name
                 type: object
+                x-kubernetes-validations:
+                - rule: "!has(self.maxInstances) || self.maxInstances >= (has(self.instances) ? self.instances : 2)"
+                  message: maxInstances may not be below instances, which is 2 by default
               image:
                 description: "The pods' image, with `shuffle` on its PATH. Default: the operator's worker image."
                 nullable: true
@@ -278,6 +7431,13 @@ spec:
                   required:
                   - sql
                   type: object
+                  x-kubernetes-validations:
+                  - rule: has(self.path) || !has(self.partitionBy) || size(self.partitionBy) == 0
+                    message: partitionBy needs a path
+                  - rule: has(self.path) || !has(self.overwrite) || !self.overwrite
+                    message: overwrite needs a path
+                  - rule: "!has(self.format) || self.format != (has(self.path) ? 'table' : 'parquet')"
+                    message: "format: parquet needs a path, and format: table is for printing"
                 minItems: 1
                 type: array
               s3:
@@ -287,6 +7447,7 @@ spec:
                   endpoint:
                     description: The URL of a server other than AWS's. It is addressed in path style.
                     nullable: true
+                    pattern: ^https?://
                     type: string
                   region:
                     description: "Default: as the AWS SDK finds it, or else us-east-1."
@@ -375,6 +7536,9 @@ spec:
                     minimum: 0.0
                     nullable: true
                     type: number
+                    x-kubernetes-validations:
+                    - rule: self > 0.0
+                      message: memoryFraction must be above 0
                   partitions:
                     description: "Reduce partitions. Default: from the inputs' size."
                     format: int32
@@ -407,7 +7571,7 @@ spec:
                         nullable: true
                         properties:
                           sizeLimit:
-                            description: Of each executor pod's scratch volume.
+                            description: "Of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested."
                             nullable: true
                             pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                             x-kubernetes-int-or-string: true
@@ -416,18 +7580,30 @@ spec:
                             nullable: true
                             type: string
                         type: object
+                        x-kubernetes-validations:
+                        - rule: "!has(self.storageClassName) || has(self.sizeLimit)"
+                          message: a claim needs a sizeLimit
                       s3:
                         description: On S3, where map outputs outlive executors and drivers.
                         nullable: true
                         properties:
                           path:
                             description: Such as s3://scratch/shuffle/. Jobs may share it.
+                            pattern: ^s3://
                             type: string
                         required:
                         - path
                         type: object
                     type: object
+                    x-kubernetes-validations:
+                    - rule: "!has(self.local) || !has(self.s3)"
+                      message: storage is either local or s3
                 type: object
+                x-kubernetes-validations:
+                - rule: "!has(self.manager) || self.manager != 'hash' || !has(self.storage) || !has(self.storage.s3)"
+                  message: "manager: hash works only with local storage"
+                - rule: "!has(self.consolidateFiles) || !self.consolidateFiles || (has(self.manager) && self.manager == 'hash')"
+                  message: "consolidateFiles works only with manager: hash"
               startDeadlineSeconds:
                 description: "How long an attempt may wait for its driver and one executor to run. Default: 600."
                 format: int32
@@ -496,6 +7672,9 @@ spec:
                   required:
                   - name
                   type: object
+                  x-kubernetes-validations:
+                  - rule: has(self.sql) != has(self.pipe)
+                    message: a step needs either sql or a pipe
                 nullable: true
                 type: array
               suspend:
@@ -527,6 +7706,7 @@ spec:
                       type: string
                     mountPath:
                       description: An absolute path.
+                      pattern: ^/
                       type: string
                     secret:
                       description: A Secret, in place of a claim.
@@ -535,6 +7715,9 @@ spec:
                   required:
                   - mountPath
                   type: object
+                  x-kubernetes-validations:
+                  - rule: "has(self.claimName) ? !has(self.configMap) && !has(self.secret) : has(self.configMap) != has(self.secret)"
+                    message: a volume needs one of claimName, configMap and secret
                 nullable: true
                 type: array
             required:
@@ -549,22 +7732,17 @@ spec:
                 nullable: true
                 type: integer
               attemptStartTime:
-                description: >-
-                  Time is a wrapper around time.Time which supports correct marshaling to YAML
-                  and JSON.  Wrappers are provided for many of the factory methods that the time
-                  package offers.
+                description: When the attempt began to wait for its pods.
                 format: date-time
                 nullable: true
                 type: string
               completionTime:
-                description: >-
-                  Time is a wrapper around time.Time which supports correct marshaling to YAML
-                  and JSON.  Wrappers are provided for many of the factory methods that the time
-                  package offers.
+                description: When the run succeeded or failed.
                 format: date-time
                 nullable: true
                 type: string
               conditions:
+                description: Ready means finished.
                 items:
                   description: >-
                     Condition contains details for one aspect of the current state of this API
@@ -625,7 +7803,11 @@ spec:
                 nullable: true
                 type: integer
               duration:
-                description: From the start to the end.
+                description: From the start to the end, or to the last progress.
+                nullable: true
+                type: string
+              executorLoss:
+                description: Why an executor pod last ended unasked.
                 nullable: true
                 type: string
               executors:
@@ -643,6 +7825,7 @@ spec:
                 nullable: true
                 type: integer
               phase:
+                description: Where the run stands.
                 enum:
                 - Pending
                 - Running
@@ -665,10 +7848,7 @@ spec:
                 nullable: true
                 type: string
               startTime:
-                description: >-
-                  Time is a wrapper around time.Time which supports correct marshaling to YAML
-                  and JSON.  Wrappers are provided for many of the factory methods that the time
-                  package offers.
+                description: When the run began, or was resumed.
                 format: date-time
                 nullable: true
                 type: string
@@ -734,6 +7914,13 @@ spec:
                 - tasks
                 - tasksDone
                 type: object
+              yieldTime:
+                description: >-
+                  When the job last gave up its pods to make room for an older job. It is removed
+                  once the job runs.
+                format: date-time
+                nullable: true
+                type: string
             type: object
             default:
               observedGeneration: -1

@@ -5,9 +5,7 @@ metadata:
   namespace: {{ .Release.Namespace | quote }}
   labels: {{- include "shuffle-operator.labels" . | nindent 4 }}
 spec:
-  replicas: 1
-  # There is no leader election. Jobs run on while the operator is away.
-  strategy: {type: Recreate}
+  replicas: {{ .Values.replicas }}
   selector:
     matchLabels: {{- include "shuffle-operator.selector" . | nindent 6 }}
   template:
@@ -18,6 +16,13 @@ spec:
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
       nodeSelector: {{ toJson .Values.nodeSelector }}
       tolerations: {{ toJson .Values.tolerations }}
+      priorityClassName: {{ quote .Values.priorityClassName }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: {{- include "shuffle-operator.selector" . | nindent 14 }}
       securityContext:
         runAsNonRoot: true
         runAsUser: 65532
@@ -31,17 +36,20 @@ spec:
           args:
             - {{ printf "--worker-image=%s" (.Values.workerImage | default (include "shuffle-operator.image" .)) | quote }}
             - --worker-pull-policy={{ .Values.image.pullPolicy }}
+            - --lease={{ include "shuffle-operator.name" . }}
             {{- range .Values.namespaces }}
             - {{ printf "--namespace=%s" . | quote }}
             {{- end }}
             {{- if .Values.jsonLogs }}
             - --json-logs
             {{- end }}
+          env:
+            - {name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
           ports:
             - {name: http, containerPort: 8080}
           readinessProbe:
             httpGet: {path: /readyz, port: http}
-            periodSeconds: 2
+            periodSeconds: 1
             timeoutSeconds: 5
           livenessProbe:
             httpGet: {path: /healthz, port: http}

@@ -18,7 +18,10 @@ metadata:
 rules:
   - {apiGroups: [shufflejob.dev], resources: [shufflejobs], verbs: [get, list, watch]}
   - {apiGroups: [shufflejob.dev], resources: [shufflejobs/status], verbs: [update]}
-  - {apiGroups: [""], resources: [pods], verbs: [list, watch, create, delete]}
+  # It patches the driver's address onto the executors.
+  - {apiGroups: [""], resources: [pods], verbs: [get, list, watch, create, patch, delete]}
+  # Only a pod's Events say that a volume lacks its Secret or ConfigMap.
+  - {apiGroups: [""], resources: [events], verbs: [list]}
   # It writes each run's certificates, and can read no Secret.
   - {apiGroups: [""], resources: [secrets], verbs: [create, delete]}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}

@@ -12,7 +12,7 @@ pub(crate) fn retries(status: &Value) -> i64 {
 #[test]
 #[ignore = "needs a cluster"]
 fn a_drained_executor_hands_its_outputs_over() {
-    let namespace = Namespace::new();
+    let namespace = Namespace::alone();
     namespace.hold(json!({}));
     let driver_node = namespace.pods("driver")[0]["spec"]["nodeName"].take();
     let leaver = namespace.pods("executor").into_iter().find(|pod| pod["spec"]["nodeName"] != driver_node).unwrap();

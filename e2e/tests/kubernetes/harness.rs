@@ -5,7 +5,7 @@ use std::io::Write;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::sync::Once;
+use std::sync::{Once, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 
 use serde_json::{Value, json};
@@ -49,7 +49,7 @@ pub(crate) fn eventually<T>(what: &str, mut poll: impl FnMut() -> Option<T>) -> 
             return found;
         }
         assert!(Instant::now() < deadline, "gave up waiting for {what}");
-        std::thread::sleep(Duration::from_millis(300));
+        std::thread::sleep(Duration::from_millis(500));
     }
 }
 
@@ -61,7 +61,7 @@ pub(crate) fn install_operator(more: &str) {
     run(
         "helm",
         &format!(
-            "upgrade --install shuffle-operator charts/shuffle-operator -n shuffle-system --create-namespace --wait --set {values}{more}"
+            "upgrade --install shuffle-operator charts/shuffle-operator -n shuffle-system --create-namespace --reset-values --wait --set {values}{more}"
         ),
     );
 }
@@ -71,16 +71,58 @@ pub(crate) struct Namespace {
     pub(crate) name: String,
     /// The claim's folder on this machine.
     pub(crate) data: PathBuf,
+    _turn: Turn,
+}
+
+static CLUSTER: RwLock<()> = RwLock::new(());
+
+type Turn = (Option<RwLockReadGuard<'static, ()>>, Option<RwLockWriteGuard<'static, ()>>);
+
+/// Puts the operator back as the other tests expect it.
+pub(crate) struct Reinstall;
+
+impl Drop for Reinstall {
+    fn drop(&mut self) {
+        install_operator("");
+    }
+}
+
+/// The pods ask for little processor, so that several tests' jobs fit at once.
+pub(crate) fn frugal(mut spec: Value) -> Value {
+    for (field, role) in [("driver", "driver"), ("executors", "executor")] {
+        let container = json!({"name": role, "resources": {"requests": {"cpu": "10m", "memory": "32Mi"}}});
+        if spec[field]["template"].is_null() && spec[field]["cores"].is_null() {
+            spec[field]["template"] = json!({"spec": {"containers": [container]}});
+        }
+    }
+    spec
+}
+
+pub(crate) fn job(name: &str, spec: Value) -> Value {
+    json!({"apiVersion": "shufflejob.dev/v1alpha1", "kind": "ShuffleJob", "metadata": {"name": name}, "spec": frugal(spec)})
+}
+
+pub(crate) fn says(status: &Value, text: &str) -> bool {
+    status["message"].as_str().is_some_and(|message| message.contains(text))
 }
 
 impl Namespace {
     pub(crate) fn new() -> Self {
+        Self::during((Some(CLUSTER.read().unwrap_or_else(PoisonError::into_inner)), None))
+    }
+
+    /// For a test that needs the nodes' room, or disturbs them or the operator.
+    pub(crate) fn alone() -> Self {
+        Self::during((None, Some(CLUSTER.write().unwrap_or_else(PoisonError::into_inner))))
+    }
+
+    fn during(turn: Turn) -> Self {
         static OPERATOR: Once = Once::new();
         OPERATOR.call_once(|| install_operator(""));
         let name = format!("test-{:08x}", rand::random::<u32>());
         let data = Path::new(&setting("CLUSTER_SHARED")).join(&name);
         fs::create_dir(&data).and_then(|()| fs::set_permissions(&data, Permissions::from_mode(0o777))).unwrap();
-        let namespace = Self { name: name.clone(), data: data.clone() };
+        let namespace = Self { name: name.clone(), data: data.clone(), _turn: turn };
         let object = |kind: &str, name: &str, spec: Value| json!({"apiVersion": "v1", "kind": kind, "metadata": {"name": name}, "spec": spec});
         let mut own = object("Namespace", &name, json!({}));
         own["metadata"]["labels"] = json!({"pod-security.kubernetes.io/enforce": "restricted"});
@@ -107,7 +149,27 @@ impl Namespace {
 
     /// The job is named `job`.
     pub(crate) fn submit(&self, spec: &Value) -> Result<String, String> {
-        self.apply(&json!({"apiVersion": "shufflejob.dev/v1alpha1", "kind": "ShuffleJob", "metadata": {"name": "job"}, "spec": spec}))
+        self.apply(&job("job", spec.clone()))
+    }
+
+    pub(crate) fn submit_all(&self, jobs: impl Iterator<Item = Value>) {
+        self.apply(&json!({"apiVersion": "v1", "kind": "List", "items": jobs.collect::<Vec<_>>()})).unwrap();
+    }
+
+    /// Gives the statuses of all its jobs, if all have succeeded.
+    pub(crate) fn all_succeeded(&self) -> Option<Vec<Value>> {
+        let statuses: Vec<Value> = self.list("shufflejobs").iter().map(|job| job["status"].clone()).collect();
+        assert!(statuses.iter().all(|status| status["phase"] != "Failed"), "{statuses:?}");
+        statuses.iter().all(|status| status["phase"] == "Succeeded").then_some(statuses)
+    }
+
+    pub(crate) fn edit(&self, spec: Value) {
+        self.kubectl(&format!("patch shufflejob/job --type=merge -p {}", json!({"spec": spec})));
+    }
+
+    pub(crate) fn await_warning(&self, text: &str) {
+        let warnings = || self.kubectl("get events --field-selector=type=Warning,involvedObject.kind=ShuffleJob");
+        eventually("an Event", || warnings().contains(text).then_some(()));
     }
 
     pub(crate) fn list(&self, what: &str) -> Vec<Value> {
@@ -134,6 +196,11 @@ impl Namespace {
             self.until("the job's end", |status| status["phase"] == "Succeeded" || status["phase"] == "Failed");
         assert_eq!(status["phase"], phase, "{status}");
         status
+    }
+
+    /// Of a pod, through the API server.
+    pub(crate) fn metrics(namespace: &str, pod: &str, port: u16) -> String {
+        run("kubectl", &format!("get --raw /api/v1/namespaces/{namespace}/pods/{pod}:{port}/proxy/metrics"))
     }
 
     pub(crate) fn driver_log(&self) -> String {

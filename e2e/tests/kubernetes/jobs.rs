@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::harness::{Namespace, conditions, eventually, repository};
+use crate::harness::{Namespace, attempt, conditions, eventually, job, name_of, repository, setting};
 
 fn assert_counted_words(log: &str) {
     let books = fs::read_dir(repository().join("examples/books")).unwrap();
@@ -20,7 +20,7 @@ fn assert_counted_words(log: &str) {
 #[test]
 #[ignore = "needs a cluster"]
 fn the_word_count_runs_unchanged_and_only_once() {
-    let namespace = Namespace::new();
+    let namespace = Namespace::alone();
     namespace.kubectl("apply -f examples/wordcount.yaml");
     namespace.kubectl("wait --for=condition=Complete shufflejob/wordcount --timeout=180s");
     assert_counted_words(&namespace.driver_log());
@@ -46,7 +46,7 @@ fn the_word_count_runs_unchanged_and_only_once() {
 #[test]
 #[ignore = "needs a cluster"]
 fn executors_on_both_nodes_write_to_a_volume() {
-    let namespace = Namespace::new();
+    let namespace = Namespace::alone();
     namespace.hold(json!({}));
     let executors = namespace.pods("executor");
     assert!(executors.len() == 2 && executors[0]["spec"]["nodeName"] != executors[1]["spec"]["nodeName"]);
@@ -63,7 +63,7 @@ fn executors_on_both_nodes_write_to_a_volume() {
 #[test]
 #[ignore = "needs a cluster"]
 fn the_python_mapper_and_reducer_run_from_a_config_map() {
-    let namespace = Namespace::new();
+    let namespace = Namespace::alone();
     namespace.kubectl("apply -k examples/pipes");
     namespace.ends("Succeeded");
     assert_counted_words(&namespace.driver_log());
@@ -71,29 +71,59 @@ fn the_python_mapper_and_reducer_run_from_a_config_map() {
 
 #[test]
 #[ignore = "needs a cluster"]
-fn bad_jobs_are_refused_with_the_cause() {
+fn templates_reach_the_pods_and_sidecars_end_with_the_job() {
     let namespace = Namespace::new();
-    let output = json!([{"sql": "SELECT 1 AS one"}]);
-    assert!(namespace.submit(&json!({"outputs": output, "shufle": {}})).unwrap_err().contains("shufle"));
-    assert!(
-        namespace
-            .submit(&json!({"outputs": output, "shuffle": {"fileBuffer": "lots"}}))
-            .unwrap_err()
-            .contains("fileBuffer")
-    );
+    let template = |role: &str| {
+        let mounts = json!([{"name": "shared", "mountPath": "/shared"}]);
+        let script = "echo from the sidecar >/shared/note; trap exit TERM; sleep 100000 & wait";
+        let sidecar = json!({"name": "sidecar", "image": setting("SHUFFLE_TEST_IMAGE"), "command": ["sh", "-c", script], "volumeMounts": mounts});
+        let own = json!({"name": role, "env": [{"name": "TEAM", "value": "data"}], "volumeMounts": mounts, "resources": {"requests": {"cpu": "10m"}}});
+        let spec = json!({"containers": [sidecar, own], "volumes": [{"name": "shared", "emptyDir": {}}], "nodeSelector": {"kubernetes.io/os": "linux"}});
+        json!({"template": {"metadata": {"labels": {"team": "data"}}, "spec": spec}})
+    };
+    let script = "cat >/dev/null; until [ -s /shared/note ]; do sleep 0.1; done; echo $TEAM $(cat /shared/note)";
+    let steps = json!([{"name": "one", "sql": "SELECT 1"}, {"name": "seen", "pipe": {"from": "one", "command": ["sh", "-c", script]}}]);
+    let spec = json!({"steps": steps, "outputs": [{"sql": "SELECT * FROM seen"}], "driver": template("driver"), "executors": template("executor")});
+    let mut manifest = job("job", spec);
+    manifest["metadata"]["labels"] = json!({"kueue.x-k8s.io/queue-name": "batch"});
+    namespace.apply(&manifest).unwrap();
+    assert!(namespace.ends("Succeeded")["completionTime"].is_string());
+    assert!(namespace.driver_log().contains("data from the sidecar"));
+    let driver = eventually("the sidecar's end", || {
+        namespace.pods("driver").pop().filter(|pod| pod["status"]["phase"] == "Succeeded")
+    });
+    assert!(driver["metadata"]["labels"]["team"] == "data" && driver["spec"]["nodeSelector"].is_object(), "{driver}");
+    assert_eq!(driver["metadata"]["annotations"]["kueue.x-k8s.io/pod-group-total-count"], "3");
+}
 
-    for (generation, (spec, cause)) in (1..).zip([
-        (json!({"outputs": output, "shuffle": {"consolidateFiles": true}}), "only with manager: hash"),
-        (json!({"outputs": [{"sql": "SELECT nothing"}]}), "No field named nothing"),
-        (json!({"outputs": [{"sql": "SELECT 1 AS one", "path": "/tmp/out"}]}), "neither on S3 nor on a volume"),
-    ]) {
-        namespace.submit(&spec).unwrap();
-        namespace.until("the edit to be seen", |status| status["observedGeneration"] == generation);
-        let status = namespace.ends("Failed");
-        assert!(status["message"].as_str().unwrap().contains(cause), "{status}");
-        assert_eq!(conditions(&status), ["Failed", "Stalled"]);
-        eventually("an Event", || {
-            namespace.kubectl("get events --field-selector=type=Warning").contains(cause).then_some(())
-        });
-    }
+#[test]
+#[ignore = "needs a cluster"]
+fn any_name_that_is_accepted_runs() {
+    let namespace = Namespace::new();
+    let spec = json!({"outputs": [{"sql": "SELECT 1"}], "executors": {"instances": 1}});
+    let long = format!("0.{}", "a".repeat(60));
+    namespace.submit_all(
+        ["a".to_owned(), format!("{long}a"), format!("{long}b")].iter().map(|name| job(name, spec.clone())),
+    );
+    assert!(namespace.apply(&job(&format!("{long}ab"), spec)).unwrap_err().contains("at most 63"));
+    assert_eq!(eventually("the jobs' end", || namespace.all_succeeded()).len(), 3);
+}
+
+#[test]
+#[ignore = "needs a cluster"]
+fn a_running_driver_has_metrics_and_a_page_that_only_a_port_forward_reaches() {
+    let namespace = Namespace::new();
+    namespace.hold(json!({}));
+    let driver = name_of(&namespace.pods("driver")[0]).to_owned();
+    let metrics = Namespace::metrics(&namespace.name, &driver, 7338);
+    assert!(metrics.contains("shufflejob_driver_tasks_done 6\n") && !metrics.contains("SELECT"), "{metrics}");
+    eventually("the page", || namespace.driver_log().contains("http://127.0.0.1:4040/").then_some(()));
+    let by_address = format!("/api/v1/namespaces/{}/pods/{driver}:4040/proxy/", namespace.name);
+    assert!(attempt("kubectl", &["get", "--raw", &by_address], "").is_err());
+
+    let script = r#"exec 3< <(kubectl -n "$0" port-forward "$1" :4040); trap "kill $!" EXIT
+        read -r _ _ address _ <&3; curl --silent --noproxy '*' "http://$address/""#;
+    let page = attempt("bash", &["-c", script, &namespace.name, &driver], "").unwrap();
+    assert!(page.contains("SELECT id FROM held") && page.contains(">executor-1<"), "{page}");
+    namespace.release();
 }

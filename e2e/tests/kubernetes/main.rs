@@ -2,7 +2,11 @@
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 mod faults;
+mod gitops;
 mod harness;
 mod jobs;
 mod lifecycle;
+mod operator;
 mod own_cluster;
+mod reasons;
+mod tutorial;

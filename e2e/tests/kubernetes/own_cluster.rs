@@ -2,11 +2,12 @@
 
 use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
+use rand::{RngExt, SeedableRng};
 use serde_json::json;
 use shuffle_core::Buckets;
 
 use crate::faults::retries;
-use crate::harness::{MAPS, Namespace, ROWS, attempt, run, setting};
+use crate::harness::{MAPS, Namespace, ROWS, Reinstall, attempt, eventually, install_operator, job, run, setting};
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs a cluster"]
@@ -58,7 +59,7 @@ async fn with_everything_on_s3_the_next_driver_reuses_the_map_stage() {
 #[test]
 #[ignore = "needs a cluster"]
 fn one_packet_in_twenty_is_lost_between_the_nodes() {
-    let namespace = Namespace::new();
+    let namespace = Namespace::alone();
     let rule =
         "table ip loss { chain forward { type filter hook forward priority 0; numgen random mod 100 < 5 drop; }; }";
     let cluster = crate::harness::repository().join("e2e/cluster/cluster");
@@ -70,4 +71,40 @@ fn one_packet_in_twenty_is_lost_between_the_nodes() {
     run(cluster.to_str().unwrap(), "on control nft delete table ip loss");
     let status = status.unwrap();
     assert!(retries(&status) == 0 && status["totals"]["bytesReadQuic"].as_i64() > Some(0), "{status}");
+}
+
+#[test]
+#[ignore = "needs a cluster"]
+fn an_operator_that_is_killed_again_and_again_neither_repeats_nor_fails_a_job() {
+    let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
+    install_operator(" --set replicas=0");
+    let pipe = json!({"from": "one", "command": ["sh", "-c", "cat; echo ran >>runs"]});
+    let spec = json!({
+        "volumes": [{"mountPath": "/data", "claimName": "data"}],
+        "steps": [{"name": "one", "sql": "SELECT 1 AS one"}, {"name": "logged", "pipe": pipe}],
+        "outputs": [{"sql": "SELECT * FROM logged"}],
+        "executors": {"instances": 1},
+        "backoffLimit": 0,
+    });
+    namespace.submit_all((0..3).map(|number| job(&format!("job-{number}"), spec.clone())));
+    let cluster = crate::harness::repository().join("e2e/cluster/cluster");
+    let operator = std::env::current_exe().unwrap().parent().unwrap().with_file_name("shuffle-operator");
+    let kubeconfig = setting("CLUSTER_SHARED").replace("/shared", "/credentials/admin.kubeconfig");
+    let (mut random, mut kills) = (rand::rngs::StdRng::seed_from_u64(0), 0);
+    let statuses = eventually("the jobs' end", || {
+        for _ in 0..5 {
+            // Within the cluster's own network, and for longer each time, so that a slow machine gets there too.
+            let life = random.random_range(0.02..0.15) + 0.005 * f64::from(kills);
+            let line = format!(
+                "on control env KUBECONFIG={kubeconfig} timeout -s KILL {life} {} --identity=same --listen=127.0.0.1:0 --worker-image={}",
+                operator.display(),
+                setting("SHUFFLE_TEST_IMAGE")
+            );
+            attempt(cluster.to_str().unwrap(), &line.split(' ').collect::<Vec<_>>(), "").unwrap_err();
+            kills += 1;
+        }
+        namespace.all_succeeded()
+    });
+    assert!(statuses.iter().all(|status| status["attempt"] == 0), "{statuses:?}");
+    assert_eq!(std::fs::read_to_string(namespace.data.join("runs")).unwrap(), "ran\n".repeat(3), "after {kills} kills");
 }

@@ -2,14 +2,17 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, Outcome, Process, Run, eventually, over_numbers};
+use crate::harness::{
+    Folder, Outcome, Process, Run, eventually, over_numbers, shuffle as shuffle_command, shuffle_under,
+};
 
 pub(crate) const MAPS: u64 = 6;
-const ROWS: usize = 3000;
+pub(crate) const ROWS: usize = 3000;
 
 /// A job that is held after its map stage: the first reducers wait at a gate, and the others have not begun.
 pub(crate) struct Held {
@@ -38,8 +41,12 @@ impl Held {
     }
 
     fn keyed_by(key: &str, shuffle: Value) -> Self {
+        Self::with(shuffle_command(), &Self::spec(key, shuffle), &[])
+    }
+
+    pub(crate) fn with(command: Command, spec: &Value, flags: &[&str]) -> Self {
         let folder = Folder::with_numbers(MAPS as usize, ROWS);
-        let mut run = folder.start(&Self::spec(key, shuffle), &[]);
+        let mut run = folder.start_with(command, spec, flags);
         run.until("two reducers wait", |_| waiting(&folder).len() == 2);
         Self { folder, run }
     }
@@ -143,6 +150,53 @@ fn an_input_that_changed_fails_the_job() {
     folder.write("open", "");
     run.finish().ended(1, &["numbers", "changed"]);
     assert!(!folder.path("out").exists());
+}
+
+#[test]
+fn an_input_that_disappeared_fails_the_job() {
+    let Held { folder, run } = Held::new(json!({}));
+    fs::remove_dir_all(folder.path("numbers")).unwrap();
+    run.executors()[0].signal(Signal::KILL);
+    folder.write("open", "");
+    run.finish().ended(1, &["numbers", "disappeared"]);
+    assert!(!folder.path("out").exists());
+}
+
+#[test]
+fn a_loss_is_made_good_through_a_join_and_as_many_stages_as_it_takes() {
+    let mut spec = Held::spec("k", json!({"broadcastThreshold": 0}));
+    spec["steps"][0]["sql"] = json!(
+        "SELECT a.id, n AS key FROM numbers a JOIN (SELECT k, count(*) + k AS n FROM numbers GROUP BY k) b ON a.k = b.k"
+    );
+    let held = Held::with(shuffle_command(), &spec, &[]);
+    held.run.executors()[0].signal(Signal::KILL);
+    let outcome = held.release();
+    let reruns = |stage| outcome.of_stage(stage, "taskAttempts") - outcome.of_stage(stage, "tasks");
+    assert!(
+        outcome.stages().len() >= 4 && (0..3).all(|stage| (1..MAPS).contains(&reruns(stage))),
+        "{}",
+        outcome.report
+    );
+}
+
+#[test]
+#[ignore = "needs root"]
+fn system_an_executor_that_is_cut_off_is_given_up() {
+    let own_network = shuffle_under(&["unshare", "--net", "sh", "-c", r#"ip link set lo up && exec "$@""#, "sh"]);
+    let held = Held::with(own_network, &Held::spec("k", json!({})), &[]);
+    let within = |words: &[&str]| {
+        let target = format!("--target={}", held.run.driver().0);
+        let output = Command::new("nsenter").args([&target, "--net"]).args(words).output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let (sockets, victim) = (within(&["ss", "-Hulpn"]), held.run.executors()[0]);
+    let socket = sockets.lines().find(|socket| socket.contains(&format!("pid={},", victim.0))).unwrap();
+    let port = socket.split_whitespace().find_map(|word| word.strip_prefix("127.0.0.1:")).unwrap();
+    let rules = format!("type filter hook input priority 0; udp sport {port} drop; udp dport {port} drop;");
+    within(&["nft", &format!("table ip cut {{ chain input {{ {rules} }}; }}")]);
+    assert_eq!(held.release().report["executorsLost"], 1);
+    assert!(!victim.is_alive());
 }
 
 #[test]

@@ -18,9 +18,16 @@ pub(crate) fn repository() -> &'static Path {
 }
 
 pub(crate) fn shuffle() -> Command {
+    shuffle_under(&[])
+}
+
+/// `wrapper` is a command that runs the rest of its arguments.
+pub(crate) fn shuffle_under(wrapper: &[&str]) -> Command {
     let binary = std::env::current_exe().unwrap().parent().unwrap().with_file_name("shuffle");
     assert!(binary.exists(), "{} is missing: run `cargo build --workspace` first", binary.display());
-    let mut command = Command::new(binary);
+    let mut words = wrapper.iter().map(Path::new).chain([binary.as_path()]);
+    let mut command = Command::new(words.next().unwrap());
+    command.args(words);
     command.env("AWS_EC2_METADATA_DISABLED", "true").env_remove("RUST_BACKTRACE").stdin(Stdio::null());
     command
 }
@@ -108,7 +115,11 @@ impl Folder {
     }
 
     pub(crate) fn start(&self, spec: &Value, flags: &[&str]) -> Run {
-        let mut command = shuffle();
+        self.start_with(shuffle(), spec, flags)
+    }
+
+    /// `command` is `shuffle`, perhaps under another program.
+    pub(crate) fn start_with(&self, mut command: Command, spec: &Value, flags: &[&str]) -> Run {
         command.arg("run").arg(self.manifest("test", spec)).arg("--work-dir").arg(self.path("work")).args(flags);
         Run::start(command)
     }
@@ -122,8 +133,14 @@ pub(crate) struct Run {
 impl Run {
     pub(crate) fn start(mut command: Command) -> Self {
         let logs = Folder::new();
+        command.arg("--report").arg(logs.path("report.json"));
+        Self::spawn(command, logs)
+    }
+
+    /// For a command that writes no report.
+    pub(crate) fn spawn(mut command: Command, logs: Folder) -> Self {
         let log = |name| File::create(logs.path(name)).unwrap();
-        command.arg("--report").arg(logs.path("report.json")).stdout(log("stdout")).stderr(log("stderr"));
+        command.stdout(log("stdout")).stderr(log("stderr"));
         Self { driver: command.spawn().unwrap(), logs }
     }
 
@@ -137,6 +154,10 @@ impl Run {
 
     pub(crate) fn stderr(&self) -> String {
         fs::read_to_string(self.logs.path("stderr")).unwrap()
+    }
+
+    pub(crate) fn stdout(&self) -> String {
+        fs::read_to_string(self.logs.path("stdout")).unwrap()
     }
 
     pub(crate) fn is_over(&mut self) -> bool {
@@ -155,9 +176,9 @@ impl Run {
         let report = fs::read(self.logs.path("report.json")).ok();
         Outcome {
             status: status.code(),
-            stdout: fs::read_to_string(self.logs.path("stdout")).unwrap(),
+            stdout: self.stdout(),
             stderr: self.stderr(),
-            report: report.map_or(Value::Null, |report| serde_json::from_slice(&report).unwrap()),
+            report: report.and_then(|report| serde_json::from_slice(&report).ok()).unwrap_or_default(),
         }
     }
 }

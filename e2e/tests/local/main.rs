@@ -3,14 +3,21 @@
 
 mod answers;
 mod broadcasts;
+mod commits;
 mod examples;
 mod faults;
 mod harness;
 mod large;
 mod outputs;
+mod page;
+mod proxy;
 mod refusals;
+mod resources;
 mod rows;
 mod s3;
 mod settings;
 mod sql;
 mod steps;
+mod successors;
+mod terminal;
+mod tpc;

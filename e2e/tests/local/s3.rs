@@ -1,6 +1,9 @@
 //! Inputs, outputs and shuffle storage on the test cluster's S3 server.
 
+use std::sync::mpsc;
+
 use futures::TryStreamExt;
+use object_store::ObjectStoreExt;
 use rustix::process::Signal;
 use serde_json::{Value, json};
 use shuffle_core::Buckets;
@@ -8,17 +11,19 @@ use shuffle_s3::S3Buckets;
 use shuffle_s3::testing::{fresh_bucket, unfinished_uploads};
 use tokio::runtime::Runtime;
 
+use crate::commits::{failing, writing};
 use crate::faults::{Held, MAPS};
-use crate::harness::{Folder, over_numbers};
+use crate::harness::{Folder, over_numbers, shuffle};
+use crate::proxy::{self, Harm};
 
-struct Bucket {
+pub(crate) struct Bucket {
     runtime: Runtime,
     buckets: S3Buckets,
     name: String,
 }
 
 impl Bucket {
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let runtime = Runtime::new().unwrap();
         let (buckets, name) = runtime.block_on(fresh_bucket()).unwrap();
         Self { runtime, buckets, name }
@@ -28,7 +33,7 @@ impl Bucket {
         format!("s3://{}/{key}", self.name)
     }
 
-    fn storage(&self) -> Value {
+    pub(crate) fn storage(&self) -> Value {
         json!({"storage": {"s3": {"path": self.url("scratch/")}}})
     }
 
@@ -38,8 +43,18 @@ impl Bucket {
         self.runtime.block_on(objects.try_collect()).unwrap()
     }
 
+    /// The lines of the CSV parts in `out/`, if it has a `_SUCCESS`.
+    fn result(&self) -> Option<Vec<String>> {
+        let (keys, store) = (self.keys("out"), self.buckets.bucket(&self.name));
+        let read = |key: &String| self.runtime.block_on(async { store.get(&key.as_str().into()).await?.bytes().await });
+        let parts = keys.iter().filter(|key| key.starts_with("out/part-")).map(|key| read(key).unwrap());
+        let rows = parts
+            .flat_map(|part| String::from_utf8_lossy(&part).lines().skip(1).map(str::to_owned).collect::<Vec<_>>());
+        keys.contains(&"out/_SUCCESS".to_owned()).then(|| rows.collect())
+    }
+
     #[track_caller]
-    fn assert_no_scratch(&self) {
+    pub(crate) fn assert_no_scratch(&self) {
         assert_eq!(self.keys("scratch"), Vec::<String>::new());
         assert_eq!(self.runtime.block_on(unfinished_uploads(&self.buckets, &self.name)).unwrap(), 0);
     }
@@ -116,4 +131,105 @@ fn a_failed_run_removes_its_objects_and_those_of_a_killed_one() {
         over_numbers("SELECT k / (count(*) - count(*)) FROM numbers GROUP BY k", json!({"shuffle": bucket.storage()}));
     assert!(folder.run(&failing).ended(1, &["by zero"]).total("bytesWritten") > 0);
     bucket.assert_no_scratch();
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
+    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(4, 2000));
+    folder
+        .run(&over_numbers(
+            "",
+            json!({"outputs": [{"sql": "SELECT * FROM numbers", "path": bucket.url("in"), "format": "csv"}]}),
+        ))
+        .succeeded();
+    let (mut seen, (harms, done)) = (std::collections::BTreeSet::new(), mpsc::channel());
+    let mut stalls = 1;
+    // Every kind of request to every key suffers once.
+    let endpoint = proxy::start(move |head| {
+        let line = head.lines().next().unwrap().to_owned();
+        let harm = match line.split_once(' ').unwrap() {
+            _ if !seen.insert(line.clone()) => return Harm::None,
+            ("GET", key) if key.contains(".data") && std::mem::take(&mut stalls) > 0 => Harm::Stall,
+            ("GET", key) if key.contains(".data") || key.contains(".csv") => Harm::Cut,
+            _ => Harm::Throttle,
+        };
+        harms.send(std::mem::discriminant(&harm)).unwrap();
+        harm
+    });
+    let more = json!({
+        "inputs": [{"name": "numbers", "path": bucket.url("in")}],
+        "outputs": [{"sql": "SELECT count(*) AS n FROM numbers GROUP BY text", "path": bucket.url("out"), "format": "csv"}],
+        "shuffle": bucket.storage(),
+        "s3": {"endpoint": endpoint},
+    });
+    let outcome = folder.run(&over_numbers("", more)).succeeded();
+    assert_eq!(bucket.result().unwrap(), vec!["1"; 2000]);
+    assert_eq!(outcome.total("taskAttempts"), outcome.total("tasks"));
+    assert_eq!(done.try_iter().collect::<std::collections::HashSet<_>>().len(), 3);
+    bucket.assert_no_scratch();
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn a_server_that_keeps_throttling_fails_the_job_with_the_cause() {
+    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(2, 2));
+    let mut spec = writing("new", &bucket.url("out"));
+    let is_part = |head: &str| head.starts_with("PUT") && !head.contains("/lease");
+    spec["s3"] = json!({"endpoint": proxy::start(move |head| if is_part(head) { Harm::Throttle } else { Harm::None })});
+    folder.run(&spec).ended(1, &["failed 4 times", "503"]);
+    assert_eq!(bucket.keys("out"), Vec::<String>::new());
+}
+
+/// Kills the driver before the commit's request number `step` reaches the server. Returns what that left in the
+/// folder, or nothing if the commit has fewer.
+fn kill_within_a_commit(step: usize) -> Option<Option<Vec<String>>> {
+    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(2, 2));
+    folder.run(&writing("old", &bucket.url("out"))).succeeded();
+    let (mut writes, (reach, reached)) = (0, mpsc::channel());
+    let mut spec = writing("new", &bucket.url("out"));
+    spec["s3"]["endpoint"] = json!(proxy::start(move |head| {
+        let line = head.lines().next().unwrap();
+        let is_write = line.starts_with("DELETE") || (line.starts_with("PUT") && !line.contains("/lease"));
+        writes += usize::from(is_write && (writes > 0 || line.contains("/_SUCCESS")));
+        if writes < step { Harm::None } else { reach.send(()).map_or(Harm::None, |()| Harm::Stall) }
+    }));
+    let mut run = folder.start(&spec, &[]);
+    crate::harness::eventually("the step", || (reached.try_recv().is_ok() || run.is_over()).then_some(()));
+    run.driver().signal(Signal::KILL);
+    if run.finish().status.is_some() {
+        return None;
+    }
+    let (left, [old, new]) = (bucket.result(), [["old0", "old1"], ["new0", "new1"]]);
+    assert!(left.as_ref().is_none_or(|rows| *rows == old || *rows == new), "step {step}: {left:?}");
+    folder.run(&failing(&bucket.url("out"))).ended(1, &["by zero"]);
+    // The intent is the second write.
+    assert_eq!(bucket.result().unwrap(), if step > 2 { new } else { old }, "step {step}");
+    assert_eq!(bucket.keys("out").len(), 3, "step {step}");
+    Some(left)
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn a_driver_that_is_killed_at_any_step_of_a_commit_loses_nothing() {
+    // At once, as each waits for the dead run's lease to expire. The last two are within the cleaning up.
+    let kills: Vec<_> = (1..=10).map(|step| std::thread::spawn(move || kill_within_a_commit(step))).collect();
+    let left: Vec<_> =
+        kills.into_iter().map(|kill| kill.join().unwrap().unwrap().map(|rows| rows[0].clone())).collect();
+    let [old, new] = ["old0", "new0"].map(|row| Some(row.to_owned()));
+    assert_eq!(left, [vec![old; 3], vec![None; 5], vec![new; 2]].concat());
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn keys_that_the_server_refuses_appear_in_no_log_or_report() {
+    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(1, 2));
+    let mut command = shuffle();
+    command.envs(["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"].map(|name| (name, "hush-hush")));
+    command.env("RUST_LOG", "shuffle=trace");
+    let page = folder.path("page.html");
+    let run = folder.start_with(command, &writing("new", &bucket.url("out")), &["--report", page.to_str().unwrap()]);
+    let outcome = run.finish().ended(2, &[&bucket.name]);
+    let said = [outcome.stdout, outcome.stderr, outcome.report.to_string(), std::fs::read_to_string(page).unwrap()];
+    assert!(!said.concat().contains("hush"), "{said:?}");
 }

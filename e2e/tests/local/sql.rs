@@ -68,3 +68,13 @@ fn explain_shows_schemas_stages_and_writers_and_runs_nothing() {
     }
     assert!(output.status.success() && !folder.path("out").exists());
 }
+
+#[test]
+fn json_keeps_the_floats_that_it_has_no_number_for() {
+    let sql =
+        "SELECT CAST(f AS DOUBLE) AS f, [CAST(f AS FLOAT)] AS l FROM (VALUES ('NaN'), ('-inf'), ('0.1'), (NULL)) t(f)";
+    let expected =
+        r#"{"f":"NaN","l":["NaN"]} {"f":"-Infinity","l":["-Infinity"]} {"f":0.1,"l":[0.1]} {"f":null,"l":[null]} "#;
+    let outcome = Folder::new().run(&json!({"outputs": [{"sql": sql, "format": "json"}]})).succeeded();
+    assert_eq!(outcome.stdout.replace('\n', " "), expected);
+}

@@ -1,28 +1,91 @@
 //! The schemas that are generated from the types.
 
+use std::sync::LazyLock;
+
 use kube::CustomResourceExt;
 use serde_json::{Value, json};
 
-use crate::ShuffleJob;
+use crate::{ShuffleJob, Template};
 
 const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
 
-fn crd() -> Value {
-    let mut crd = json!(ShuffleJob::crd());
-    if let Some(schema) = crd.pointer_mut(SCHEMA) {
-        let status = &mut schema["properties"]["status"];
-        // Helm and Flux take an object with no status for ready.
-        status["default"] = json!({"observedGeneration": -1});
-        status["properties"]["conditions"]["x-kubernetes-list-type"] = json!("map");
-        status["properties"]["conditions"]["x-kubernetes-list-map-keys"] = json!(["type"]);
-        schema["x-kubernetes-validations"] =
-            json!([{"rule": "size(self.metadata.name) <= 63", "message": "the name may have at most 63 characters"}]);
-    }
-    crd
+/// What `kubectl apply` refuses beyond the types: each a place below `spec`, a CEL rule, and its message.
+/// [`ShuffleJob::validate`] makes the same checks where there is no API server.
+const RULES: [(&str, &str, &str); 12] = [
+    ("broadcasts/[]", "has(self.path) != has(self.value)", "a broadcast needs either a path or a value"),
+    ("steps/[]", "has(self.sql) != has(self.pipe)", "a step needs either sql or a pipe"),
+    (
+        "outputs/[]",
+        "has(self.path) || !has(self.partitionBy) || size(self.partitionBy) == 0",
+        "partitionBy needs a path",
+    ),
+    ("outputs/[]", "has(self.path) || !has(self.overwrite) || !self.overwrite", "overwrite needs a path"),
+    (
+        "outputs/[]",
+        "!has(self.format) || self.format != (has(self.path) ? 'table' : 'parquet')",
+        "format: parquet needs a path, and format: table is for printing",
+    ),
+    (
+        "volumes/[]",
+        "has(self.claimName) ? !has(self.configMap) && !has(self.secret) : has(self.configMap) != has(self.secret)",
+        "a volume needs one of claimName, configMap and secret",
+    ),
+    (
+        "shuffle",
+        "!has(self.manager) || self.manager != 'hash' || !has(self.storage) || !has(self.storage.s3)",
+        "manager: hash works only with local storage",
+    ),
+    (
+        "shuffle",
+        "!has(self.consolidateFiles) || !self.consolidateFiles || (has(self.manager) && self.manager == 'hash')",
+        "consolidateFiles works only with manager: hash",
+    ),
+    ("shuffle/memoryFraction", "self > 0.0", "memoryFraction must be above 0"),
+    ("shuffle/storage", "!has(self.local) || !has(self.s3)", "storage is either local or s3"),
+    ("shuffle/storage/local", "!has(self.storageClassName) || has(self.sizeLimit)", "a claim needs a sizeLimit"),
+    (
+        "executors",
+        "!has(self.maxInstances) || self.maxInstances >= (has(self.instances) ? self.instances : 2)",
+        "maxInstances may not be below instances, which is 2 by default",
+    ),
+];
+
+/// Of a whole object, as the types give it: without the rules, and without what is within the pod templates.
+pub(crate) static PLAIN_SCHEMA: LazyLock<Value> =
+    LazyLock::new(|| json!(ShuffleJob::crd()).pointer(SCHEMA).cloned().unwrap_or_default());
+
+fn add_rule(schema: &mut Value, rule: &str, message: &str) {
+    let rules = &mut schema["x-kubernetes-validations"];
+    let earlier = rules.as_array().into_iter().flatten().cloned();
+    *rules = earlier.chain([json!({"rule": rule, "message": message})]).collect();
 }
 
-pub(crate) fn spec_schema() -> Value {
-    crd().pointer(&format!("{SCHEMA}/properties/spec")).cloned().unwrap_or_default()
+fn full_schema() -> Value {
+    let mut schema = PLAIN_SCHEMA.clone();
+    add_rule(&mut schema, "size(self.metadata.name) <= 63", "the name may have at most 63 characters");
+    let status = &mut schema["properties"]["status"];
+    // Helm and Flux take an object with no status for ready.
+    status["default"] = json!({"observedGeneration": -1});
+    status["properties"]["conditions"]["x-kubernetes-list-type"] = json!("map");
+    status["properties"]["conditions"]["x-kubernetes-list-map-keys"] = json!(["type"]);
+    let spec = &mut schema["properties"]["spec"];
+    for (place, rule, message) in RULES {
+        let field = place.split('/').fold(&mut *spec, |schema, step| match step {
+            "[]" => &mut schema["items"],
+            name => &mut schema["properties"][name],
+        });
+        add_rule(field, rule, message);
+    }
+    for role in ["driver", "executors"] {
+        spec["properties"][role]["properties"]["template"]["properties"] = Template::full_schema();
+    }
+    schema
+}
+
+fn crd() -> Value {
+    let mut crd = json!(ShuffleJob::crd());
+    crd.pointer_mut(SCHEMA).into_iter().for_each(|schema| *schema = full_schema());
+    crd
 }
 
 pub fn crd_yaml() -> Result<String, String> {
@@ -32,7 +95,7 @@ pub fn crd_yaml() -> Result<String, String> {
 
 /// For editors. Unlike the CRD's schema, it says itself that unknown fields are errors.
 pub fn json_schema() -> String {
-    let mut spec = spec_schema();
+    let mut spec = full_schema()["properties"]["spec"].take();
     close(&mut spec);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",

@@ -4,7 +4,7 @@ use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{ShuffleJobStatus, Size, Wait};
+use crate::{ShuffleJobStatus, Size, Template, Wait};
 
 /// Declares a struct whose unknown fields are errors, and whose fields after the semicolon may be left out.
 macro_rules! fields {
@@ -238,7 +238,7 @@ fields! {
 
 fields! {
     LocalStorage {;
-        /// Of each executor pod's scratch volume.
+        /// Of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested.
         size_limit: Size,
         /// Makes the volume an ephemeral claim of this class, and not an emptyDir.
         storage_class_name: String,
@@ -248,6 +248,7 @@ fields! {
 fields! {
     S3Storage {
         /// Such as s3://scratch/shuffle/. Jobs may share it.
+        #[schemars(pattern("^s3://"))]
         path: String;
     }
 }
@@ -257,11 +258,16 @@ fields! {
         /// Default: 2.
         #[schemars(range(min = 1, max = 10_000))]
         instances: i32,
+        /// In a cluster, executors are added up to this many while tasks wait, and go when idle. Default: instances.
+        #[schemars(range(min = 1, max = 10_000))]
+        max_instances: i32,
         /// Tasks that each runs at once. Default: 1 in a pod, and a share of the machine's otherwise.
         #[schemars(range(min = 1, max = 1024))]
         cores: i32,
         /// Of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise.
         memory: Size,
+        /// A pod template, laid over each executor's pod. Its container is named `executor`; others are sidecars.
+        template: Template,
     }
 }
 
@@ -272,12 +278,15 @@ fields! {
         cores: i32,
         /// Default: 1Gi.
         memory: Size,
+        /// A pod template, laid over the driver's pod. Its container is named `driver`; others are sidecars.
+        template: Template,
     }
 }
 
 fields! {
     Volume {
         /// An absolute path.
+        #[schemars(pattern("^/"))]
         mount_path: String;
         /// A PersistentVolumeClaim. For an output, pods on every node must be able to write to it.
         claim_name: String,
@@ -291,6 +300,7 @@ fields! {
 fields! {
     S3 {;
         /// The URL of a server other than AWS's. It is addressed in path style.
+        #[schemars(pattern("^https?://"))]
         endpoint: String,
         /// Default: as the AWS SDK finds it, or else us-east-1.
         region: String,

@@ -16,9 +16,11 @@ pub enum Phase {
 pub struct ShuffleJobStatus {
     /// The generation that this status is about.
     pub observed_generation: Option<i64>,
+    /// Where the run stands.
     pub phase: Option<Phase>,
     /// Why the job waits or failed, or what it wrote.
     pub message: Option<String>,
+    /// Ready means finished.
     pub conditions: Option<Vec<Condition>>,
     /// Names the run in its pods, its output's files and its `_SUCCESS`.
     pub run: Option<String>,
@@ -30,10 +32,15 @@ pub struct ShuffleJobStatus {
     pub drivers_lost: Option<i32>,
     /// The attempt's driver, once it has been seen.
     pub driver_pod: Option<String>,
+    /// When the run began, or was resumed.
     pub start_time: Option<Time>,
+    /// When the attempt began to wait for its pods.
     pub attempt_start_time: Option<Time>,
+    /// When the job last gave up its pods to make room for an older job. It is removed once the job runs.
+    pub yield_time: Option<Time>,
+    /// When the run succeeded or failed.
     pub completion_time: Option<Time>,
-    /// From the start to the end.
+    /// From the start to the end, or to the last progress.
     pub duration: Option<String>,
     /// Done, of those planned so far.
     pub stages: Option<String>,
@@ -41,10 +48,12 @@ pub struct ShuffleJobStatus {
     pub tasks: Option<String>,
     /// Those that are running.
     pub executors: Option<i32>,
+    /// Why an executor pod last ended unasked.
+    pub executor_loss: Option<String>,
+    /// The counters of the report's stages, summed.
     pub totals: Option<Totals>,
 }
 
-/// The counters of the report's stages, summed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Totals {

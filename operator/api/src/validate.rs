@@ -26,13 +26,19 @@ impl ShuffleJob {
     pub fn validate(&self) -> Checked {
         let name = self.metadata.name.as_deref().unwrap_or_default();
         require((1..=63).contains(&name.len()), || "metadata.name must have 1 to 63 characters".to_owned())?;
-        let schema = crate::crd::spec_schema();
-        within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, &schema)?;
+        let schema = &crate::crd::PLAIN_SCHEMA["properties"]["spec"];
+        within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, schema)?;
         self.spec
             .check_tables()
             .and(self.spec.check_outputs())
             .and(self.spec.check_shuffle())
-            .and(self.spec.check_pods())
+            .and(self.spec.check_pods())?;
+        let (least, most) = self.spec.executor_range();
+        let is_queued = self.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(pod::KUEUE_QUEUE_LABEL));
+        require(least <= most, || format!("spec.executors.maxInstances may not be below instances, {least}"))?;
+        require(least == most || !is_queued, || {
+            "spec.executors.maxInstances does not work with Kueue, which admits a fixed number of pods".to_owned()
+        })
     }
 }
 
@@ -60,6 +66,13 @@ fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
 }
 
 impl ShuffleJobSpec {
+    /// The fewest and the most executors.
+    pub fn executor_range(&self) -> (usize, usize) {
+        let executors = self.executors.as_ref();
+        let least = executors.and_then(|given| given.instances).unwrap_or(pod::DEFAULT_EXECUTORS);
+        (least as usize, executors.and_then(|given| given.max_instances).unwrap_or(least) as usize)
+    }
+
     fn check_tables(&self) -> Checked {
         let mut seen = BTreeSet::new();
         let inputs = items(&self.inputs).iter().map(|input| &input.name);
@@ -132,8 +145,15 @@ impl ShuffleJobSpec {
     }
 
     fn check_pods(&self) -> Checked {
-        size_within("executors.memory", &self.executors.clone().unwrap_or_default().memory, 128_000_000, 1 << 50)?;
-        size_within("driver.memory", &self.driver.clone().unwrap_or_default().memory, 64_000_000, 1 << 50)?;
+        let (executors, driver) = (self.executors.clone().unwrap_or_default(), self.driver.clone().unwrap_or_default());
+        size_within("executors.memory", &executors.memory, 128_000_000, 1 << 50)?;
+        size_within("driver.memory", &driver.memory, 64_000_000, 1 << 50)?;
+        for (field, role, template) in
+            [("executors", pod::EXECUTOR, executors.template), ("driver", pod::DRIVER, driver.template)]
+        {
+            let parsed = template.map(|template| template.parse(role)).transpose();
+            parsed.map_err(|cause| format!("spec.{field}.template{cause}"))?;
+        }
         let mut paths = BTreeSet::new();
         for (at, volume) in items(&self.volumes).iter().enumerate() {
             let sources = [&volume.claim_name, &volume.config_map, &volume.secret].into_iter().flatten().count();

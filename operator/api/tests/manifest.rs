@@ -49,6 +49,17 @@ fn a_bad_manifest_is_refused_with_the_field_and_the_cause() {
         ("  inputs: [{name: a, path: b}, {name: A, path: c}]", "are named A"),
         ("  broadcasts: [{name: ../up, value: x}]", "cannot name a table"),
         ("  volumes: [{mountPath: data, claimName: c}]", "must be absolute"),
+        ("  executors: {instances: 3, maxInstances: 2}", "maxInstances may not be below instances, 3"),
+        (
+            "  driver: {template: {spec: {nodeSelecter: {a: b}}}}",
+            "spec.driver.template.spec.nodeSelecter is an unknown",
+        ),
+        (
+            "  executors: {template: {spec: {containers: [{name: executor, resources: {limits: {cpu: 1}}, evn: []}]}}}",
+            "spec.executors.template.spec.containers[0].evn is an unknown field",
+        ),
+        ("  driver: {template: {spec: {tolerations: none}}}", "spec.driver.template.spec.tolerations: invalid type"),
+        ("  driver: {template: {spec: {containers: [{name: driver, args: [x]}]}}}", "may not set the container's args"),
         ("  outputs: []", "duplicate"),
         ("  steps: [", "not YAML"),
     ] {

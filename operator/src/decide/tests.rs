@@ -6,6 +6,8 @@ use super::*;
 struct World {
     job: ShuffleJob,
     pods: Vec<Pod>,
+    pulse: Option<Pulse>,
+    older_needs_room: bool,
     now: Timestamp,
 }
 
@@ -15,7 +17,7 @@ impl World {
         spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let mut job = ShuffleJob::new("job", serde_json::from_value(spec).unwrap());
         (job.metadata.uid, job.metadata.generation) = (Some("uid".into()), Some(1));
-        Self { job, pods: Vec::new(), now: Timestamp::UNIX_EPOCH }
+        Self { job, pods: Vec::new(), pulse: None, older_needs_room: false, now: Timestamp::UNIX_EPOCH }
     }
 
     fn running(more: Value) -> Self {
@@ -52,8 +54,15 @@ impl World {
     }
 
     fn pass(&mut self) -> Decision {
-        let decision =
-            decide(&Observed { job: &self.job, pods: &self.pods, progress: None, refusal: None, now: self.now });
+        let decision = decide(&Observed {
+            job: &self.job,
+            pods: &self.pods.iter().collect::<Vec<_>>(),
+            pulse: self.pulse.clone(),
+            refusal: None,
+            setup_trouble: None,
+            older_needs_room: self.older_needs_room,
+            now: self.now,
+        });
         self.job.status = Some(decision.status.clone());
         self.pods.retain(|pod| !decision.delete_pods.contains(&pod.name_any()));
         let attempt = Attempt {
@@ -63,8 +72,14 @@ impl World {
         };
         let worker = crate::pods::Worker { image: "image".into(), pull_policy: None, json_logs: false };
         self.pods.extend(decision.create_driver.then(|| attempt.driver(&worker).unwrap()));
-        self.pods
-            .extend(decision.create_executors.iter().map(|(name, at)| attempt.executor(name, *at, &worker).unwrap()));
+        let executor = |name: &String| attempt.executor(name, decision.driver_address, &worker).unwrap();
+        self.pods.extend(decision.create_executors.iter().map(executor));
+        for pod in &mut self.pods {
+            pod.metadata.creation_timestamp.get_or_insert(Time(self.now));
+            if decision.tell_executors.contains(&pod.name_any()) {
+                pod.annotations_mut().insert(pod::DRIVER_ANNOTATION.into(), String::new());
+            }
+        }
         decision
     }
 
@@ -77,23 +92,31 @@ impl World {
         }
     }
 
+    /// The driver gets a node, or not, and the executors do not.
+    fn leave_unscheduled(&mut self, driver_too: bool, reason: &str, message: &str) {
+        let condition = json!({"type": "PodScheduled", "status": "False", "reason": reason, "message": message});
+        for pod in &mut self.pods {
+            if diagnose::is_driver(pod) && !driver_too {
+                pod.spec.get_or_insert_default().node_name = Some("node".into());
+            } else {
+                pod.status = serde_json::from_value(json!({"conditions": [condition]})).unwrap();
+            }
+        }
+    }
+
+    fn message(&self) -> &str {
+        self.status().message.as_ref().unwrap()
+    }
+
     fn wait(&mut self, seconds: i64) {
         self.now += SignedDuration::from_secs(seconds);
     }
 
     #[track_caller]
     fn assert_settled(&mut self) {
-        let before = self.status().clone();
+        let before = self.job.clone();
         let decision = self.pass();
-        assert_eq!(
-            decision,
-            Decision {
-                status: before,
-                reason: decision.reason,
-                look_again: decision.look_again,
-                ..Decision::default()
-            }
-        );
+        assert!(decision.changes_nothing(&before) && decision.delete_secret.is_none(), "{decision:?}");
     }
 }
 
@@ -129,7 +152,7 @@ fn only_what_the_job_computes_and_the_annotation_start_a_new_run() {
     let mut world = World::succeeded(json!({}));
     let first = world.status().run.clone();
     world.job.spec.ttl_seconds_after_finished = Some(600);
-    world.job.spec.executors.get_or_insert_default().instances = Some(5);
+    world.job.spec.executors = serde_json::from_value(json!({"instances": 5, "maxInstances": 9})).unwrap();
     world.assert_settled();
 
     world.job.annotations_mut().insert(pod::RERUN_ANNOTATION.into(), "1".into());
@@ -167,7 +190,7 @@ fn an_executor_that_is_leaving_is_replaced_at_once_under_another_name() {
     let mut world = World::running(json!({}));
     world.pods[1].metadata.deletion_timestamp = Some(Time(world.now));
     let created = world.pass().create_executors;
-    assert!(created.len() == 1 && created[0].0.ends_with("executor-2"));
+    assert!(created.len() == 1 && created[0].ends_with("executor-2"));
 }
 
 #[test]
@@ -197,4 +220,106 @@ fn an_image_that_cannot_be_pulled_is_named_and_fails_the_job_at_the_start_deadli
     world.wait(30);
     assert_eq!(world.pass().reason, Some(Reason::StartDeadlineExceeded));
     assert!(world.status().message.as_ref().unwrap().contains("cannot pull the image") && world.pods.is_empty());
+}
+
+#[test]
+fn executors_start_beside_the_driver_and_are_told_its_address_once() {
+    let mut world = World::new(json!({}));
+    assert_eq!((world.pass().create_executors.len(), world.pods.len()), (2, 3));
+    world.set("executor", json!({"running": {}}));
+    assert!(world.pass().tell_executors.is_empty() && world.status().phase == Some(Phase::Pending));
+    world.set("driver", json!({"running": {}}));
+    assert_eq!(world.pass().tell_executors.len(), 2);
+    world.assert_settled();
+}
+
+#[test]
+fn executors_grow_while_tasks_wait_and_only_idle_ones_are_released() {
+    let mut world = World::running(json!({"executors": {"maxInstances": 5}}));
+    world.pulse = Some(Pulse { tasks_waiting: 100, ..Pulse::default() });
+    for executors in [4, 5, 5] {
+        world.pass();
+        world.assert_settled();
+        assert_eq!(world.pods.len(), 1 + executors);
+        world.set("executor", json!({"running": {}}));
+    }
+    let names: Vec<String> = world.pods[1..].iter().map(Pod::name_any).collect();
+    world.pulse = Some(Pulse { idle_executors: names[..2].to_vec(), ..Pulse::default() });
+    assert_eq!(world.pass().delete_pods, names[..2]);
+    world.assert_settled();
+    world.pulse = Some(Pulse { idle_executors: names, ..Pulse::default() });
+    world.pass();
+    assert_eq!(world.status().executors, Some(2));
+}
+
+#[test]
+fn ten_thousand_evictions_are_paced_and_leave_the_status_as_it_was() {
+    let mut world = World::running(json!({"executors": {"instances": 2}}));
+    let evicted = json!({"phase": "Failed", "message": "Usage of EmptyDir volume exceeds the limit."});
+    let mut sizes = std::collections::BTreeSet::new();
+    for _ in 0..10_000 {
+        world.pods[2].status = serde_json::from_value(evicted.clone()).unwrap();
+        assert!(world.pass().create_executors.is_empty());
+        world.wait(5);
+        assert_eq!(world.pass().create_executors.len(), 1);
+        sizes.insert(json!(world.status()).to_string().len());
+    }
+    assert!(sizes.len() == 1 && world.message().contains("sizeLimit"), "{}", world.message());
+}
+
+#[test]
+fn a_job_that_holds_room_and_cannot_run_gives_way_to_an_older_one() {
+    let mut world = World::new(json!({"backoffLimit": 0}));
+    world.pass();
+    world.leave_unscheduled(false, "Unschedulable", "0/2 nodes are available: 2 Insufficient cpu. preemption: no");
+    world.wait(10);
+    assert!(world.pass().needs_room && world.pods.len() == 3, "the oldest keeps what it has");
+    world.older_needs_room = true;
+    assert!(world.pass().reason == Some(Reason::WaitingForRoom) && world.pods.is_empty());
+    world.wait(59);
+    world.assert_settled();
+    world.older_needs_room = false;
+    let decision = world.pass();
+    assert!(decision.create_driver && decision.needs_room && world.status().drivers_lost.is_none());
+}
+
+#[test]
+fn a_job_that_holds_nothing_keeps_its_pods_for_the_autoscaler_to_see() {
+    let mut world = World::new(json!({}));
+    world.pass();
+    world.leave_unscheduled(true, "Unschedulable", "2 Insufficient memory.");
+    (world.older_needs_room, world.now) = (true, world.now + SignedDuration::from_secs(10));
+    assert!(world.pass().reason == Some(Reason::PodsBlocked) && world.pods.len() == 3);
+}
+
+#[test]
+fn time_in_a_queue_does_not_count_towards_the_start_deadline() {
+    let mut world = World::new(json!({"startDeadlineSeconds": 30}));
+    world.pass();
+    world.leave_unscheduled(true, "SchedulingGated", "");
+    world.wait(1000);
+    assert_eq!(world.pass().reason, Some(Reason::Queued));
+    world.set("driver", json!({"waiting": {"reason": "ContainerCreating"}}));
+    assert_eq!(world.pass().reason, Some(Reason::Starting));
+    world.wait(30);
+    assert_eq!(world.pass().reason, Some(Reason::StartDeadlineExceeded));
+}
+
+#[test]
+fn a_sidecar_that_outlives_the_driver_neither_hides_the_result_nor_holds_its_room() {
+    let mut world = World::succeeded(json!({}));
+    world.pods[0].status.as_mut().unwrap().phase = Some("Running".into());
+    assert!(world.status().completion_time.is_some() && world.pass().look_again.is_some());
+    world.wait(LINGERING_SECONDS);
+    assert_eq!(world.pass().delete_pods.len(), 1);
+}
+
+#[test]
+fn an_invalid_job_runs_once_it_is_mended_by_an_edit_that_starts_no_run() {
+    let mut world = World::new(json!({"executors": {"maxInstances": 4}}));
+    world.job.labels_mut().insert(pod::KUEUE_QUEUE_LABEL.into(), "batch".into());
+    assert!(world.pass().reason == Some(Reason::InvalidSpec) && world.message().contains("Kueue"));
+    world.assert_settled();
+    world.job.labels_mut().clear();
+    assert!(world.pass().create_driver);
 }

@@ -8,11 +8,11 @@ use std::time::Duration;
 use async_trait::async_trait;
 use bytes::Bytes;
 use shuffle_core::{
-    AttemptId, BroadcastId, ExecutorId, Progress, RunError, StageId, StageOutcome, StageRunner, StageSpec, TaskProduct,
-    TaskResult,
+    AttemptId, BroadcastId, ExecutorId, History, Progress, RunError, StageId, StageOutcome, StageRunner, StageSpec,
+    TaskProduct, TaskResult,
 };
 use shuffle_credentials::Credentials;
-use shuffle_scheduler::{Product, Scheduler};
+use shuffle_scheduler::{Demand, Product, Scheduler};
 use shuffle_transport::{Connection, Endpoint, Request, Stream, ToDriver, ToExecutor, receive_file};
 use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_util::task::AbortOnDropHandle;
@@ -83,18 +83,26 @@ impl Driver {
         Progress { broadcasts: self.shared.broadcasts.progress(), ..progress }
     }
 
+    pub fn history(&self) -> History {
+        self.shared.change(|roster| History { executor_names: roster.names_seen.clone(), ..roster.scheduler.history() })
+    }
+
+    /// How many tasks wait for a slot, and the names of the executors that could go.
+    pub fn demand(&self) -> (u32, Vec<String>) {
+        self.shared.change(|roster| {
+            let Demand { tasks_waiting, idle } = roster.scheduler.demand();
+            (tasks_waiting, idle.iter().filter_map(|id| roster.names_seen.get(id).cloned()).collect())
+        })
+    }
+
     /// For a caller that learns of an executor's end before its silence shows.
     pub fn executor_ended(&self, name: &str, cause: &str) {
-        self.shared.change(|roster| {
-            if let Some((&id, _)) = roster.links.iter().find(|(_, link)| link.name == name) {
-                roster.lose(id, cause);
-            }
-        });
+        self.shared.change(|roster| roster.lose_named(name, cause));
     }
 
     /// Whether it ever did.
     pub fn has_registered(&self, name: &str) -> bool {
-        self.shared.change(|roster| roster.names_seen.contains(name))
+        self.shared.change(|roster| roster.names_seen.values().any(|seen| seen == name))
     }
 
     pub fn is_registered(&self, name: &str) -> bool {
@@ -150,11 +158,12 @@ impl Shared {
         let Stream { mut sender, mut receiver } = stream;
         let (outbox, mut queued) = mpsc::unbounded_channel();
         let id = self.change(|roster| {
+            roster.lose_named(&name, "it has ended, and was started again");
             let id = roster.scheduler.register(roster.now(), connection.peer(), slots);
             tracing::debug!("{name} has registered from {}", connection.peer());
             let welcome = ToExecutor::Welcome { id, setup: self.config.setup.clone() };
             let _ = outbox.send(if roster.stopping { ToExecutor::Stop } else { welcome });
-            roster.names_seen.insert(name.clone());
+            roster.names_seen.insert(id, name.clone());
             roster.links.insert(id, Link { name, connection, outbox, plans_sent: BTreeSet::new() });
             id
         });

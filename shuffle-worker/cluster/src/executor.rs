@@ -17,8 +17,8 @@ use tokio::task::{AbortHandle, JoinSet};
 
 use crate::broadcast::{Copies, copy_path};
 
-/// Each takes as long as QUIC waits for an answer.
-const CONNECTION_TRIES: u32 = 6;
+/// How long the first try at reaching the driver takes. Later ones take longer, up to the second.
+const CONNECTING: [Duration; 2] = [Duration::from_millis(400), Duration::from_secs(5)];
 /// An executor that is asked to leave goes after this long, whether or not its outputs were taken over.
 const LEAVING: Duration = Duration::from_secs(28);
 
@@ -88,15 +88,20 @@ pub async fn run_executor(
     ended.context("lost the driver")
 }
 
+/// A driver listens only once it has examined its inputs, which may take any time. Whoever started this executor
+/// ends it if the driver is gone.
 async fn connect(endpoint: &Endpoint, driver: SocketAddr) -> io::Result<Connection> {
-    for _ in 1..CONNECTION_TRIES {
+    let [mut patience, longest] = CONNECTING;
+    loop {
         // A fresh start soon, as QUIC backs off while the driver is not yet listening.
-        match tokio::time::timeout(Duration::from_secs(2), endpoint.connect(driver, DRIVER_NAME)).await {
-            Ok(connected) => return connected,
-            Err(_) => tracing::info!("waiting for the driver at {driver}"),
+        if let Ok(connected) = tokio::time::timeout(patience, endpoint.connect(driver, DRIVER_NAME)).await {
+            return connected;
+        }
+        patience = (patience + patience / 4).min(longest);
+        if patience == longest {
+            tracing::info!("waiting for the driver at {driver}");
         }
     }
-    endpoint.connect(driver, DRIVER_NAME).await
 }
 
 async fn serve(folder: PathBuf, request: Request, Stream { mut sender, .. }: Stream) -> io::Result<()> {

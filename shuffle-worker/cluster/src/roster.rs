@@ -20,7 +20,7 @@ pub(crate) struct Link {
 pub(crate) struct Roster {
     pub(crate) scheduler: Scheduler,
     pub(crate) links: BTreeMap<ExecutorId, Link>,
-    pub(crate) names_seen: BTreeSet<String>,
+    pub(crate) names_seen: BTreeMap<ExecutorId, String>,
     pub(crate) waiters: BTreeMap<WaitId, oneshot::Sender<Answer>>,
     /// Once set, executors that go are not lost, and new ones are sent away.
     pub(crate) stopping: bool,
@@ -32,7 +32,7 @@ impl Roster {
         Self {
             scheduler,
             links: BTreeMap::new(),
-            names_seen: BTreeSet::new(),
+            names_seen: BTreeMap::new(),
             waiters: BTreeMap::new(),
             stopping: false,
             started: Instant::now(),
@@ -56,6 +56,12 @@ impl Roster {
         if !self.stopping {
             tracing::warn!("lost {}: {cause}", link.name);
             self.scheduler.lost(executor, &format!("{}: {cause}", link.name));
+        }
+    }
+
+    pub(crate) fn lose_named(&mut self, name: &str, cause: &str) {
+        if let Some((&id, _)) = self.links.iter().find(|(_, link)| link.name == name) {
+            self.lose(id, cause);
         }
     }
 

@@ -78,13 +78,15 @@ impl MapStatus {
                 Layout::Indexed => (ShuffleFile::Data { shuffle, attempt }, offset),
                 Layout::FilePerPartition => (ShuffleFile::Partition { shuffle, attempt, partition }, 0),
                 Layout::Consolidated { group, starts } => {
-                    (ShuffleFile::Partition { shuffle, attempt: *group, partition }, starts[partition as usize])
+                    // A start that is missing becomes a block that cannot be read.
+                    let start = starts.get(partition as usize).copied().unwrap_or(0);
+                    (ShuffleFile::Partition { shuffle, attempt: *group, partition }, start)
                 }
             };
             match extents.last_mut() {
                 Some((_, extent, rows)) if extent.file == file => {
                     extent.length += size.bytes;
-                    *rows += size.rows;
+                    *rows = rows.saturating_add(size.rows);
                 }
                 _ => extents.push((partition, Extent { file, offset, length: size.bytes }, size.rows)),
             }

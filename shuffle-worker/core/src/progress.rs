@@ -44,6 +44,15 @@ pub struct Progress {
     pub broadcasts: Vec<BroadcastProgress>,
 }
 
+impl Progress {
+    /// Summed over the stages.
+    pub fn counters(&self) -> Counters {
+        let mut sum = Counters::default();
+        self.stages.iter().for_each(|stage| sum += stage.counters);
+        sum
+    }
+}
+
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct StageProgress {
@@ -55,6 +64,8 @@ pub struct StageProgress {
     pub tasks_done: u32,
     /// Every attempt that was started.
     pub task_attempts: u32,
+    /// By the one task that read most from shuffles.
+    pub most_records_read: u64,
     /// From its first attempt's start to its last one's end.
     pub seconds: f64,
     /// Summed over the latest accepted attempt of each task.
@@ -68,4 +79,12 @@ pub struct BroadcastProgress {
     pub name: String,
     pub bytes: u64,
     pub bytes_served_by_driver: u64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct OutputSummary {
+    /// Absent if the rows were printed.
+    pub path: Option<String>,
+    pub rows: u64,
+    pub files: usize,
 }

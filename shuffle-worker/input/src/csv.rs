@@ -32,6 +32,8 @@ pub(crate) struct Dialect {
     pub(crate) preamble: usize,
     pub(crate) header: bool,
     pub(crate) crlf: bool,
+    /// Whether a space follows each delimiter, and is no part of the value.
+    pub(crate) spaced: bool,
     /// For each field of a record, whether its numbers have a decimal comma.
     pub(crate) decimal_comma: Vec<bool>,
     pub(crate) null_values: Vec<String>,
@@ -45,6 +47,9 @@ impl std::fmt::Display for Dialect {
             char::from(self.delimiter),
             if self.header { "a header" } else { "no header" }
         )?;
+        if self.spaced {
+            formatter.write_str(", a space after each delimiter")?;
+        }
         match self.preamble - usize::from(self.header) {
             0 => {}
             rows => write!(formatter, ", {rows} rows skipped at the top")?,
@@ -148,7 +153,8 @@ impl Reader {
             |cell: &[u8]| cell.is_empty() || self.dialect.null_values.iter().any(|null| null.as_bytes() == cell);
         for (column, at) in columns.iter_mut().zip(&self.fields) {
             if let Some(at) = at {
-                column.append_option(Some(&record[*at]).filter(|cell| !is_null(cell)));
+                let unspaced = record[*at].strip_prefix(b" ").filter(|_| self.dialect.spaced && *at > 0);
+                column.append_option(Some(unspaced.unwrap_or(&record[*at])).filter(|cell| !is_null(cell)));
             }
         }
         Ok(())
@@ -171,6 +177,7 @@ pub fn read_headless(text: Text, schema: SchemaRef, batch_rows: usize) -> Batche
         preamble: 0,
         header: false,
         crlf: false,
+        spaced: false,
         decimal_comma: vec![false; width],
         null_values: Vec::new(),
     };

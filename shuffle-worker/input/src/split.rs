@@ -15,7 +15,8 @@ use crate::{Batches, Blob, InputError, Result, RowGroupFilter, assemble, csv, hi
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Layout {
-    Text(Wrapping),
+    /// With the byte that ends a line.
+    Text(Wrapping, u8),
     Csv(Wrapping, csv::Dialect),
     Json(Wrapping),
     Parquet,
@@ -91,7 +92,9 @@ impl Split {
         };
         let places = columns.iter().map(place).collect();
         Ok(match &self.layout {
-            Layout::Text(wrapping) => text::read(wrapping.open(blob, self.range.clone())?, schema, spec.batch_rows),
+            Layout::Text(wrapping, line_end) => {
+                text::read(wrapping.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
+            }
             Layout::Csv(wrapping, dialect) => {
                 let dialect = csv::Dialect {
                     preamble: if self.range.start == 0 { dialect.preamble } else { 0 },

@@ -185,7 +185,7 @@ impl Table {
         let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
         for (file, _) in &self.files {
             let kind = match &file.layout {
-                Layout::Text(wrapping) => format!("text, {wrapping}"),
+                Layout::Text(wrapping, _) => format!("text, {wrapping}"),
                 Layout::Csv(wrapping, dialect) => format!("CSV, {wrapping}, {dialect}"),
                 Layout::Json(wrapping) => format!("JSON, {wrapping}"),
                 Layout::Parquet => "Parquet".to_owned(),

@@ -26,12 +26,13 @@ pub(crate) fn to_text(mut cells: BinaryBuilder, line_of: impl Fn(usize) -> u64) 
 
 struct Lines {
     text: BufReader<Text>,
+    line_end: u8,
     read: u64,
 }
 
 impl Lines {
-    fn new(text: Text) -> Self {
-        Self { text: BufReader::with_capacity(64 << 10, text), read: 0 }
+    fn new(text: Text, line_end: u8) -> Self {
+        Self { text: BufReader::with_capacity(64 << 10, text), line_end, read: 0 }
     }
 
     /// Without their line ends.
@@ -39,7 +40,7 @@ impl Lines {
         let (first, mut lines, mut line) = (self.read + 1, BinaryBuilder::new(), Vec::new());
         while self.read + 1 - first < most as u64 && lines.values_slice().len() < BATCH_BYTES {
             line.clear();
-            match self.text.by_ref().take(MAX_ROW_BYTES as u64 + 1).read_until(b'\n', &mut line)? {
+            match self.text.by_ref().take(MAX_ROW_BYTES as u64 + 1).read_until(self.line_end, &mut line)? {
                 0 => break,
                 length if length > MAX_ROW_BYTES => return Err(too_long(self.read + 1)),
                 _ => self.read += 1,
@@ -52,8 +53,8 @@ impl Lines {
 }
 
 /// `schema` has one column of text, or none.
-pub(crate) fn read(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
-    let mut lines = Lines::new(text);
+pub(crate) fn read(text: Text, line_end: u8, schema: SchemaRef, batch_rows: usize) -> Batches {
+    let mut lines = Lines::new(text, line_end);
     batches(move || {
         let Some(lines) = lines.next(batch_rows)? else { return Ok(None) };
         let lines: ArrayRef = Arc::new(lines);
@@ -63,7 +64,7 @@ pub(crate) fn read(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches 
 
 /// Lines whose fields are parted by tabs. The last column takes the rest of the line, and `\N` is NULL.
 pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
-    let mut lines = Lines::new(text);
+    let mut lines = Lines::new(text, b'\n');
     batches(move || {
         let first = lines.read + 1;
         let Some(batch) = lines.next(batch_rows)? else { return Ok(None) };

@@ -122,6 +122,10 @@ fn plain_and_ambiguous_files_are_not_second_guessed() {
         &["03/04/2026|1,250|12345678901234567890"],
     );
     assert_reads(&[("t.txt", b"one\r\n\n\"two\",\n\tlast")], "line Utf8", &["one", "", "\"two\",", "\tlast"]);
+    assert_reads(&[("t.txt", b"one\r\rtwo\r")], "line Utf8", &["one", "", "two"]);
+    assert_reads(&[("t.txt", b"one\rline\n")], "line Utf8", &["one\rline"]);
+    assert_reads(&[("t.csv", b"a, b\nx, y\nz, \n")], "a Utf8, b Utf8", &["x|y", "z|NULL"]);
+    assert_reads(&[("t.csv", b"a,b\nx, y\n")], "a Utf8, b Utf8", &["x| y"]);
 }
 
 #[test]

@@ -88,7 +88,7 @@ impl<W: Write + Send> Encoder<W> {
                 writer.write(&RecordBatch::new_empty(schema.clone()))?;
                 Self::Csv(Box::new(writer))
             }
-            Format::Json => Self::Json(arrow::json::WriterBuilder::new().with_explicit_nulls(true).build(out)),
+            Format::Json => Self::Json(crate::json_writer(out)),
             Format::Text | Format::Table => Self::Text(out),
         })
     }

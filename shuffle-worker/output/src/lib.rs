@@ -1,4 +1,4 @@
-//! Writes a job's outputs and commits them, on a file system or on S3. docs/outputs.md has the protocol.
+//! Writes a job's outputs and commits them, on a file system or on S3. docs/inputs-and-outputs.md has the protocol.
 //!
 //! A folder with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed.
 
@@ -6,6 +6,7 @@ mod commit;
 mod destination;
 mod encode;
 mod folder;
+mod json;
 mod lease;
 mod overlap;
 mod owner;
@@ -16,6 +17,7 @@ mod scratch;
 pub use commit::{Claim, Committed};
 pub use destination::Destination;
 pub use encode::{Format, check_schema};
+pub use json::json_writer;
 pub use overlap::{overlaps, resolve};
 pub use owner::Owner;
 pub use parts::{PartWriter, StagedPart, Staging};

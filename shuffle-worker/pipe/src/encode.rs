@@ -4,7 +4,6 @@ use arrow::array::{Array, RecordBatch};
 use arrow::datatypes::Schema;
 use arrow::error::ArrowError;
 use arrow::ipc::writer::StreamWriter;
-use arrow::json::writer::LineDelimited;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use crate::Format;
@@ -31,12 +30,7 @@ impl Encoder {
                 bytes = std::mem::take(writer.get_mut());
             }
             (_, Format::Csv) => arrow::csv::WriterBuilder::new().with_header(false).build(&mut bytes).write(batch)?,
-            (_, Format::Json) => {
-                arrow::json::WriterBuilder::new()
-                    .with_explicit_nulls(true)
-                    .build::<_, LineDelimited>(&mut bytes)
-                    .write(batch)?;
-            }
+            (_, Format::Json) => shuffle_output::json_writer(&mut bytes).write(batch)?,
             _ => bytes = tab_separated(batch)?.into_bytes(),
         }
         Ok(bytes)

@@ -76,6 +76,8 @@ pub struct OutputDefinition {
 #[derive(Clone, Copy, Debug)]
 pub struct Executors {
     pub instances: u32,
+    /// What they may grow to. Stages are cut for so many.
+    pub most_instances: u32,
     pub cores: u32,
     /// Of each, in bytes.
     pub memory: u64,
@@ -83,6 +85,6 @@ pub struct Executors {
 
 impl Executors {
     pub(crate) fn slots(&self) -> u32 {
-        self.instances.saturating_mul(self.cores)
+        self.most_instances.saturating_mul(self.cores)
     }
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use shuffle_core::{Buckets, Place, RunError, StageOutcome, StageRunner};
+use shuffle_core::{Buckets, OutputSummary, Place, RunError, StageOutcome, StageRunner};
 use shuffle_output::{Claim, Destination, Owner, Scratch, Staging, overlaps};
 
 use self::program::Program;
@@ -20,14 +20,6 @@ use crate::{EngineSetup, JobDefinition, codec, row_file};
 
 /// How often the job may start over, because rows that it had built on were lost and came out differently.
 const FRESH_STARTS: u32 = 3;
-
-#[derive(Clone, Debug, serde::Serialize)]
-pub struct OutputSummary {
-    /// Absent if the rows were printed.
-    pub path: Option<String>,
-    pub rows: u64,
-    pub files: usize,
-}
 
 /// A job that has passed every check.
 pub struct Job {
@@ -110,13 +102,14 @@ impl Job {
         Ok(EngineSetup { shuffle, key: *key, storage, memory: self.tuning.memory, base_dir, withheld })
     }
 
-    /// Runs all stages, and then commits or prints each output.
-    pub async fn run(&self, runner: &dyn StageRunner) -> Result<Vec<OutputSummary>> {
+    /// Runs all stages, calls `computed`, and then commits or prints each output.
+    pub async fn run(&self, runner: &dyn StageRunner, computed: impl FnOnce()) -> Result<Vec<OutputSummary>> {
         if let Some(earlier) = self.committed_earlier().await? {
             tracing::info!("an earlier attempt of this run has committed every output");
             return Ok(earlier);
         }
         let outcomes = self.compute(runner).await;
+        computed();
         runner.stop().await;
         let mut summaries = Vec::new();
         for (at, outcome) in outcomes?.into_iter().enumerate() {

@@ -21,7 +21,7 @@ pub use definition::{
     TableDefinition, Work,
 };
 pub use engine::{Engine, EngineSetup};
-pub use job::{Job, OutputSummary};
+pub use job::Job;
 
 /// Plans recurse as deeply as the SQL nests. The stacks cost only the pages that are touched.
 const STACK_BYTES: usize = 256 << 20;

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use shuffle_core::{ExecutorId, Location, StageId};
+use shuffle_core::{AttemptEnd, ExecutorId, Location, StageId};
 
 use crate::stage::Output;
 use crate::{Action, Scheduler};
@@ -17,6 +17,8 @@ pub(crate) struct Executor {
     pub(crate) slots: u32,
     pub(crate) free_slots: BTreeSet<u32>,
     pub(crate) launched: u64,
+    /// When it registered, or its last attempt ended.
+    pub(crate) busy_until: Duration,
     pub(crate) leaving: Option<Leaving>,
 }
 
@@ -33,8 +35,10 @@ impl Scheduler {
         self.executors_seen += 1;
         self.first_registration.get_or_insert(now);
         let location = Location::Executor { id, address };
-        self.executors
-            .insert(id, Executor { location, slots, free_slots: (0..slots).collect(), launched: 0, leaving: None });
+        self.executors.insert(
+            id,
+            Executor { location, slots, free_slots: (0..slots).collect(), launched: 0, busy_until: now, leaving: None },
+        );
         id
     }
 
@@ -45,8 +49,11 @@ impl Scheduler {
             self.stage_mut(stage).forget(map);
         }
         for attempt in self.running_where(|attempt| attempt.executor == id) {
-            if let Some(attempt) = self.end(attempt).filter(|_| executor.leaving.is_none()) {
-                self.blame(attempt, &format!("its executor was lost: {cause}"));
+            let cause = format!("its executor was lost: {cause}");
+            if let Some(attempt) = self.end(attempt, AttemptEnd::Failed(cause.clone()))
+                && executor.leaving.is_none()
+            {
+                self.blame(attempt, &cause);
             }
         }
         for leaving in self.executors.values_mut().filter_map(|other| other.leaving.as_mut()) {

@@ -7,11 +7,14 @@
 //! the accepted outputs of its inputs.
 
 mod action;
+mod demand;
 mod executors;
+mod history;
 mod placement;
 mod recovery;
 mod scheduler;
 mod stage;
 
 pub use action::{Action, Assignment, Product, WaitId};
+pub use demand::Demand;
 pub use scheduler::{Config, Scheduler};

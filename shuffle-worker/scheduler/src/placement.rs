@@ -13,6 +13,9 @@ const STRAGGLER_FACTOR: u32 = 3;
 const SHORTEST_STRAGGLER: Duration = Duration::from_secs(1);
 /// The most actions from one poll. Each launch holds its list of blocks, and a thousand such lists are a gigabyte.
 const BURST: usize = 128;
+const TASKS_WEIGHED: usize = 16;
+/// The blocks of more map tasks are spread too evenly for any executor to be near them.
+const MOST_MAPS_WEIGHED: usize = 64;
 
 impl Scheduler {
     pub(crate) fn place_tasks(&mut self, now: Duration) {
@@ -35,14 +38,40 @@ impl Scheduler {
         });
         let runnable: Vec<StageId> = runnable.map(|stage| stage.id).collect();
         for &stage in &runnable {
-            while let Some(&partition) = self.stage(stage).pending.first() {
-                let Some(executor) = self.freest_executor(None).filter(|_| self.actions.len() < BURST) else { return };
+            while !self.stage(stage).pending.is_empty()
+                && self.actions.len() < BURST
+                && let Some(executor) = self.freest_executor(None)
+                && let Some(partition) = self.nearest_task(stage, executor)
+            {
                 self.launch(now, stage, partition, executor);
             }
         }
-        if self.config.speculation {
+        let waiting = runnable.iter().map(|stage| self.stage(*stage).pending.len() as u32).sum();
+        self.backlog = (waiting > 0).then(|| (self.backlog.map_or(now, |(since, _)| since), waiting));
+        if self.config.speculation && waiting == 0 {
             runnable.into_iter().for_each(|stage| self.speculate(now, stage));
         }
+    }
+
+    /// The next task, or one soon after it that reads most of its input from the executor's own disk. No slot is left
+    /// idle to wait for a better task.
+    fn nearest_task(&self, stage: StageId, executor: ExecutorId) -> Option<u32> {
+        let (stage, here) = (self.stage(stage), self.executors.get(&executor)?.location);
+        let is_near = |task: &u32| {
+            let (mut near, mut all) = (0, 0);
+            for input in &stage.spec.inputs {
+                let Some(slice) = &input.reads[*task as usize] else { continue };
+                if slice.maps.len() > MOST_MAPS_WEIGHED {
+                    return false;
+                }
+                for block in self.stage(input.stage).blocks(slice) {
+                    all += block.extent.length;
+                    near += if block.location == here { block.extent.length } else { 0 };
+                }
+            }
+            3 * near > 2 * all
+        };
+        stage.pending.iter().copied().take(TASKS_WEIGHED).find(is_near).or(stage.pending.first().copied())
     }
 
     /// By stage id: whether it is incomplete, and someone is waiting for it or for a stage that reads it.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use shuffle_core::{AttemptId, Block, RunError, StageId, StageKind, TaskFailure};
+use shuffle_core::{AttemptEnd, AttemptId, Block, RunError, StageId, StageKind, TaskFailure};
 
 use crate::Scheduler;
 use crate::scheduler::Attempt;
@@ -13,7 +13,7 @@ const TRIES: u32 = 4;
 
 impl Scheduler {
     pub fn failed(&mut self, id: AttemptId, failure: TaskFailure) {
-        let Some(attempt) = self.end(id) else { return };
+        let Some(attempt) = self.end(id, AttemptEnd::Failed(failure.to_string())) else { return };
         match failure {
             TaskFailure::Fetch { block, cause } => self.unreadable(&block, &cause),
             TaskFailure::Transient(cause) => self.blame(attempt, &cause),

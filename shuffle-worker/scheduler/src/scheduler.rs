@@ -2,7 +2,10 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use shuffle_core::{AttemptId, Counters, ExecutorId, Location, Progress, RunError, StageId, StageKind, StageSpec};
+use shuffle_core::{
+    AttemptEnd, AttemptId, AttemptRecord, Counters, ExecutorId, Location, Progress, RunError, StageId, StageKind,
+    StageOutcome, StageSpec,
+};
 
 use crate::executors::Executor;
 use crate::stage::{Output, Stage};
@@ -33,6 +36,8 @@ pub(crate) struct Attempt {
 /// Times are durations since any one moment.
 pub struct Scheduler {
     pub(crate) config: Config,
+    /// The latest time that it was told.
+    pub(crate) now: Duration,
     pub(crate) stages: Vec<Stage>,
     /// Stages before this one were dropped when the job had to start over.
     pub(crate) first_live_stage: usize,
@@ -41,6 +46,9 @@ pub struct Scheduler {
     pub(crate) executors_lost: u32,
     pub(crate) first_registration: Option<Duration>,
     pub(crate) starved_since: Option<Duration>,
+    /// Since when tasks have found no slot, and how many.
+    pub(crate) backlog: Option<(Duration, u32)>,
+    pub(crate) ended: Vec<AttemptRecord>,
     pub(crate) running: BTreeMap<AttemptId, Attempt>,
     pub(crate) next_attempt: u64,
     pub(crate) waits: BTreeMap<WaitId, Vec<StageId>>,
@@ -54,6 +62,9 @@ impl Scheduler {
         Self {
             next_attempt: config.first_attempt,
             config,
+            now: Duration::ZERO,
+            backlog: None,
+            ended: Vec::new(),
             stages: Vec::new(),
             first_live_stage: 0,
             executors: BTreeMap::new(),
@@ -97,7 +108,8 @@ impl Scheduler {
     }
 
     pub fn succeeded(&mut self, now: Duration, id: AttemptId, product: Product, counters: Counters) {
-        let Some(attempt) = self.end(id) else { return };
+        self.now = now;
+        let Some(attempt) = self.end(id, AttemptEnd::Succeeded) else { return };
         let Attempt { stage, partition, .. } = attempt;
         let output = match product {
             Product::Result(result) => Output::Result(result),
@@ -134,13 +146,17 @@ impl Scheduler {
 
     /// Call after anything has happened, and a few times a second.
     pub fn poll(&mut self, now: Duration) -> Vec<Action> {
+        self.now = now;
         let complete = |stages: &[StageId]| stages.iter().all(|stage| self.stage(*stage).is_complete());
         let answerable: Vec<WaitId> = self.waits.iter().filter(|(_, s)| complete(s)).map(|(wait, _)| *wait).collect();
         for wait in answerable {
             let stages = self.waits.remove(&wait).unwrap_or_default();
-            let outcomes = stages.iter().map(|stage| self.stage(*stage).outcome()).collect();
-            for stage in stages {
+            let outcomes: Vec<_> = stages.iter().map(|stage| self.stage(*stage).outcome()).collect();
+            for (stage, outcome) in stages.into_iter().zip(&outcomes) {
                 let stage = self.stage_mut(stage);
+                if let StageOutcome::Shuffle(shuffle) = outcome {
+                    stage.measured = Some(shuffle.partitions.clone());
+                }
                 stage.delivered = stage.spec.kind == StageKind::Result;
             }
             self.actions.push(Action::Answer(wait, Ok(outcomes)));
@@ -175,10 +191,12 @@ impl Scheduler {
     }
 
     /// Takes a running attempt off the books.
-    pub(crate) fn end(&mut self, id: AttemptId) -> Option<Attempt> {
+    pub(crate) fn end(&mut self, id: AttemptId, end: AttemptEnd) -> Option<Attempt> {
         let attempt = self.running.remove(&id)?;
+        self.remember(&attempt, end);
         if let Some(executor) = self.executors.get_mut(&attempt.executor) {
             executor.free_slots.insert(attempt.slot);
+            executor.busy_until = self.now;
         }
         let stage = self.stage_mut(attempt.stage);
         stage.tasks[attempt.partition as usize].running.retain(|other| *other != id);
@@ -187,7 +205,7 @@ impl Scheduler {
     }
 
     fn cancel(&mut self, id: AttemptId) {
-        if let Some(attempt) = self.end(id) {
+        if let Some(attempt) = self.end(id, AttemptEnd::Cancelled) {
             self.actions.push(Action::Cancel(attempt.executor, id));
         }
     }

@@ -42,6 +42,8 @@ pub(crate) struct Stage {
     /// Of the accepted attempts.
     pub(crate) durations: Vec<Duration>,
     pub(crate) active: Option<(Duration, Duration)>,
+    /// The sizes of its reduce partitions, as the planner was given them.
+    pub(crate) measured: Option<Vec<BlockSize>>,
 }
 
 impl Stage {
@@ -58,6 +60,7 @@ impl Stage {
             attempts: 0,
             durations: Vec::new(),
             active: None,
+            measured: None,
         };
         for (partition, status) in (0..).zip(restored) {
             stage.accept(partition, Output::Map(status, Location::ObjectStore));
@@ -148,6 +151,7 @@ impl Stage {
             // A stage that has served its purpose stays done, even if its outputs are lost afterwards.
             tasks_done: if self.wanted { self.done } else { self.spec.tasks },
             task_attempts: self.attempts,
+            most_records_read: self.tasks.iter().map(|task| task.counters.records_read).max().unwrap_or(0),
             seconds: self.active.map_or(0.0, |(first, last)| (last - first).as_secs_f64()),
             counters,
         }

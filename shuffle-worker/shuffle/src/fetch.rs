@@ -25,7 +25,7 @@ type Piece = (Block, Extent);
 
 /// The blocks' bytes in order, each block in one or more pieces. At most `budget` bytes are asked for and not yet
 /// dropped by a consumer that drops each piece before it takes the next.
-pub(crate) fn fetch(
+pub fn fetch(
     storage: Arc<Storage>,
     blocks: Vec<Block>,
     budget: usize,

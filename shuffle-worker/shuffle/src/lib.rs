@@ -17,6 +17,7 @@ mod spill;
 mod storage;
 mod writer;
 
+pub use fetch::fetch;
 pub use frame::{Damage, FrameCodec, FrameSplitter, Key};
 pub use index::Index;
 pub use inspect::{BlockReport, MapOutputFiles};

@@ -9,9 +9,9 @@ use tokio::io::AsyncReadExt;
 /// Above the plan of a stage that scans a million files.
 const MAX_MESSAGE_BYTES: u32 = 512 << 20;
 
-pub struct Sender(pub(crate) quinn::SendStream);
+pub struct Sender(pub quinn::SendStream);
 
-pub struct Receiver(pub(crate) quinn::RecvStream);
+pub struct Receiver(pub quinn::RecvStream);
 
 pub struct Stream {
     pub sender: Sender,

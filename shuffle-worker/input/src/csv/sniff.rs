@@ -97,10 +97,16 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
         preamble: preamble + usize::from(header),
         header,
         crlf: memchr::memchr(b'\n', &sample.text).is_some_and(|end| sample.text[..end].ends_with(b"\r")),
+        // Naming the delimiter turns this guess off.
+        spaced: options.delimiter.is_none() && header && width > 1 && table.len() > 1 && table.iter().all(is_spaced),
         decimal_comma: kinds.iter().map(|column| column.decimal_comma).collect(),
         null_values,
     };
     Ok(Sniffed { dialect, columns: names.into_iter().zip(kinds.iter().map(|column| column.kind)).collect(), notes })
+}
+
+fn is_spaced(row: &Row) -> bool {
+    row.iter().skip(1).all(|cell| cell.starts_with(' '))
 }
 
 fn filled(row: &[String]) -> usize {

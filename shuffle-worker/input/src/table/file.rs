@@ -76,9 +76,11 @@ impl File {
 
         let (wrapping, sample) = Wrapping::detect(&open, options.encoding()?, sample_bytes)?;
         let bytes = if sample.is_whole { sample.text.len() as u64 } else { blob.size * wrapping.expansion() };
-        let lines = memchr::memchr_iter(b'\n', &sample.text).count().max(1);
+        // Old Macs end lines with CR alone.
+        let line_end = if !sample.text.contains(&b'\n') && sample.text.contains(&b'\r') { b'\r' } else { b'\n' };
+        let lines = memchr::memchr_iter(line_end, &sample.text).count().max(1);
         let rows = (bytes as f64 * lines as f64 / sample.text.len().max(1) as f64) as u64;
-        let (mut by_line, mut notes) = (wrapping.is_plain(), Vec::new());
+        let (mut by_line, mut notes) = (wrapping.is_plain() && line_end == b'\n', Vec::new());
         let (layout, guesses): (_, Vec<(String, Guess)>) = match format {
             Format::Csv => {
                 let sniffed = csv::sniff(&sample, options, declared)?;
@@ -103,7 +105,7 @@ impl File {
             }
             _ => {
                 let name = declared.and_then(|schema| schema.fields().first()).map_or("line", |field| field.name());
-                (Layout::Text(wrapping), vec![(name.to_owned(), Guess::Kind(Kind::Text))])
+                (Layout::Text(wrapping, line_end), vec![(name.to_owned(), Guess::Kind(Kind::Text))])
             }
         };
         let each = bytes / guesses.len().max(1) as u64 + 4 * rows;

@@ -107,6 +107,44 @@ fn the_job_starts_over_if_rows_change_under_a_result_that_the_planner_has_used()
     assert_eq!(only_launch(&mut scheduler).stage, fresh);
 }
 
+#[test]
+fn a_task_goes_to_the_executor_that_has_its_input() {
+    let mut scheduler = scheduler(false);
+    (0..2).for_each(|_| _ = register(&mut scheduler));
+    let launches = |scheduler: &mut Scheduler| -> Vec<(ExecutorId, Assignment)> {
+        let launch = |action| if let Action::Launch(executor, task) = action { Some((executor, task)) } else { None };
+        scheduler.poll(NOW).into_iter().filter_map(launch).collect()
+    };
+    let map = scheduler.submit(stage(2, Some(1), &[], false)).unwrap();
+    launches(&mut scheduler).iter().for_each(|(_, task)| succeed(&mut scheduler, task, 0));
+    let mut crosswise = stage(2, None, &[(map, 2)], false);
+    crosswise.inputs[0].reads = [1..2, 0..1].map(|maps| Some(Slice { partitions: 0..1, maps })).to_vec();
+    scheduler.submit(crosswise).unwrap();
+    let placed: Vec<_> =
+        launches(&mut scheduler).into_iter().map(|(executor, task)| (executor.0, task.partition)).collect();
+    assert_eq!(placed, [(0, 1), (1, 0)]);
+}
+
+#[test]
+fn a_lasting_backlog_asks_for_executors_and_one_is_idle_only_once_its_outputs_are_read() {
+    let mut scheduler = scheduler(false);
+    let first = register(&mut scheduler);
+    let demand_at = |scheduler: &mut Scheduler, seconds| {
+        assert!(scheduler.poll(Duration::from_secs(seconds)).is_empty());
+        scheduler.demand()
+    };
+    let map = scheduler.submit(stage(3, Some(1), &[], false)).unwrap();
+    let task = only_launch(&mut scheduler);
+    assert_eq!([0, 1].map(|seconds| demand_at(&mut scheduler, seconds).tasks_waiting), [0, 2]);
+    succeed(&mut scheduler, &task, 0);
+    (0..2).for_each(|_| _ = run_next(&mut scheduler, 0));
+    let second = register(&mut scheduler);
+    assert_eq!([1, 60].map(|seconds| demand_at(&mut scheduler, seconds).idle), [vec![], vec![second]]);
+    scheduler.submit(stage(1, None, &[(map, 3)], false)).unwrap();
+    run_next(&mut scheduler, 0);
+    assert_eq!(demand_at(&mut scheduler, 60).idle, [first, second]);
+}
+
 mod large {
     use super::*;
 

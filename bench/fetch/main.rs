@@ -1,0 +1,135 @@
+//! `fetch RUNS` prints the median MB/s over loopback of TCP, of a bare quinn stream, and of a reducer's fetching.
+//!
+//! The first two send from memory. The blocks are read from a file, as they are in a job.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use bytes::Bytes;
+use futures::TryStreamExt;
+use shuffle_blocks::{SharedCounters, Storage};
+use shuffle_core::{
+    AttemptId, Block, BroadcastId, BroadcastSource, ExecutorId, Extent, Location, ShuffleFile, ShuffleSettings,
+    StageId, TaskFailure, TaskServices,
+};
+use shuffle_credentials::{Credentials, EXECUTOR_NAME, RunCredentials};
+use shuffle_transport::{Endpoint, Peers, Request, Stream, send_extents};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const BLOCK_BYTES: usize = 1 << 20;
+const BLOCKS: usize = 1024;
+const FILE: ShuffleFile = ShuffleFile::Data { shuffle: StageId(0), attempt: AttemptId(0) };
+const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
+
+fn main() -> Result<()> {
+    let runs: usize = std::env::args().nth(1).context("usage: fetch RUNS")?.parse()?;
+    let (folder, credentials) = (tempfile::TempDir::new()?, RunCredentials::generate()?.executor);
+    std::fs::write(folder.path().join(FILE.name()), vec![7; BLOCKS * BLOCK_BYTES])?;
+    let runtime = || tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
+    let (server, client) = (runtime()?, runtime()?);
+    let (tcp, quic) = server.block_on(serve(folder.path().to_owned(), &credentials))?;
+
+    let measure = async move {
+        let endpoint = Endpoint::bind(LOOPBACK, &credentials)?;
+        let mut speeds = [Vec::new(), Vec::new(), Vec::new()];
+        for _ in 0..runs {
+            speeds[0].push(speed(read_tcp(tcp)).await?);
+            speeds[1].push(speed(read_stream(&endpoint, quic)).await?);
+            speeds[2].push(speed(read_blocks(&endpoint, quic, folder.path())).await?);
+        }
+        for mut speeds in speeds {
+            speeds.sort_unstable();
+            println!("{}", speeds[runs / 2]);
+        }
+        Ok(())
+    };
+    client.block_on(client.spawn(measure))?
+}
+
+async fn speed(transfer: impl Future<Output = Result<usize>>) -> Result<u64> {
+    let started = Instant::now();
+    let bytes = transfer.await?;
+    ensure!(bytes == BLOCKS * BLOCK_BYTES, "only {bytes} bytes arrived");
+    Ok((bytes as f64 / 1e6 / started.elapsed().as_secs_f64()) as u64)
+}
+
+async fn serve(folder: PathBuf, credentials: &Credentials) -> Result<(SocketAddr, SocketAddr)> {
+    let (listener, endpoint) = (TcpListener::bind(LOOPBACK).await?, Endpoint::bind(LOOPBACK, credentials)?);
+    let (addresses, block) = ((listener.local_addr()?, endpoint.address()?), Bytes::from(vec![7; BLOCK_BYTES]));
+    let over_tcp = block.clone();
+    tokio::spawn(async move {
+        while let Ok((mut client, _)) = listener.accept().await {
+            for _ in 0..BLOCKS {
+                client.write_all(&over_tcp).await?;
+            }
+        }
+        std::io::Result::Ok(())
+    });
+    tokio::spawn(endpoint.serve(move |_, request, Stream { mut sender, .. }| {
+        let (folder, block) = (folder.clone(), block.clone());
+        async move {
+            if let Request::Extents(extents) = request {
+                return send_extents(&mut sender, folder, extents).await;
+            }
+            Ok(sender.0.write_all_chunks(&mut vec![block; BLOCKS]).await?)
+        }
+    }));
+    Ok(addresses)
+}
+
+async fn read_tcp(server: SocketAddr) -> Result<usize> {
+    let (mut stream, mut buffer, mut bytes) = (TcpStream::connect(server).await?, vec![0; BLOCK_BYTES], 0);
+    while let length @ 1.. = stream.read(&mut buffer).await? {
+        bytes += length;
+    }
+    Ok(bytes)
+}
+
+async fn read_stream(endpoint: &Endpoint, server: SocketAddr) -> Result<usize> {
+    let connection = endpoint.connect(server, EXECUTOR_NAME).await?;
+    let (mut stream, mut buffer, mut bytes) =
+        (connection.request(&Request::File(FILE)).await?, vec![0; BLOCK_BYTES], 0);
+    while let Some(length) = stream.receiver.0.read(&mut buffer).await? {
+        bytes += length;
+    }
+    Ok(bytes)
+}
+
+struct NoBroadcasts;
+
+#[async_trait::async_trait]
+impl BroadcastSource for NoBroadcasts {
+    async fn file(&self, id: BroadcastId) -> Result<PathBuf, TaskFailure> {
+        Err(TaskFailure::Permanent(format!("there is no broadcast {id}")))
+    }
+}
+
+async fn read_blocks(endpoint: &Endpoint, address: SocketAddr, folder: &Path) -> Result<usize> {
+    let services = TaskServices {
+        executor: ExecutorId(0),
+        shuffle_dir: folder.to_owned(),
+        peers: Arc::new(Peers::new(endpoint.clone())),
+        broadcasts: Arc::new(NoBroadcasts),
+    };
+    let block = |map: u32| Block {
+        stage: StageId(0),
+        map,
+        attempt: FILE.attempt(),
+        location: Location::Executor { id: ExecutorId(1), address },
+        partition: 0,
+        extent: Extent { file: FILE, offset: u64::from(map) * BLOCK_BYTES as u64, length: BLOCK_BYTES as u64 },
+        rows: 1,
+    };
+    let settings = ShuffleSettings::default();
+    let (blocks, budget) = ((0..BLOCKS as u32).map(block).collect(), settings.max_size_in_flight);
+    let pieces =
+        shuffle_blocks::fetch(Storage::new(settings, None, services, None)?, blocks, budget, SharedCounters::default());
+    Ok(pieces.try_fold(0, async |bytes, (_, piece)| Ok(bytes + piece.len())).await?)
+}

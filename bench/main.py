@@ -1,0 +1,40 @@
+"""Prints the tables of docs/benchmarks.md. bench/run starts it."""
+
+import argparse
+
+import kubernetes
+import ours
+import peers
+import scaling
+from workloads import generate
+
+TABLES = {
+    "workloads": peers.four_workloads,
+    "tpch": peers.tpc_h,
+    "start-up": scaling.start_up,
+    "growth": scaling.growth,
+    "partitions": scaling.partitions,
+    "writers": scaling.writers,
+    "skew": scaling.skew,
+    "fetch": scaling.fetch,
+    "operator": kubernetes.operator,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="bench/run")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all but the last")
+    parser.add_argument("--runs", type=int, default=3, help="of which the median is taken")
+    parser.add_argument("--scale", type=float, default=1, help="of the data; at 1, TPC-H has scale factor 5")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()}")
+    ours.SCRATCH.mkdir(parents=True, exist_ok=True)
+    data = generate(arguments.scale)
+    for table in arguments.tables or list(TABLES)[:-1]:
+        TABLES[table](data, arguments.runs)
+    ours.fresh(ours.SCRATCH)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+//! Stands between a job and the test cluster's S3 server, and does harm to chosen requests.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::sync::{Arc, Mutex};
+
+pub(crate) enum Harm {
+    None,
+    Throttle,
+    /// No answer comes, until the client gives up.
+    Stall,
+    /// The answer ends midway through its body.
+    Cut,
+}
+
+/// `choose` gets each request's line and headers. Returns the endpoint.
+pub(crate) fn start(choose: impl FnMut(&str) -> Harm + Send + 'static) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let (endpoint, choose) = (format!("http://{}", listener.local_addr().unwrap()), Arc::new(Mutex::new(choose)));
+    std::thread::spawn(move || {
+        for client in listener.incoming().flatten() {
+            let choose = Arc::clone(&choose);
+            std::thread::spawn(move || relay(&client, |head| choose.lock().unwrap()(head)));
+        }
+    });
+    endpoint
+}
+
+/// One request for each connection.
+fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Harm) -> io::Result<()> {
+    let (mut request, mut head) = (BufReader::new(client), String::new());
+    while request.read_line(&mut head)? > "\r\n".len() {}
+    let length = head.lines().find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok());
+    let mut body = vec![0; length.unwrap_or(0)];
+    request.read_exact(&mut body)?;
+    let harm = if head.is_empty() { return Ok(()) } else { choose(&head) };
+    match harm {
+        Harm::Throttle => {
+            return client.write_all(b"HTTP/1.1 503 Slow Down\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
+        }
+        Harm::Stall => return io::copy(&mut request, &mut io::sink()).map(drop),
+        Harm::None | Harm::Cut => {}
+    }
+    let mut server = TcpStream::connect(std::env::var("AWS_ENDPOINT_URL").unwrap().replace("http://", ""))?;
+    server.write_all(&[head.trim_end().as_bytes(), b"\r\nConnection: close\r\n\r\n", &body].concat())?;
+    let mut answer = Vec::new();
+    server.read_to_end(&mut answer)?;
+    if let (Harm::Cut, Some(start)) = (harm, answer.windows(4).position(|bytes| bytes == b"\r\n\r\n")) {
+        answer.truncate((start + 4 + answer.len()) / 2);
+    }
+    client.write_all(&answer)
+}

@@ -1,0 +1,115 @@
+//! `shuffle driver` and `shuffle executor`, as pods run them, each driver on a loopback address of its own.
+
+use std::fs;
+use std::net::Ipv4Addr;
+
+use rustix::process::Signal;
+use serde_json::{Value, json};
+use shuffle_credentials::RunCredentials;
+
+use crate::faults::{Held, MAPS, ROWS, assert_each_row_once, waiting};
+use crate::harness::{Folder, Run, shuffle};
+
+struct Pods {
+    folder: Folder,
+}
+
+struct Attempt {
+    address: Ipv4Addr,
+    driver: Run,
+    _executors: [Run; 2],
+}
+
+impl Pods {
+    fn new(shuffle: Value) -> Self {
+        let folder = Folder::with_numbers(MAPS as usize, ROWS);
+        let mut spec = Held::spec("k", shuffle);
+        spec["volumes"] = json!([{"mountPath": folder.path(""), "claimName": "data"}]);
+        for run in ["ours", "theirs"] {
+            let RunCredentials { driver, executor } = RunCredentials::generate().unwrap();
+            driver.save(&folder.path(run)).and(executor.save(&folder.path(run).join("executor"))).unwrap();
+        }
+        fs::rename(folder.manifest("test", &spec), folder.path("ours/job.json")).unwrap();
+        Self { folder }
+    }
+
+    fn executor(&self, driver: Ipv4Addr, credentials: &str) -> Run {
+        let (mut command, own) = (shuffle(), Folder::new());
+        command.args(["executor", "--listen=127.0.0.1:0", &format!("--driver={driver}:7337")]);
+        command.arg("--name").arg(own.path("")).arg("--work-dir").arg(own.path("work"));
+        command.arg("--credentials").arg(self.folder.path(credentials).join("executor"));
+        Run::spawn(command, own)
+    }
+
+    fn attempt(&self, number: u32) -> Attempt {
+        let [b, c, d] = [(); 3].map(|()| rand::random_range(1..255));
+        let (address, mut command, own) = (Ipv4Addr::new(127, b, c, d), shuffle(), Folder::new());
+        command.args(["driver", "--run=run", &format!("--attempt={number}"), &format!("--ip={address}")]);
+        command.arg("--run-dir").arg(self.folder.path("ours")).arg("--work-dir").arg(own.path(""));
+        // The verdict takes the report's place.
+        command.arg("--verdict").arg(own.path("report.json"));
+        Attempt {
+            address,
+            driver: Run::spawn(command, own),
+            _executors: [(); 2].map(|()| self.executor(address, "ours")),
+        }
+    }
+
+    fn held_attempt(&self, number: u32) -> Attempt {
+        let before = waiting(&self.folder);
+        let mut attempt = self.attempt(number);
+        let new = || waiting(&self.folder).into_iter().filter(|program| !before.contains(program)).count();
+        attempt.driver.until("two more reducers wait", |_| new() == 2);
+        attempt
+    }
+
+    fn succeed(&self, attempt: Attempt) -> Value {
+        self.folder.write("open", "");
+        let mut verdict = attempt.driver.finish().succeeded().report;
+        verdict["totals"].take()
+    }
+}
+
+#[test]
+fn an_old_driver_that_is_still_alive_cannot_commit() {
+    let pods = Pods::new(json!({}));
+    let (old, new) = (pods.held_attempt(0), pods.held_attempt(1));
+    pods.succeed(new);
+    old.driver.finish().ended(1, &["_staging"]);
+    assert_each_row_once(&pods.folder);
+    let before = pods.folder.contents("out");
+    assert_eq!(pods.succeed(pods.attempt(2))["tasks"], 0, "a later attempt finds the run's _SUCCESS");
+    assert_eq!(pods.folder.contents("out"), before);
+}
+
+#[test]
+fn an_executor_of_another_run_cannot_register() {
+    let pods = Pods::new(json!({}));
+    let attempt = pods.held_attempt(0);
+    let stranger = pods.executor(attempt.address, "theirs").finish();
+    assert!(stranger.status == Some(1) && stranger.stderr.contains("certificate"), "{}", stranger.stderr);
+    assert_eq!(pods.succeed(attempt)["executorsLost"], 0);
+}
+
+mod s3 {
+    use super::*;
+    use crate::s3::Bucket;
+
+    #[test]
+    #[ignore = "needs S3"]
+    fn the_next_attempt_reuses_a_stage_only_if_its_inputs_are_unchanged() {
+        for is_changed in [false, true] {
+            let bucket = Bucket::new();
+            let pods = Pods::new(bucket.storage());
+            pods.held_attempt(0).driver.driver().signal(Signal::KILL);
+            if is_changed {
+                let file = pods.folder.path("numbers/000.csv");
+                fs::write(&file, fs::read_to_string(&file).unwrap().replace("marker", "MARKER")).unwrap();
+            }
+            let totals = pods.succeed(pods.attempt(1));
+            assert_eq!(totals["taskAttempts"], 6 + if is_changed { MAPS } else { 0 });
+            assert_each_row_once(&pods.folder);
+            bucket.assert_no_scratch();
+        }
+    }
+}

@@ -1,0 +1,13 @@
+-- Argo CD's health of a ShuffleJob. It runs without Lua's standard libraries.
+local status = obj.status
+if status == nil or status.conditions == nil or status.observedGeneration ~= obj.metadata.generation then
+  return { status = "Progressing", message = "waiting for the operator" }
+end
+
+local healthOf = { Complete = "Healthy", Failed = "Degraded", Suspended = "Suspended" }
+for _, condition in ipairs(status.conditions) do
+  if condition.status == "True" and healthOf[condition.type] ~= nil then
+    return { status = healthOf[condition.type], message = condition.message }
+  end
+end
+return { status = "Progressing", message = status.message }

@@ -1,0 +1,73 @@
+//! How many executors an attempt has, and which.
+
+use k8s_openapi::api::core::v1::Pod;
+use kube::ResourceExt;
+use shuffle_api::pod;
+
+use super::Pass;
+use crate::diagnose;
+use crate::pods::Attempt;
+
+/// A pod that has failed keeps its place until it is this old, so that pods which fail at once are not made in a loop.
+const SHORTEST_LIFE_SECONDS: i64 = 5;
+
+impl<'a> Pass<'a> {
+    fn executors(&self, attempt: Attempt<'_>) -> Vec<&'a Pod> {
+        let prefix = attempt.prefix();
+        let pods = self.observed.pods.iter().copied();
+        let mut own: Vec<&Pod> =
+            pods.filter(|pod| pod.name_any().starts_with(&prefix) && !diagnose::is_driver(pod)).collect();
+        own.sort_by_key(|pod| &pod.metadata.name);
+        own
+    }
+
+    pub(super) fn note_executor_loss(&mut self, attempt: Attempt<'_>) {
+        if let Some(loss) = self.executors(attempt).into_iter().find_map(diagnose::executor_loss) {
+            self.decision.status.executor_loss = Some(loss);
+        }
+    }
+
+    pub(super) fn with_executor_loss(&self, message: String) -> String {
+        match &self.decision.status.executor_loss {
+            Some(loss) => format!("{message}; an executor was lost: {loss}"),
+            None => message,
+        }
+    }
+
+    /// Returns the executors that stay.
+    pub(super) fn staff(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
+        let mut executors = self.executors(attempt);
+        executors.retain(|pod| {
+            let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < SHORTEST_LIFE_SECONDS;
+            pod.metadata.deletion_timestamp.is_none() && (diagnose::phase(pod) != "Failed" || is_young)
+        });
+        let pulse = self.observed.pulse.clone().unwrap_or_default();
+        let is_idle = |pod: &Pod| pulse.idle_executors.contains(&pod.name_any());
+        executors.sort_by_key(|pod| (!diagnose::is_running(pod), is_idle(pod)));
+        let running = executors.iter().filter(|pod| diagnose::is_running(pod)).count();
+        let idle = executors.iter().filter(|pod| diagnose::is_running(pod) && is_idle(pod)).count();
+
+        let spec = &attempt.job.spec;
+        let cores = spec.executors.as_ref().and_then(|executors| executors.cores).unwrap_or(pod::DEFAULT_CORES);
+        let useful = match pulse.tasks_waiting.div_ceil(cores as u32) as usize {
+            0 if idle > 0 => running - idle,
+            // At most twice as many, as a backlog of short tasks may be gone before they start.
+            more => executors.len().max(running + more.min(running)),
+        };
+        let (least, most) = spec.executor_range();
+        let wanted = useful.clamp(least, most);
+
+        executors.truncate(wanted);
+        self.kept.extend(executors.iter().map(|pod| pod.name_any()));
+        self.decision.status.executors = Some(running.min(wanted) as i32);
+        if may_add {
+            let free = (0..).map(|ordinal| attempt.executor_name(ordinal)).filter(|name| self.pod(name).is_none());
+            self.decision.create_executors = free.take(wanted - executors.len()).collect();
+        }
+        if self.decision.driver_address.is_some() {
+            let untold = executors.iter().filter(|pod| !pod.annotations().contains_key(pod::DRIVER_ANNOTATION));
+            self.decision.tell_executors = untold.map(|pod| pod.name_any()).collect();
+        }
+        executors
+    }
+}

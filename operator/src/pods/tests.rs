@@ -1,0 +1,63 @@
+use super::*;
+
+fn pods(name: &str, labels: Value, mut spec: Value) -> [Value; 2] {
+    spec["outputs"] = json!([{"sql": "SELECT 1"}]);
+    let annotations = json!({"argocd.argoproj.io/tracking-id": "app"});
+    let metadata = json!({"name": name, "uid": "uid", "labels": labels, "annotations": annotations});
+    let job: ShuffleJob = serde_json::from_value(json!({"metadata": metadata, "spec": spec})).unwrap();
+    job.validate().unwrap();
+    let attempt = Attempt { job: &job, run: "0123456789", number: 1000 };
+    let worker = Worker { image: "image".into(), pull_policy: None, json_logs: false };
+    [attempt.driver(&worker), attempt.executor(&attempt.executor_name(0), None, &worker)].map(|pod| json!(pod.unwrap()))
+}
+
+#[test]
+fn the_marks_of_gitops_tools_stay_off_the_pods() {
+    for pod in pods("job", json!({"app.kubernetes.io/instance": "app"}), json!({})) {
+        assert_eq!(pod["metadata"]["labels"].as_object().unwrap().len(), 2);
+        assert_eq!(pod["metadata"]["annotations"], Value::Null);
+    }
+}
+
+#[test]
+fn a_queued_jobs_pods_are_one_group_whatever_its_name() {
+    let name = format!("{}.{}", "a".repeat(39), "b".repeat(23));
+    let [driver, executor] =
+        pods(&name, json!({pod::KUEUE_QUEUE_LABEL: "batch"}), json!({"executors": {"instances": 4}}));
+    for pod in [&driver, &executor] {
+        let Value::Object(labels) = &pod["metadata"]["labels"] else { panic!("{pod}") };
+        assert_eq!(labels[pod::KUEUE_QUEUE_LABEL], "batch");
+        assert_eq!(labels["kueue.x-k8s.io/pod-group-name"], format!("{}-0123456789-1000", "a".repeat(39)));
+        assert_eq!(pod["metadata"]["annotations"]["kueue.x-k8s.io/pod-group-total-count"], "5");
+    }
+    assert_eq!(driver["metadata"]["annotations"]["kueue.x-k8s.io/retriable-in-group"], "false");
+}
+
+#[test]
+fn a_template_adds_to_the_pod_and_wins_where_both_speak() {
+    let own =
+        json!({"name": "executor", "env": [{"name": "A", "value": "b"}], "resources": {"requests": {"cpu": 0.5}}});
+    let template = json!({"spec": {"containers": [{"name": "logs", "image": "other"}, own], "nodeName": "here"}});
+    let [_, pod] = pods("job", json!({}), json!({"executors": {"template": template}}));
+    let [container] = pod["spec"]["containers"].as_array().unwrap().as_slice() else { panic!("{pod}") };
+    assert_eq!(
+        container["resources"]["requests"],
+        json!({"cpu": "0.5", "memory": "2048Mi", "ephemeral-storage": "1024Mi"})
+    );
+    assert_eq!([&container["env"][0]["name"], &container["env"][1]["name"]], ["POD_IP", "A"]);
+    assert_eq!(container["command"], json!(["shuffle", "executor"]));
+    assert_eq!([&pod["spec"]["nodeName"], &pod["spec"]["initContainers"][0]["restartPolicy"]], ["here", "Always"]);
+}
+
+#[test]
+fn local_storage_sizes_the_scratch_volume() {
+    let executor =
+        |local: Value| pods("job", json!({}), json!({"shuffle": {"storage": {"local": local}}}))[1]["spec"].take();
+    let spec = executor(json!({"sizeLimit": "5Gi"}));
+    assert_eq!(spec["volumes"][0]["emptyDir"]["sizeLimit"], "5120Mi");
+    let resources = &spec["containers"][0]["resources"];
+    assert_eq!(["requests", "limits"].map(|kind| &resources[kind]["ephemeral-storage"]), ["5120Mi", "6144Mi"]);
+    let spec = executor(json!({"sizeLimit": "5Gi", "storageClassName": "fast"}));
+    let claim = &spec["volumes"][0]["ephemeral"]["volumeClaimTemplate"]["spec"];
+    assert_eq!([&claim["storageClassName"], &claim["resources"]["requests"]["storage"]], ["fast", "5120Mi"]);
+}

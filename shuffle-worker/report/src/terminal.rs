@@ -1,0 +1,78 @@
+//! Progress on standard error: a bar for each running stage on a terminal, and plain lines otherwise.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io::{self, Write};
+use std::sync::LazyLock;
+use std::time::{Duration, Instant};
+
+use indicatif::{MultiProgress, ProgressBar, ProgressDrawTarget, ProgressStyle};
+use shuffle_core::{Progress, StageId, StageProgress};
+
+use crate::words::count;
+
+/// How often a stage that is still running gets a line.
+const REMINDER: Duration = Duration::from_secs(10);
+
+/// Hidden unless standard error is a terminal.
+static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
+
+/// Writes to standard error, above the bars.
+pub struct LogWriter;
+
+impl Write for LogWriter {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        BARS.suspend(|| io::stderr().write_all(line)).map(|()| line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// For good, so that results can be printed.
+pub fn clear_bars() {
+    let _ = BARS.clear();
+    BARS.set_draw_target(ProgressDrawTarget::hidden());
+}
+
+pub struct Follower {
+    bars: BTreeMap<StageId, ProgressBar>,
+    finished: BTreeSet<StageId>,
+    reminded: Instant,
+}
+
+impl Default for Follower {
+    fn default() -> Self {
+        Self { bars: BTreeMap::new(), finished: BTreeSet::new(), reminded: Instant::now() }
+    }
+}
+
+impl Follower {
+    pub fn show(&mut self, progress: &Progress) {
+        let remind = BARS.is_hidden() && self.reminded.elapsed() > REMINDER;
+        for stage in &progress.stages {
+            let (id, name, tasks) = (stage.id, &stage.name, count(stage.tasks.into(), "task"));
+            if stage.tasks_done == stage.tasks {
+                self.bars.remove(&id).iter().for_each(ProgressBar::finish_and_clear);
+                if self.finished.insert(id) {
+                    tracing::info!("stage {id} ({name}): {tasks} in {:.2} s", stage.seconds);
+                }
+            } else if remind {
+                tracing::info!("stage {id} ({name}): {} of {tasks} done", stage.tasks_done);
+            } else if stage.task_attempts > 0 {
+                let bar = self.bars.entry(id).or_insert_with(|| bar(stage));
+                bar.update(|state| state.set_pos(stage.tasks_done.into()));
+            }
+        }
+        if remind {
+            self.reminded = Instant::now();
+        }
+    }
+}
+
+fn bar(stage: &StageProgress) -> ProgressBar {
+    let style = ProgressStyle::with_template("stage {prefix} [{bar:30}] {pos}/{len} {elapsed} {wide_msg}");
+    let style = style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
+    let bar = BARS.add(ProgressBar::new(stage.tasks.into()));
+    bar.with_style(style).with_prefix(stage.id.to_string()).with_message(stage.name.clone())
+}

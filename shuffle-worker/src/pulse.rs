@@ -1,0 +1,76 @@
+//! What a driver pod tells the operator and Prometheus. Counters only: whoever can reach the pod can read them.
+
+use std::sync::Arc;
+
+use axum::routing::get;
+use prometheus_client::metrics::counter::ConstCounter;
+use prometheus_client::metrics::gauge::ConstGauge;
+use prometheus_client::registry::Registry;
+use shuffle_api::Totals;
+use shuffle_api::pod::Pulse;
+use shuffle_cluster::Driver;
+use shuffle_core::{Progress, StageProgress};
+use tokio::net::TcpListener;
+
+/// The others are named once these have gone.
+const MOST_IDLE_NAMED: usize = 64;
+
+pub(crate) fn totals(progress: &Progress) -> Totals {
+    let sum = |of: fn(&StageProgress) -> u32| progress.stages.iter().map(|stage| i64::from(of(stage))).sum();
+    let counters = progress.counters();
+    Totals {
+        stages: sum(|_| 1),
+        stages_done: sum(|stage| u32::from(stage.tasks_done == stage.tasks)),
+        tasks: sum(|stage| stage.tasks),
+        tasks_done: sum(|stage| stage.tasks_done),
+        task_attempts: sum(|stage| stage.task_attempts),
+        records_written: counters.records_written as i64,
+        bytes_written: counters.bytes_written as i64,
+        spills: counters.spills as i64,
+        bytes_spilled: counters.bytes_spilled as i64,
+        bytes_read_local: counters.bytes_read_local as i64,
+        bytes_read_quic: counters.bytes_read_quic as i64,
+        bytes_read_s3: counters.bytes_read_s3 as i64,
+        executors_lost: progress.executors_lost.into(),
+    }
+}
+
+fn pulse(driver: &Driver) -> Pulse {
+    let (tasks_waiting, mut idle_executors) = driver.demand();
+    idle_executors.truncate(MOST_IDLE_NAMED);
+    Pulse { totals: totals(&driver.progress()), tasks_waiting, idle_executors }
+}
+
+fn metrics(driver: &Driver) -> String {
+    let Pulse { totals, tasks_waiting, .. } = pulse(driver);
+    let mut registry = Registry::with_prefix("shufflejob_driver");
+    // A rerun replaces its task's figures, so they may fall.
+    for (name, help, value) in [
+        ("stages", "Stages planned so far", totals.stages),
+        ("stages_done", "Stages that are complete", totals.stages_done),
+        ("tasks", "Tasks planned so far", totals.tasks),
+        ("tasks_done", "Tasks that are complete", totals.tasks_done),
+        ("tasks_waiting", "Tasks that find no free slot", tasks_waiting.into()),
+        ("written_bytes", "Shuffle blocks written", totals.bytes_written),
+        ("spilled_bytes", "Spills written", totals.bytes_spilled),
+        ("read_local_bytes", "Shuffle blocks read from the executor's own disk", totals.bytes_read_local),
+        ("read_quic_bytes", "Shuffle blocks read from other executors", totals.bytes_read_quic),
+        ("read_s3_bytes", "Shuffle blocks read from S3", totals.bytes_read_s3),
+    ] {
+        registry.register(name, help, ConstGauge::new(value));
+    }
+    registry.register("task_attempts", "Attempts started", ConstCounter::new(totals.task_attempts as u64));
+    registry.register("executors_lost", "Executors lost", ConstCounter::new(totals.executors_lost as u64));
+    let mut text = String::new();
+    // Writing to a string cannot fail.
+    let _ = prometheus_client::encoding::text::encode(&mut text, &registry);
+    text
+}
+
+pub(crate) async fn serve(listener: TcpListener, driver: Arc<Driver>) -> std::io::Result<()> {
+    let (asked, content_type) = (Arc::clone(&driver), "application/openmetrics-text; version=1.0.0; charset=utf-8");
+    let routes = axum::Router::new()
+        .route("/progress", get(async move || axum::Json(pulse(&asked))))
+        .route("/metrics", get(async move || ([("content-type", content_type)], metrics(&driver))));
+    axum::serve(listener, routes).await
+}
