@@ -12,6 +12,7 @@ use object_store::{GetOptions, ObjectStore};
 use serde::{Deserialize, Serialize};
 use shuffle_core::{Buckets, Place};
 use tokio::runtime::Handle;
+use twox_hash::XxHash3_64;
 
 use crate::{InputError, Result};
 
@@ -24,16 +25,37 @@ pub(crate) const S3_READ_BYTES: u64 = 8 << 20;
 pub struct Blob {
     pub place: Place,
     pub size: u64,
-    /// The time of its last change, or its ETag.
-    pub(crate) version: String,
+    pub(crate) version: Version,
 }
 
-pub(crate) fn file_version(metadata: &Metadata) -> String {
-    format!("{}.{}", metadata.mtime(), metadata.mtime_nsec())
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Version {
+    Modified(i64, i64),
+    /// A hash, for a file of a ConfigMap or Secret: each pod has its own copy, with its own time.
+    Content(u64),
+    ETag(Option<String>),
+}
+
+impl Version {
+    pub(crate) fn of_file(path: &std::path::Path, metadata: &Metadata) -> io::Result<Self> {
+        // The kubelet keeps such files in a folder whose name begins with two dots, and none is larger.
+        let is_projected = metadata.len() <= 1 << 20
+            && path.canonicalize()?.iter().any(|folder| folder.as_encoded_bytes().starts_with(b".."));
+        Ok(if is_projected { Self::of_content(&std::fs::read(path)?) } else { Self::modified(metadata) })
+    }
+
+    fn of_content(content: &[u8]) -> Self {
+        Self::Content(XxHash3_64::oneshot(content))
+    }
+
+    fn modified(metadata: &Metadata) -> Self {
+        Self::Modified(metadata.mtime(), metadata.mtime_nsec())
+    }
 }
 
 enum Source {
     File(File),
+    Verified(Bytes),
     Object(Arc<dyn ObjectStore>, Path, Handle),
 }
 
@@ -48,12 +70,20 @@ fn changed() -> InputError {
 
 impl Blob {
     pub(crate) fn open(&self, buckets: &dyn Buckets) -> Result<Arc<OpenBlob>> {
+        let unreadable = |error: io::Error| match error.kind() {
+            ErrorKind::NotFound => changed(),
+            ErrorKind::PermissionDenied => InputError::new(error),
+            _ => InputError::transient(error),
+        };
         let source = match &self.place {
-            Place::File(path) => Source::File(File::open(path).map_err(|error| match error.kind() {
-                ErrorKind::NotFound => changed(),
-                ErrorKind::PermissionDenied => InputError::new(error),
-                _ => InputError::transient(error),
-            })?),
+            Place::File(path) if matches!(self.version, Version::Content(_)) => {
+                let content = std::fs::read(path).map_err(unreadable)?;
+                if content.len() as u64 != self.size || Version::of_content(&content) != self.version {
+                    return Err(changed());
+                }
+                Source::Verified(content.into())
+            }
+            Place::File(path) => Source::File(File::open(path).map_err(unreadable)?),
             Place::S3 { bucket, key } => {
                 Source::Object(buckets.bucket(bucket), Path::parse(key).map_err(InputError::new)?, Handle::current())
             }
@@ -69,7 +99,7 @@ impl Blob {
 
 impl OpenBlob {
     pub(crate) fn is_local(&self) -> bool {
-        matches!(self.source, Source::File(_))
+        !matches!(self.source, Source::Object(..))
     }
 
     pub(crate) fn read(&self, range: Range<u64>) -> Result<Bytes> {
@@ -78,17 +108,18 @@ impl OpenBlob {
         }
         match &self.source {
             _ if range.is_empty() => Ok(Bytes::new()),
+            Source::Verified(content) => Ok(content.slice(range.start as usize..range.end as usize)),
             Source::File(file) => {
                 let mut content = vec![0; (range.end - range.start) as usize];
                 let read = file.read_exact_at(&mut content, range.start);
                 let now = file.metadata().map_err(InputError::transient)?;
-                if now.len() != self.blob.size || file_version(&now) != self.blob.version {
+                if now.len() != self.blob.size || Version::modified(&now) != self.blob.version {
                     return Err(changed());
                 }
                 read.map(|()| content.into()).map_err(InputError::transient)
             }
             Source::Object(store, key, runtime) => {
-                let if_match = Some(self.blob.version.clone()).filter(|e_tag| !e_tag.is_empty());
+                let if_match = if let Version::ETag(e_tag) = &self.blob.version { e_tag.clone() } else { None };
                 let options = GetOptions { range: Some(range.into()), if_match, ..GetOptions::default() };
                 runtime.block_on(async { store.get_opts(key, options).await?.bytes().await }).map_err(|error| {
                     match error {

@@ -73,7 +73,8 @@ fn files_at(place: &Place, depth: usize, buckets: &dyn Buckets) -> Result<Option
                 other => other.map_err(failed)?,
             };
             if metadata.is_file() {
-                let blob = Blob { place: place.clone(), size: metadata.len(), version: file_version(&metadata) };
+                let version = Version::of_file(path, &metadata).map_err(failed)?;
+                let blob = Blob { place: place.clone(), size: metadata.len(), version };
                 return Ok(Some(vec![(String::new(), blob)]));
             }
             if !metadata.is_dir() || depth == 0 {
@@ -111,7 +112,7 @@ fn files_at(place: &Place, depth: usize, buckets: &dyn Buckets) -> Result<Option
             let file = |object: ObjectMeta| {
                 let name = object.location.as_ref()[key.len()..].trim_start_matches('/').to_owned();
                 let place = Place::S3 { bucket: bucket.clone(), key: object.location.into() };
-                (name, Blob { place, size: object.size, version: object.e_tag.unwrap_or_default() })
+                (name, Blob { place, size: object.size, version: Version::ETag(object.e_tag) })
             };
             Ok(Some(objects.into_iter().map(file).filter(|(name, _)| !name.split('/').any(is_hidden)).collect()))
         }),

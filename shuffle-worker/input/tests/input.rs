@@ -261,3 +261,21 @@ fn a_file_that_changes_or_goes_after_it_was_listed_is_an_error() {
     );
     assert_refused(read_with(&files, "*.csv", |_| (), |_| ()), &["no file matches"]);
 }
+
+#[test]
+fn a_file_of_a_config_map_is_known_by_its_content_as_each_pod_has_its_own_copy() {
+    let name = "..2026_01_01/t.csv";
+    let with_copy = |copy: &'static str| {
+        read_with(
+            &[(name, b"a\n1\n")],
+            name,
+            |_| (),
+            |folder| {
+                std::fs::write(folder.join(name), copy).unwrap();
+                std::fs::File::open(folder.join(name)).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+            },
+        )
+    };
+    assert_eq!(with_copy("a\n1\n").unwrap().rows, ["1"]);
+    assert_refused(with_copy("a\n2\n"), &["has changed"]);
+}
