@@ -55,6 +55,7 @@ def generate(scale: float) -> Path:
     for table in ("records", "lines"):
         (root / table).mkdir(parents=True, exist_ok=True)
     db = duckdb.connect()
+    db.sql("SET enable_progress_bar = false")
     records, lines = int(1_250_000 * scale), int(750_000 * scale)
     word = "'w' || hex(floor(pow(2e6, (hash(i * 10 + {}) % 1000003) / 1000003.0))::BIGINT * 7919)"
     line = " || ' ' || ".join(word.format(j) for j in range(10))

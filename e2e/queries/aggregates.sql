@@ -63,3 +63,15 @@ SELECT value % 7 AS m, sum(value) AS total FROM generate_series(1, 20000) GROUP 
 
 -- no table
 SELECT 1 + 1 AS two;
+
+-- a key of text, with many kinds of state
+SELECT s || CAST(k AS VARCHAR) AS key, count(*) AS n, count(v) AS c, sum(price) AS p, avg(v) AS m, min(s) AS least, max(day) AS d, stddev(v) AS sd, bool_and(v > 9) AS b FROM a GROUP BY 1
+
+-- words, from texts that are empty, NULL, or begin and end with the delimiter
+SELECT word, count(*) AS n, sum(id) AS ids FROM (SELECT id, unnest(string_to_array(s, 'e')) AS word FROM a UNION ALL SELECT id, unnest(string_to_array(' ' || s || '  ', ' ')) FROM b) GROUP BY word
+
+-- lists that are NULL or empty, between other columns, and longer than a batch
+SELECT count(*) AS n, sum(id * item) AS x, max(s) AS m FROM (SELECT id, unnest(nullif(range(v * v * 2 * CAST(id < 40 AS INT)), range(8))) AS item, s FROM a)
+
+-- text keys too many to combine
+SELECT count(*) AS n, sum(c) AS c, sum(t) AS t FROM (SELECT count(*) AS c, sum(value) AS t FROM range(130000) GROUP BY CAST(value % 125000 AS VARCHAR))

@@ -15,6 +15,7 @@ mod limits;
 mod map_status;
 mod place;
 mod progress;
+mod read_at;
 mod settings;
 mod stage;
 mod task;
@@ -29,6 +30,7 @@ pub use limits::{MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, MAX_PARTITIONS, MAX_ROW_BYT
 pub use map_status::{Layout, MapStatus};
 pub use place::{Buckets, HIVE_NULL, Place, PlaceError};
 pub use progress::{BroadcastProgress, Counters, OutputSummary, Progress, StageProgress};
+pub use read_at::read_at;
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
 pub use stage::{ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
 pub use task::{BroadcastSource, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};

@@ -3,7 +3,7 @@
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
-use std::os::unix::fs::{FileExt, MetadataExt};
+use std::os::unix::fs::MetadataExt;
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -110,13 +110,12 @@ impl OpenBlob {
             _ if range.is_empty() => Ok(Bytes::new()),
             Source::Verified(content) => Ok(content.slice(range.start as usize..range.end as usize)),
             Source::File(file) => {
-                let mut content = vec![0; (range.end - range.start) as usize];
-                let read = file.read_exact_at(&mut content, range.start);
+                let read = shuffle_core::read_at(file, range.start, (range.end - range.start) as usize);
                 let now = file.metadata().map_err(InputError::transient)?;
                 if now.len() != self.blob.size || Version::modified(&now) != self.blob.version {
                     return Err(changed());
                 }
-                read.map(|()| content.into()).map_err(InputError::transient)
+                read.map(Bytes::from).map_err(InputError::transient)
             }
             Source::Object(store, key, runtime) => {
                 let if_match = if let Version::ETag(e_tag) = &self.blob.version { e_tag.clone() } else { None };

@@ -10,7 +10,7 @@ use object_store::{ObjectMeta, ObjectStoreExt};
 use shuffle_core::{Buckets, Place};
 use tokio::runtime::Handle;
 
-use crate::blob::file_version;
+use crate::blob::Version;
 use crate::error::refuse;
 use crate::{Blob, InputError, Result};
 

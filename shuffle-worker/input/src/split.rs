@@ -54,6 +54,10 @@ pub struct ReadSpec {
 }
 
 impl Split {
+    pub fn is_on_s3(&self) -> bool {
+        matches!(self.blob.place, shuffle_core::Place::S3 { .. })
+    }
+
     pub fn read(&self, spec: &ReadSpec) -> Result<Batches> {
         let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.place))?;
         let (place, start) = (self.blob.place.clone(), self.range.start);

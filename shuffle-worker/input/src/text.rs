@@ -39,13 +39,20 @@ impl Lines {
     fn next(&mut self, most: usize) -> Result<Option<StringArray>> {
         let (first, mut lines, mut line) = (self.read + 1, BinaryBuilder::new(), Vec::new());
         while self.read + 1 - first < most as u64 && lines.values_slice().len() < BATCH_BYTES {
+            let buffered = self.text.fill_buf()?;
+            if let Some(end) = memchr::memchr(self.line_end, buffered) {
+                lines.append_value(buffered[..end].strip_suffix(b"\r").unwrap_or(&buffered[..end]));
+                self.text.consume(end + 1);
+                self.read += 1;
+                continue;
+            }
             line.clear();
             match self.text.by_ref().take(MAX_ROW_BYTES as u64 + 1).read_until(self.line_end, &mut line)? {
                 0 => break,
                 length if length > MAX_ROW_BYTES => return Err(too_long(self.read + 1)),
                 _ => self.read += 1,
             }
-            let line = line.strip_suffix(b"\n").unwrap_or(&line);
+            let line = line.strip_suffix(&[self.line_end]).unwrap_or(&line);
             lines.append_value(line.strip_suffix(b"\r").unwrap_or(line));
         }
         (self.read >= first).then(|| to_text(lines, |row| first + row as u64)).transpose()

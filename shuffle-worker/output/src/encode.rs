@@ -8,12 +8,9 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use arrow::json::writer::LineDelimited;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
-use parquet::arrow::ArrowWriter;
-use parquet::basic::Compression;
-use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use serde::{Deserialize, Serialize};
 
-const LARGEST_ROW_GROUP_BYTES: usize = 128 << 20;
+use crate::parquet::ParquetWriter;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
@@ -57,7 +54,7 @@ pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> 
     {
         bail!("Parquet cannot hold {}, which is a {}; cast it", field.name(), field.data_type());
     }
-    let mut trial = Encoder::new(format, &schema, Vec::new(), LARGEST_ROW_GROUP_BYTES)?;
+    let mut trial = Encoder::new(format, &schema, Vec::new(), 0)?;
     trial.write(&RecordBatch::new_empty(schema))
 }
 
@@ -66,7 +63,7 @@ fn fits_parquet(data_type: &DataType) -> bool {
 }
 
 pub(crate) enum Encoder<W: Write + Send> {
-    Parquet(Box<ArrowWriter<W>>),
+    Parquet(Box<ParquetWriter<W>>),
     Csv(Box<arrow::csv::Writer<W>>),
     Json(arrow::json::Writer<W, LineDelimited>),
     Text(W),
@@ -75,13 +72,7 @@ pub(crate) enum Encoder<W: Write + Send> {
 impl<W: Write + Send> Encoder<W> {
     pub(crate) fn new(format: Format, schema: &SchemaRef, out: W, memory: usize) -> Result<Self> {
         Ok(match format {
-            Format::Parquet => {
-                let properties = WriterProperties::builder()
-                    .set_compression(Compression::SNAPPY)
-                    .set_statistics_enabled(EnabledStatistics::Chunk)
-                    .set_max_row_group_bytes(Some((memory / 2).clamp(1 << 20, LARGEST_ROW_GROUP_BYTES)));
-                Self::Parquet(Box::new(ArrowWriter::try_new(out, schema.clone(), Some(properties.build()))?))
-            }
+            Format::Parquet => Self::Parquet(Box::new(ParquetWriter::new(schema, out, memory))),
             Format::Csv => {
                 let mut writer = arrow::csv::Writer::new(out);
                 // The header, even if no row follows.
@@ -117,7 +108,7 @@ impl<W: Write + Send> Encoder<W> {
 
     pub(crate) fn finish(self) -> Result<W> {
         Ok(match self {
-            Self::Parquet(writer) => writer.into_inner()?,
+            Self::Parquet(writer) => writer.finish()?,
             Self::Csv(writer) => writer.into_inner(),
             Self::Json(writer) => writer.into_inner(),
             Self::Text(out) => out,

@@ -10,6 +10,8 @@ mod json;
 mod lease;
 mod overlap;
 mod owner;
+mod parquet;
+mod part_file;
 mod parts;
 mod print;
 mod scratch;

@@ -16,6 +16,7 @@ use tempfile::TempPath;
 
 use crate::Format;
 use crate::encode::Encoder;
+use crate::part_file::PartFile;
 
 const LONGEST_FOLDER_NAME: usize = 255;
 /// What Hive escapes, and a few more that some file systems refuse.
@@ -75,7 +76,7 @@ pub struct PartWriter {
 
 struct OpenPart {
     part: StagedPart,
-    encoder: Encoder<BufWriter<File>>,
+    encoder: Encoder<BufWriter<PartFile>>,
     path: TempPath,
 }
 
@@ -135,6 +136,7 @@ impl PartWriter {
         let file = File::create(&path).with_context(|| {
             format!("cannot create {}, in a folder that the driver and all executors must share", path.display())
         })?;
+        let file = PartFile::new(file, matches!(self.staging.0, Place::File(_)));
         let schema = SchemaRef::new(self.schema.project(&self.kept_columns())?);
         let encoder = Encoder::new(self.format, &schema, BufWriter::with_capacity(256 << 10, file), self.memory)?;
         Ok(OpenPart {
@@ -145,7 +147,7 @@ impl PartWriter {
     }
 
     async fn close(&self, OpenPart { mut part, encoder, path }: OpenPart) -> Result<StagedPart> {
-        let file = encoder.finish()?.into_inner().map_err(std::io::IntoInnerError::into_error)?;
+        let file = encoder.finish()?.into_inner().map_err(std::io::IntoInnerError::into_error)?.file;
         part.bytes = file.metadata()?.len();
         match self.staging.0.join(&part.name) {
             Place::File(_) => {

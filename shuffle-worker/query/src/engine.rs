@@ -28,7 +28,7 @@ use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 use self::spill::Spills;
 use crate::failure::{cause, task_failure};
 use crate::memory::{TaskMemory, TaskPool};
-use crate::nodes::{Plan, TaskJoin};
+use crate::nodes::{Explode, Plan, TaskJoin, TextCombine};
 use crate::row_file::Published;
 use crate::stage_plan::StagePlan;
 use crate::{codec, session};
@@ -148,9 +148,9 @@ impl Executor {
             Arc::new(TaskContext::from(&self.session).with_session_config(config).with_runtime(runtime.build_arc()?));
 
         // Decoded anew for each attempt, as operators keep state between executions.
-        let plan = make_spillable(codec::decode(&stage.operators, &context)?)?;
+        let plan = codec::decode(&stage.operators, &context)?;
         let partition = stage.partitions[task.partition as usize] as usize;
-        let rows = plan.execute(partition, Arc::clone(&context))?;
+        let rows = fit_to_a_task(Arc::clone(&plan))?.execute(partition, Arc::clone(&context))?;
         let sink = sinks::Filling { executor: &self, task: &task, context, memory: sink_memory, counters: &counters };
         let (product, attachment) = sink.fill(stage.sink, &plan, rows).await?;
         Ok(TaskOutput { product, attachment, counters: counters.get() })
@@ -178,16 +178,21 @@ impl Executor {
     }
 }
 
-fn make_spillable(plan: Plan) -> Result<Plan> {
+/// Puts operators that can spill in the place of those that cannot, and faster ones where we have them.
+fn fit_to_a_task(plan: Plan) -> Result<Plan> {
     let rewrite = |node: Plan| {
         let large_top = node
             .downcast_ref::<SortExec>()
             .and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
-        let rewritten = TaskJoin::wrap(&node).or_else(|| {
-            let (sort, rows) = large_top?;
-            let whole = SortExec::new(sort.expr().clone(), Arc::clone(sort.input())).with_preserve_partitioning(true);
-            Some(Arc::new(LocalLimitExec::new(Arc::new(whole), rows)))
-        });
+        let rewritten = TaskJoin::wrap(&node)
+            .or_else(|| Explode::replace(&node))
+            .or_else(|| TextCombine::replace(&node))
+            .or_else(|| {
+                let (sort, rows) = large_top?;
+                let whole =
+                    SortExec::new(sort.expr().clone(), Arc::clone(sort.input())).with_preserve_partitioning(true);
+                Some(Arc::new(LocalLimitExec::new(Arc::new(whole), rows)))
+            });
         Ok(rewritten.map_or_else(|| Transformed::no(Arc::clone(&node)), Transformed::yes))
     };
     Ok(plan.transform_up(rewrite)?.data)

@@ -1,6 +1,7 @@
 //! Our own operators within DataFusion's plans.
 
 mod broadcast_read;
+mod explode;
 mod join;
 mod pipe;
 mod raw;
@@ -8,6 +9,7 @@ mod replay;
 mod scan;
 mod shuffle_read;
 mod step;
+mod text_combine;
 mod view;
 
 use std::fmt;
@@ -29,6 +31,7 @@ use futures::StreamExt;
 use futures::stream::BoxStream;
 
 pub(crate) use broadcast_read::BroadcastRead;
+pub(crate) use explode::Explode;
 pub(crate) use join::TaskJoin;
 pub(crate) use pipe::Pipe;
 pub(crate) use raw::{KeepRaw, Raw};
@@ -36,6 +39,7 @@ pub(crate) use replay::Replay;
 pub(crate) use scan::Scan;
 pub(crate) use shuffle_read::{KeyOrder, ReadLayout, ShuffleRead, Shuffled};
 pub(crate) use step::Step;
+pub(crate) use text_combine::TextCombine;
 pub(crate) use view::View;
 
 pub(crate) type Plan = Arc<dyn ExecutionPlan>;

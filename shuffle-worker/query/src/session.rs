@@ -6,7 +6,7 @@ use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder}
 use datafusion::prelude::SessionConfig;
 
 use crate::nodes::KeepRaw;
-use crate::sql::functions;
+use crate::sql::{StringToArray, functions};
 
 /// DataFusion assumes that all partitions of a plan run in one process. With its defaults, a partition that runs
 /// alone reads its siblings' files, or waits for them for ever.
@@ -42,6 +42,7 @@ pub(crate) fn session() -> datafusion::error::Result<SessionState> {
         .with_physical_optimizer_rules(vec![Arc::new(KeepRaw)])
         .build();
 
+    state.register_udf(Arc::new(StringToArray(state.udf("string_to_array")?).into()))?;
     // Only names that DataFusion lacks, so that its own keep their meaning.
     let is_free = |state: &SessionState, name: &str, aliases: &[String]| {
         aliases.iter().map(String::as_str).chain([name]).all(|name| {

@@ -3,6 +3,7 @@
 mod diagnostics;
 pub(crate) mod functions;
 mod spelling;
+mod splitting;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -23,6 +24,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
 pub(crate) use diagnostics::explain_error;
 pub(crate) use spelling::Spellings;
+pub(crate) use splitting::StringToArray;
 
 /// Brackets and subqueries within one another.
 const MAX_NESTING: usize = 200;

@@ -1,14 +1,15 @@
 //! Gets the bytes of blocks, from this executor's disk, from peers, or from S3, within a budget.
 
 use std::fs::File;
-use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
-use shuffle_core::{Block, Counters, Extent, FetchError, Location, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, TaskFailure};
+use shuffle_core::{
+    Block, Counters, Extent, FetchError, Location, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, TaskFailure, read_at,
+};
 
 use crate::{Result, SharedCounters, Storage};
 
@@ -92,10 +93,9 @@ async fn read(storage: &Storage, request: &[Piece], counters: &SharedCounters) -
 }
 
 fn read_local(storage: &Storage, (block, extent): &Piece) -> Result<Bytes> {
-    let mut content = vec![0; extent.length as usize];
-    let read = File::open(storage.local(extent.file)).and_then(|file| file.read_exact_at(&mut content, extent.offset));
-    read.map_err(|error| lost(block, format!("{}: {error}", extent.file.name())))?;
-    Ok(content.into())
+    let read =
+        File::open(storage.local(extent.file)).and_then(|file| read_at(&file, extent.offset, extent.length as usize));
+    read.map(Bytes::from).map_err(|error| lost(block, format!("{}: {error}", extent.file.name())))
 }
 
 async fn read_durable(storage: &Storage, (block, extent): &Piece) -> Result<Bytes> {

@@ -1,25 +1,24 @@
 //! The frame, which is the unit of all shuffle and spill files. docs/shuffle.md has its layout.
 
-use std::collections::HashMap;
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::buffer::Buffer;
 use arrow::datatypes::SchemaRef;
-use arrow::ipc::writer::{DictionaryTracker, IpcDataGenerator, IpcWriteOptions};
-use arrow::ipc::{MetadataVersion, root_as_message};
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, NONCE_LEN, Nonce, UnboundKey};
 use bytes::{Buf, Bytes, BytesMut};
 use shuffle_core::{Compression, TaskFailure};
 use twox_hash::XxHash3_64;
 
-use crate::{Result, error};
+use crate::compression::{NONE, compress, decompress};
+use crate::layout::row_bytes;
+use crate::{Result, columns};
 
 const CHECKSUM_BYTES: usize = 8;
 const HEADER_BYTES: usize = CHECKSUM_BYTES + 13;
 const ENCRYPTED: u8 = 0x80;
 /// No frame is larger, stored or decoded.
-const MAX_FRAME_BYTES: usize = 1 << 30;
+pub(crate) const MAX_FRAME_BYTES: usize = 1 << 30;
 /// The rows in a frame take about this much memory, so that it is encoded and decoded within the CPU's cache.
 pub(crate) const FRAME_BYTES: usize = 256 << 10;
 
@@ -51,25 +50,30 @@ impl FrameCodec {
     }
 
     /// Appends a frame with any bytes to `out`.
-    pub fn seal(&self, plain: &[u8], rows: u32, out: &mut Vec<u8>) -> Result<()> {
-        if plain.len() > MAX_FRAME_BYTES - 1024 {
-            return Err(TaskFailure::Permanent(format!(
-                "{rows} rows take {} bytes, over the limit of 1 GiB",
-                plain.len()
-            )));
-        }
-        let packed = match self.compression {
-            Compression::None => None,
-            Compression::Lz4 => Some((1, lz4_flex::block::compress(plain))),
-            Compression::Zstd => zstd::bulk::compress(plain, 1).ok().map(|packed| (2, packed)),
-        };
-        // Below a saving of a sixteenth, the readers' time is worth more.
-        let packed = packed.filter(|(_, packed)| packed.len() < plain.len() - plain.len() / 16);
-        let (mut flags, body) = packed.as_ref().map_or((0, plain), |(codec, packed)| (*codec, packed));
-
-        let start = out.len();
-        out.resize(start + HEADER_BYTES, 0);
+    pub fn seal(&self, content: &[u8], out: &mut Vec<u8>) -> Result<()> {
+        check_size(content.len(), 0)?;
+        let (start, packed) = (begin(out), compress(self.compression, content));
+        let (codec, body) = packed.as_ref().map_or((NONE, content), |(codec, packed)| (*codec, packed));
         out.extend_from_slice(body);
+        self.finish(out, start, [content.len() as u32, 0], codec).map(drop)
+    }
+
+    /// Appends a frame with the batch to `out`. Returns a hash of the rows.
+    pub fn encode(&self, batch: &RecordBatch, out: &mut Vec<u8>) -> Result<u64> {
+        check_size(row_bytes(batch), batch.num_rows())?;
+        let start = begin(out);
+        // Each column is compressed in its own way, so the frame as a whole is not.
+        columns::encode(batch, self.compression, out)?;
+        let content = &out[start + HEADER_BYTES..];
+        // The checksum serves, unless a random nonce is in it.
+        let digest = self.is_encrypting().then(|| XxHash3_64::oneshot(content));
+        let counts = [content.len() as u32, batch.num_rows() as u32];
+        let checksum = self.finish(out, start, counts, NONE)?;
+        Ok(digest.unwrap_or(checksum))
+    }
+
+    /// Encrypts the body of the frame that begins at `start`, and fills its header in. Returns its checksum.
+    fn finish(&self, out: &mut Vec<u8>, start: usize, [content_bytes, rows]: [u32; 2], mut flags: u8) -> Result<u64> {
         if let Some(key) = &self.key {
             flags |= ENCRYPTED;
             let mut nonce = [0; NONCE_LEN];
@@ -80,66 +84,54 @@ impl FrameCodec {
             out.extend_from_slice(&nonce);
         }
         let frame = &mut out[start..];
-        let lengths = [(frame.len() - HEADER_BYTES) as u32, plain.len() as u32, rows];
+        let lengths = [(frame.len() - HEADER_BYTES) as u32, content_bytes, rows];
         frame[CHECKSUM_BYTES..HEADER_BYTES - 1].copy_from_slice(lengths.map(u32::to_le_bytes).as_flattened());
         frame[HEADER_BYTES - 1] = flags;
         let checksum = XxHash3_64::oneshot(&frame[CHECKSUM_BYTES..]);
         frame[..CHECKSUM_BYTES].copy_from_slice(&checksum.to_le_bytes());
-        Ok(())
+        Ok(checksum)
     }
 
-    /// The bytes and the row count of one whole frame.
-    pub fn open(&self, frame: &[u8]) -> Result<(Vec<u8>, u32), Damage> {
-        let (plain_bytes, rows, flags) = verify(frame)?;
-        let mut decrypted;
-        let mut body = &frame[HEADER_BYTES..];
+    /// The content and the row count of one whole frame.
+    pub fn open<'a>(&self, frame: &'a [u8]) -> Result<(Cow<'a, [u8]>, u32), Damage> {
+        let (content_bytes, rows, flags) = verify(frame)?;
+        let mut body = Cow::Borrowed(&frame[HEADER_BYTES..]);
         if flags & ENCRYPTED != 0 {
             let (Some(key), Some((sealed, nonce))) = (&self.key, body.split_last_chunk()) else {
                 return damage("the frame is encrypted, under a key that only its run had");
             };
-            decrypted = sealed.to_vec();
-            body = key
-                .open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), &mut decrypted)
-                .or_else(|_| damage("a frame fails to decrypt"))?;
+            let mut decrypted = sealed.to_vec();
+            let opened = key.open_in_place(Nonce::assume_unique_for_key(*nonce), Aad::empty(), &mut decrypted);
+            let length = opened.or_else(|_| damage("a frame fails to decrypt"))?.len();
+            decrypted.truncate(length);
+            body = decrypted.into();
         } else if self.key.is_some() {
             return damage("a frame is not encrypted");
         }
-        let plain = match flags & !ENCRYPTED {
-            0 => body.to_vec(),
-            1 => lz4_flex::block::decompress(body, plain_bytes).or_else(damage)?,
-            2 => zstd::bulk::decompress(body, plain_bytes).or_else(damage)?,
-            codec => return damage(format!("a frame has the unknown codec {codec}")),
-        };
-        if plain.len() == plain_bytes { Ok((plain, rows)) } else { damage("a frame has the wrong length") }
-    }
-
-    /// Appends a frame with the batch to `out`. Returns a hash of the rows.
-    pub(crate) fn encode(&self, batch: &RecordBatch, out: &mut Vec<u8>) -> Result<u64> {
-        let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5).map_err(error::arrow)?;
-        let (_, message) = IpcDataGenerator::default()
-            .encode(batch, &mut DictionaryTracker::new(false), &options, &mut Default::default())
-            .map_err(error::arrow)?;
-        // The buffers come first, where they are aligned.
-        let mut plain = message.arrow_data;
-        plain.extend_from_slice(&message.ipc_message);
-        plain.extend_from_slice(&(message.ipc_message.len() as u32).to_le_bytes());
-        self.seal(&plain, batch.num_rows() as u32, out)?;
-        Ok(XxHash3_64::oneshot(&plain))
+        match flags & !ENCRYPTED {
+            NONE if body.len() == content_bytes => Ok((body, rows)),
+            codec => Ok((decompress(codec, &body, content_bytes)?.into(), rows)),
+        }
     }
 
     pub fn decode(&self, frame: &[u8], schema: &SchemaRef) -> Result<RecordBatch, Damage> {
-        let (plain, rows) = self.open(frame)?;
-        let plain = Buffer::from_vec(plain);
-        let message = plain.split_last_chunk().and_then(|(rest, length)| {
-            let start = rest.len().checked_sub(u32::from_le_bytes(*length) as usize)?;
-            root_as_message(&rest[start..]).ok()?.header_as_record_batch()
-        });
-        let Some(message) = message else { return damage("a frame holds no batch") };
-        let (schema, version) = (Arc::clone(schema), MetadataVersion::V5);
-        let batch = arrow::ipc::reader::read_record_batch(&plain, message, schema, &HashMap::new(), None, &version);
-        let batch = batch.or_else(damage)?;
-        if batch.num_rows() == rows as usize { Ok(batch) } else { damage("a frame has the wrong row count") }
+        let (content, rows) = self.open(frame)?;
+        columns::decode(&content, rows as usize, schema)
     }
+}
+
+/// Leaves room for a header, and returns where it begins.
+fn begin(out: &mut Vec<u8>) -> usize {
+    out.extend([0; HEADER_BYTES]);
+    out.len() - HEADER_BYTES
+}
+
+fn check_size(bytes: usize, rows: usize) -> Result<()> {
+    // The margin is for headers and padding.
+    if bytes > MAX_FRAME_BYTES - (1 << 20) || rows > columns::MOST_ROWS {
+        return Err(TaskFailure::Permanent(format!("{rows} rows take {bytes} bytes, over the limit of 1 GiB")));
+    }
+    Ok(())
 }
 
 fn cannot_encrypt(error: aws_lc_rs::error::Unspecified) -> TaskFailure {

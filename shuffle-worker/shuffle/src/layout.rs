@@ -7,6 +7,7 @@ use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 
+use crate::frame::FRAME_BYTES;
 use crate::{Result, error};
 
 pub(crate) fn stored_schema(schema: &Schema) -> SchemaRef {
@@ -62,6 +63,24 @@ pub(crate) fn gather(schema: &SchemaRef, batches: &[RecordBatch], addresses: &[(
 
 /// The bytes of the rows themselves, whatever larger buffers they are a slice of.
 pub(crate) fn row_bytes(batch: &RecordBatch) -> usize {
-    let bytes = |array: &ArrayRef| array.to_data().get_slice_memory_size().unwrap_or(array.get_buffer_memory_size());
-    batch.columns().iter().map(bytes).sum()
+    batch.columns().iter().map(array_bytes).sum()
+}
+
+pub(crate) fn array_bytes(array: &ArrayRef) -> usize {
+    match array.data_type().primitive_width() {
+        Some(width) => width * array.len(),
+        None => array.to_data().get_slice_memory_size().unwrap_or(array.get_buffer_memory_size()),
+    }
+}
+
+/// How many rows fill a frame, if so many take so many bytes.
+pub(crate) fn frame_rows(rows: usize, bytes: usize) -> usize {
+    (FRAME_BYTES / (bytes / rows.max(1)).max(16)).max(1)
+}
+
+/// The batch, cut into even frames.
+pub(crate) fn frames(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
+    let rows = batch.num_rows();
+    let step = rows.div_ceil(rows.div_ceil(frame_rows(rows, row_bytes(batch))).max(1)).max(1);
+    (0..rows).step_by(step).map(move |start| batch.slice(start, step.min(rows - start)))
 }

@@ -3,6 +3,8 @@
 //! It knows Arrow, and nothing of SQL or QUIC. File I/O blocks, so call it from threads that are meant for compute.
 //! No byte is trusted before its checksum is verified, and a finished map output never changes.
 
+mod columns;
+mod compression;
 mod error;
 mod fetch;
 mod frame;

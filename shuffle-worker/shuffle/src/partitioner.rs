@@ -5,6 +5,7 @@ use arrow::compute::SortOptions;
 use arrow::row::{Row, RowConverter, Rows, SortField};
 
 use crate::hash::hash_rows;
+use crate::merge::key_prefix;
 use crate::{Result, error};
 
 pub struct Partitioner {
@@ -43,9 +44,18 @@ impl Partitioner {
                 hash_rows(keys, rows)?.into_iter().map(scale).collect()
             }
             Rule::Range { converter, bounds } => {
-                let bounds: Vec<Row<'_>> = bounds.iter().collect();
+                let whole: Vec<Row<'_>> = bounds.iter().collect();
+                let prefixes: Vec<u64> = bounds.iter().map(|bound| key_prefix(bound.data())).collect();
+                let place = |key: Row<'_>| {
+                    let prefix = key_prefix(key.data());
+                    let below = prefixes.partition_point(|bound| *bound < prefix);
+                    if prefixes.get(below) != Some(&prefix) {
+                        return below;
+                    }
+                    below + whole[below..].partition_point(|bound| *bound <= key)
+                };
                 let keys = converter.convert_columns(keys).map_err(error::arrow)?;
-                keys.iter().map(|key| bounds.partition_point(|bound| *bound <= key) as u32).collect()
+                keys.iter().map(|key| place(key) as u32).collect()
             }
         })
     }

@@ -11,7 +11,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 
 use bytes::Bytes;
-use shuffle_core::TaskFailure;
+use shuffle_core::{TaskFailure, read_at};
 
 use crate::frame::{Damage, FRAME_BYTES};
 use crate::{FrameSplitter, Result, error};
@@ -57,8 +57,7 @@ impl SpillFile {
 
 pub(crate) fn pieces(file: impl Borrow<File>, range: Range<u64>) -> impl Iterator<Item = io::Result<Bytes>> {
     range.clone().step_by(FRAME_BYTES).map(move |offset| {
-        let mut piece = vec![0; (range.end - offset).min(FRAME_BYTES as u64) as usize];
-        file.borrow().read_exact_at(&mut piece, offset).map(|()| piece.into())
+        read_at(file.borrow(), offset, (range.end - offset).min(FRAME_BYTES as u64) as usize).map(Bytes::from)
     })
 }
 

@@ -5,6 +5,7 @@ mod pages;
 mod scatter;
 mod sort;
 mod tungsten;
+mod window;
 
 use std::sync::Arc;
 
@@ -104,9 +105,9 @@ impl Writer {
         for (page, partitions) in partitions.chunks(pages::MOST_ROWS).enumerate() {
             let page = batch.slice(page * pages::MOST_ROWS, partitions.len());
             match &mut self.method {
-                Method::Scatter(writer) => writer.insert(&mut self.context, page, partitions)?,
+                Method::Scatter(writer) => writer.insert(&mut self.context, &page, partitions)?,
                 Method::Tungsten(writer) => writer.insert(&mut self.context, page, partitions)?,
-                Method::Sort(writer) => writer.insert(&self.context, page, partitions)?,
+                Method::Sort(writer) => writer.insert(&self.context, &page, partitions)?,
             }
         }
         Ok(())

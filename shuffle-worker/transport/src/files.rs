@@ -1,11 +1,10 @@
 //! The contents of files, on a stream.
 
 use std::io::{self, Read};
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use bytes::Bytes;
-use shuffle_core::{Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS};
+use shuffle_core::{Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, read_at};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use twox_hash::XxHash3_64;
 
@@ -72,7 +71,7 @@ pub async fn send_extents(sender: &mut Sender, folder: PathBuf, extents: Vec<Ext
     let read = tokio::task::spawn_blocking(move || read_extents(&folder, &extents)).await?;
     let answer: ExtentsAnswer = read.as_ref().map(drop).map_err(Clone::clone);
     sender.send(&answer).await?;
-    sender.0.write_chunk(read.unwrap_or_default().into()).await.map_err(with_cause)
+    sender.0.write_all_chunks(&mut read.unwrap_or_default()).await.map_err(with_cause)
 }
 
 fn total_length(extents: &[Extent]) -> Option<usize> {
@@ -80,25 +79,27 @@ fn total_length(extents: &[Extent]) -> Option<usize> {
     (total <= MAX_FETCH_BYTES as u64 && extents.len() <= MAX_FETCH_EXTENTS).then_some(total as usize)
 }
 
-fn read_extents(folder: &Path, extents: &[Extent]) -> Result<Vec<u8>, (usize, String)> {
-    let mut bytes = vec![0; total_length(extents).ok_or((0, "the request asks for too much at once".to_owned()))?];
-    let mut rest = bytes.as_mut_slice();
-    for (at, extent) in extents.iter().enumerate() {
-        let (content, later) = rest.split_at_mut(extent.length as usize);
-        std::fs::File::open(folder.join(extent.file.name()))
-            .and_then(|file| file.read_exact_at(content, extent.offset))
-            .map_err(|error| (at, format!("{}: {error}", extent.file.name())))?;
-        rest = later;
-    }
-    Ok(bytes)
+fn read_extents(folder: &Path, extents: &[Extent]) -> Result<Vec<Bytes>, (usize, String)> {
+    total_length(extents).ok_or((0, "the request asks for too much at once".to_owned()))?;
+    let read = |(at, extent): (usize, &Extent)| {
+        let file = std::fs::File::open(folder.join(extent.file.name()));
+        let content = file.and_then(|file| read_at(&file, extent.offset, extent.length as usize));
+        content.map(Bytes::from).map_err(|error| (at, format!("{}: {error}", extent.file.name())))
+    };
+    extents.iter().enumerate().map(read).collect()
 }
 
 pub(crate) async fn receive_extents(receiver: &mut Receiver, extents: &[Extent]) -> Result<Vec<Bytes>, FetchError> {
     let unreachable = |error: io::Error| FetchError::Unreachable(error.to_string());
     let answer: ExtentsAnswer = receiver.receive().await.map_err(unreachable)?;
     answer.map_err(|(extent, cause)| FetchError::Missing { extent, cause })?;
-    let mut bytes = vec![0; total_length(extents).ok_or(FetchError::Unreachable("the request is too large".into()))?];
-    receiver.0.read_exact(&mut bytes).await.map_err(|error| unreachable(with_cause(error)))?;
+    let length = total_length(extents).ok_or(FetchError::Unreachable("the request is too large".into()))?;
+    let mut bytes = Vec::with_capacity(length);
+    while bytes.len() < length {
+        if (&mut receiver.0).take((length - bytes.len()) as u64).read_buf(&mut bytes).await.map_err(unreachable)? == 0 {
+            return Err(FetchError::Unreachable("the answer is cut short".into()));
+        }
+    }
     let mut bytes = Bytes::from(bytes);
     Ok(extents.iter().map(|extent| bytes.split_to(extent.length as usize)).collect())
 }

@@ -44,8 +44,8 @@ impl SpillFile for Spill {
 
     fn read_stream(&self) -> Result<Pin<Box<dyn Stream<Item = Result<Bytes>> + Send>>> {
         let codec = self.spills.executor.storage.codec().clone();
-        let frames = self.file.frames(0..self.file.length(), move |frame| codec.open(frame));
-        Ok(Box::pin(futures::stream::iter(frames.map(|frame| frame.map(|(bytes, _)| bytes.into()).map_err(failed)))))
+        let frames = self.file.frames(0..self.file.length(), move |frame| Ok(codec.open(frame)?.0.into_owned()));
+        Ok(Box::pin(futures::stream::iter(frames.map(|frame| frame.map(Bytes::from).map_err(failed)))))
     }
 
     fn open_writer(&self) -> Result<Box<dyn SpillWriter>> {
@@ -68,7 +68,7 @@ impl Write for Spill {
             return Ok(());
         }
         let mut frame = Vec::new();
-        self.spills.executor.storage.codec().seal(&self.held, 0, &mut frame).map_err(io::Error::other)?;
+        self.spills.executor.storage.codec().seal(&self.held, &mut frame).map_err(io::Error::other)?;
         self.held.clear();
         self.spills.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
         self.file.append(&frame).map_err(io::Error::other)

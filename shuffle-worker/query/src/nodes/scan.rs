@@ -1,11 +1,12 @@
 use std::collections::HashSet;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, BooleanArray, RecordBatch, UInt64Array};
+use datafusion::arrow::array::{ArrayRef, BooleanArray, UInt64Array};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::pruning::PruningStatistics;
-use datafusion::common::{Column, ScalarValue};
+use datafusion::common::{Column, ScalarValue, exec_err};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
@@ -78,25 +79,29 @@ impl Operator for Scan {
             row_groups: self.row_group_filter(),
             buckets: Arc::clone(&TaskResources::of(&context)?.executor.buckets),
         };
-        let (sender, mut batches) = mpsc::channel::<RecordBatch>(2);
-        let reading = tokio::task::spawn_blocking(move || {
-            for split in splits {
-                for batch in split.read(&spec)? {
-                    if sender.blocking_send(batch?).is_err() {
-                        return Ok(());
-                    }
+        let is_remote = splits.iter().any(Split::is_on_s3);
+        let mut batches = splits
+            .into_iter()
+            .flat_map(move |split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+        // A decoder may panic on a damaged file.
+        let batches = std::iter::from_fn(move || match catch_unwind(AssertUnwindSafe(|| batches.next())) {
+            Ok(batch) => Some(batch?.map_err(failed)),
+            Err(_) => Some(exec_err!("an input is damaged in a way that its decoder cannot describe")),
+        });
+        if !is_remote {
+            // On the task's own thread, where the rows are still in the cache when they are used.
+            return Ok(futures::stream::iter(batches).boxed());
+        }
+        let (sender, mut ahead) = mpsc::channel(2);
+        tokio::task::spawn_blocking(move || {
+            for batch in batches {
+                let is_last = batch.is_err();
+                if sender.blocking_send(batch).is_err() || is_last {
+                    return;
                 }
             }
-            Ok::<_, shuffle_input::InputError>(())
         });
-        // A panic must not pass for the end of the rows.
-        let end = futures::stream::once(reading).filter_map(|ended| async {
-            match ended {
-                Ok(read) => read.err().map(|error| Err(failed(error))),
-                Err(panic) => Some(Err(datafusion::common::exec_datafusion_err!("cannot decode an input: {panic}"))),
-            }
-        });
-        Ok(futures::stream::poll_fn(move |waker| batches.poll_recv(waker)).map(Ok).chain(end).boxed())
+        Ok(futures::stream::poll_fn(move |waker| ahead.poll_recv(waker)).boxed())
     }
 }
 

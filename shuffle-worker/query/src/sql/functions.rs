@@ -11,6 +11,8 @@ use datafusion::logical_expr::{
 };
 use regex::Regex;
 
+use super::splitting;
+
 pub(crate) fn all() -> Vec<Arc<ScalarUDF>> {
     let (text, number) = (DataType::Utf8, DataType::Int64);
     let forms = [vec![text.clone(), text.clone()], vec![text.clone(), text, number]];
@@ -52,6 +54,12 @@ impl ScalarUDFImpl for RegexFunction {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        if let Some((texts, byte)) = splitting::by_one_byte(&call.args)
+            && self.kind == Kind::Split
+            && Pattern::new(&char::from(byte).to_string())?.character.is_some()
+        {
+            return splitting::split(texts, byte, true).map(ColumnarValue::Array);
+        }
         let arrays = ColumnarValue::values_to_arrays(&call.args)?;
         Ok(ColumnarValue::Array(match self.kind {
             Kind::Split => {

@@ -4,31 +4,30 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use crate::Result;
-use crate::frame::FRAME_BYTES;
-use crate::layout::{gather, row_bytes};
+use crate::layout::{frame_rows, gather, row_bytes};
 
 const ROW_BITS: u32 = 20;
 const PAGE_BITS: u32 = 20;
-pub(super) const ADDRESS_BITS: u32 = PAGE_BITS + ROW_BITS;
+const ADDRESS_BITS: u32 = PAGE_BITS + ROW_BITS;
 pub(super) const MOST_ROWS: usize = 1 << ROW_BITS;
 /// Gathering a frame costs a little for each page, so there must not be very many.
-const MOST_PAGES: usize = 1 << 14;
+pub(super) const MOST_PAGES: usize = 1 << 14;
 
 /// From the highest bit: 24 of partition, 20 of page, 20 of row.
-pub(super) type Pointer = u64;
+type Pointer = u64;
 
-pub(super) fn partition(pointer: Pointer) -> u32 {
+fn partition(pointer: Pointer) -> u32 {
     (pointer >> ADDRESS_BITS) as u32
 }
 
-pub(super) fn address(pointer: Pointer) -> (usize, usize) {
+fn address(pointer: Pointer) -> (usize, usize) {
     ((pointer >> ROW_BITS) as usize % (1 << PAGE_BITS), pointer as usize % MOST_ROWS)
 }
 
 #[derive(Default)]
 pub(super) struct Pages {
     pages: Vec<RecordBatch>,
-    pub(super) pointers: Vec<Pointer>,
+    pointers: Vec<Pointer>,
     row_bytes: usize,
 }
 
@@ -41,10 +40,6 @@ impl Pages {
         self.pages.push(page);
     }
 
-    pub(super) fn batches(&self) -> &[RecordBatch] {
-        &self.pages
-    }
-
     /// Counts the pointers, their spare capacity and the copy that sorting makes, and half as much again as the rows
     /// for the spare capacity of their buffers.
     pub(super) fn exceeds(&self, bytes: usize) -> bool {
@@ -53,7 +48,7 @@ impl Pages {
     }
 
     /// A radix sort, a byte at a time from the lowest, so each partition's rows keep their order.
-    pub(super) fn sort_by_partition(&mut self, partitions: u32) {
+    fn sort_by_partition(&mut self, partitions: u32) {
         let bits = u32::BITS - (partitions - 1).leading_zeros();
         for shift in (ADDRESS_BITS..ADDRESS_BITS + bits).step_by(8) {
             let digit = |pointer: Pointer| usize::from((pointer >> shift) as u8);
@@ -69,14 +64,16 @@ impl Pages {
         }
     }
 
-    /// Gives the rows in the order of the pointers, a frame's worth of one partition at a time.
+    /// Gives the rows by partition, a frame's worth at a time.
     pub(super) fn drain(
         &mut self,
         schema: &SchemaRef,
+        partitions: u32,
         mut take: impl FnMut(u32, RecordBatch) -> Result<()>,
     ) -> Result<()> {
+        self.sort_by_partition(partitions);
         let Self { pages, pointers, row_bytes } = std::mem::take(self);
-        let frame_rows = (FRAME_BYTES / (row_bytes / pointers.len().max(1)).max(16)).max(1);
+        let frame_rows = frame_rows(pointers.len(), row_bytes);
         let mut addresses = Vec::new();
         for block in pointers.chunk_by(|a, b| partition(*a) == partition(*b)) {
             for frame in block.chunks(frame_rows) {

@@ -12,15 +12,16 @@ use shuffle_core::{AttemptId, Layout, ShuffleFile, WriterKind};
 
 use super::Context;
 use super::data_file::DataFile;
-use super::pages::Pages;
+use super::window::Window;
 use crate::frame::FRAME_BYTES;
+use crate::layout::frames;
 use crate::{Result, error};
 
 /// Rows are scattered while they are still in the CPU's cache, unless that would make the frames tiny.
 const WINDOW_BYTES: usize = 4 << 20;
 
 pub(super) struct ScatterWriter {
-    window: Pages,
+    window: Window,
     buffers: Vec<Vec<u8>>,
     /// Names the files.
     group: AttemptId,
@@ -51,7 +52,7 @@ impl ScatterWriter {
         let group = idle_groups.remove(&(spec.shuffle, spec.slot)).unwrap_or(spec.attempt);
         let partitions = spec.partitioner.partitions() as usize;
         Self {
-            window: Pages::default(),
+            window: Window::default(),
             buffers: vec![Vec::new(); partitions],
             group,
             starts: vec![None; partitions],
@@ -59,7 +60,7 @@ impl ScatterWriter {
         }
     }
 
-    pub(super) fn insert(&mut self, context: &mut Context, page: RecordBatch, partitions: &[u32]) -> Result<()> {
+    pub(super) fn insert(&mut self, context: &mut Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
         self.window.push(page, partitions);
         let window_bytes = WINDOW_BYTES.max(self.buffers.len() * FRAME_BYTES / 2).min(context.spec.memory / 2);
         if self.window.exceeds(window_bytes) { self.scatter(context) } else { Ok(()) }
@@ -71,13 +72,16 @@ impl ScatterWriter {
         let file_buffer = context.storage.settings.file_buffer;
         // The bypass writer gains by writing nothing twice.
         let limit = if context.spec.kind == WriterKind::Hash { file_buffer } else { share.max(file_buffer) };
-        let mut window = std::mem::take(&mut self.window);
-        window.sort_by_partition(self.buffers.len() as u32);
-        window.drain(&context.stored.clone(), |partition, batch| {
-            let buffer = &mut self.buffers[partition as usize];
-            context.tally.encode(&context.storage.codec, partition, &batch, buffer)?;
-            if buffer.len() > limit { self.overflow(context, partition) } else { Ok(()) }
-        })
+        std::mem::take(&mut self.window).drain(
+            &context.stored.clone(),
+            self.buffers.len() as u32,
+            |partition, batch| {
+                let buffer = &mut self.buffers[partition as usize];
+                frames(&batch)
+                    .try_for_each(|rows| context.tally.encode(&context.storage.codec, partition, &rows, buffer))?;
+                if buffer.len() > limit { self.overflow(context, partition) } else { Ok(()) }
+            },
+        )
     }
 
     fn path(&self, context: &Context, partition: u32) -> PathBuf {

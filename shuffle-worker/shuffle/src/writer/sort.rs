@@ -2,23 +2,22 @@
 
 use std::sync::Arc;
 
-use arrow::array::RecordBatch;
-use arrow::compute::SortOptions;
-use arrow::row::Rows;
+use arrow::array::{RecordBatch, UInt32Array};
+use arrow::compute::{SortOptions, take_record_batch};
 use futures::TryStreamExt;
 use shuffle_core::Layout;
 
 use super::Context;
 use super::data_file::DataFile;
-use super::pages::{Pages, Pointer, address, partition};
 use super::tungsten::Spills;
-use crate::Result;
-use crate::layout::convert;
+use super::window::Window;
+use crate::layout::{array_bytes, convert, frame_rows, frames, row_bytes};
 use crate::merge::{KeyEncoder, Merger, key_prefix};
+use crate::{Result, error};
 
 pub(super) struct SortWriter {
-    pages: Pages,
-    /// What sorting the pages will take: their encoded keys, and a prefix beside each pointer.
+    window: Window,
+    /// What sorting takes if all rows are of one partition: their encoded keys, and a prefix for each.
     sorting_bytes: usize,
     spills: Spills,
     merger: Merger,
@@ -38,51 +37,25 @@ impl SortWriter {
             counters: context.counters.clone(),
         };
         let key_columns = order.iter().map(|(column, _)| *column).collect();
-        Ok(Self { pages: Pages::default(), sorting_bytes: 0, spills: Spills::default(), merger, key_columns })
+        Ok(Self { window: Window::default(), sorting_bytes: 0, spills: Spills::default(), merger, key_columns })
     }
 
-    pub(super) fn insert(&mut self, context: &Context, page: RecordBatch, partitions: &[u32]) -> Result<()> {
-        let key_bytes = crate::layout::row_bytes(&page.project(&self.key_columns).map_err(crate::error::arrow)?);
-        self.sorting_bytes += key_bytes + key_bytes / 2 + 32 * page.num_rows();
-        self.pages.push(page, partitions);
-        if self.pages.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes)) {
-            self.spill(context)
-        } else {
-            Ok(())
-        }
+    pub(super) fn insert(&mut self, context: &Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
+        let key_bytes: usize = self.key_columns.iter().map(|column| array_bytes(page.column(*column))).sum();
+        self.sorting_bytes += key_bytes + 16 * page.num_rows();
+        self.window.push(page, partitions);
+        let is_full = self.window.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes));
+        if is_full { self.spill(context) } else { Ok(()) }
     }
 
     fn spill(&mut self, context: &Context) -> Result<()> {
-        self.sort_by_key(context)?;
-        self.spills.add_run(context, &mut self.pages, |file, _, batch| self.merger.spill(file, &batch))
-    }
-
-    /// Sorts each partition by the keys' prefixes, and looks at whole keys only where those are equal.
-    fn sort_by_key(&mut self, context: &Context) -> Result<()> {
         self.sorting_bytes = 0;
-        let keys: Vec<Rows> =
-            self.pages.batches().iter().map(|page| self.merger.keys.encode(page)).collect::<Result<_>>()?;
-        let key = |pointer: Pointer| {
-            let (page, row) = address(pointer);
-            keys[page].row(row).data()
-        };
-        self.pages.sort_by_partition(context.spec.partitioner.partitions());
-        let mut entries: Vec<(u64, Pointer)> = Vec::new();
-        for block in self.pages.pointers.chunk_by_mut(|a, b| partition(*a) == partition(*b)) {
-            // The bytes that all keys of the block begin with tell nothing.
-            let first = key(block[0]);
-            let common = block.iter().fold(first.len(), |common, pointer| {
-                first[..common].iter().zip(key(*pointer)).take_while(|(a, b)| a == b).count()
-            });
-            entries.clear();
-            entries.extend(block.iter().map(|pointer| (key_prefix(&key(*pointer)[common..]), *pointer)));
-            entries.sort_unstable();
-            for tied in entries.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
-                tied.sort_by_key(|(_, pointer)| key(*pointer));
-            }
-            block.iter_mut().zip(&entries).for_each(|(pointer, entry)| *pointer = entry.1);
-        }
-        Ok(())
+        self.spills.add_run(context, |file, begin| {
+            self.window.drain(&context.stored, context.spec.partitioner.partitions(), |partition, batch| {
+                begin(partition);
+                sorted_frames(&batch, &self.merger.keys, |rows| self.merger.spill(file, &rows))
+            })
+        })
     }
 
     pub(super) async fn finish(mut self, context: &mut Context) -> Result<Layout> {
@@ -90,15 +63,18 @@ impl SortWriter {
         let mut data = DataFile::new(context)?;
         if self.spills.is_empty() {
             // The rows were combined in a hash table on their way here, so only a wish for order calls for sorting.
-            match context.spec.order {
-                Some(_) => self.sort_by_key(context)?,
-                None => self.pages.sort_by_partition(partitions),
-            }
-            self.pages.drain(&context.stored.clone(), |partition, batch| data.write(context, partition, &batch))?;
+            let is_ordered = context.spec.order.is_some();
+            self.window.drain(&context.stored.clone(), partitions, |partition, batch| {
+                let write = |rows| data.write(context, partition, &rows);
+                if is_ordered {
+                    sorted_frames(&batch, &self.merger.keys, write)
+                } else {
+                    frames(&batch).try_for_each(write)
+                }
+            })?;
             return data.commit(context);
         }
-
-        if !self.pages.pointers.is_empty() {
+        if !self.window.is_empty() {
             self.spill(context)?;
         }
         let combiner = context.spec.combiner.clone();
@@ -118,4 +94,28 @@ impl SortWriter {
         }
         data.commit(context)
     }
+}
+
+/// A stable sort by the keys' prefixes, which looks at whole keys only where those are equal.
+fn sorted_frames(
+    batch: &RecordBatch,
+    encoder: &KeyEncoder,
+    mut take: impl FnMut(RecordBatch) -> Result<()>,
+) -> Result<()> {
+    let keys = encoder.encode(batch)?;
+    // The bytes that all keys begin with tell nothing.
+    let first = keys.row(0).data();
+    let common = keys
+        .iter()
+        .fold(first.len(), |common, key| first[..common].iter().zip(key.data()).take_while(|(a, b)| a == b).count());
+    let mut entries: Vec<(u64, u32)> = keys.iter().map(|key| key_prefix(&key.data()[common..])).zip(0..).collect();
+    entries.sort_unstable_by_key(|(prefix, _)| *prefix);
+    for tied in entries.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
+        tied.sort_unstable_by_key(|(_, row)| (keys.row(*row as usize), *row));
+    }
+    let mut frames = entries.chunks(frame_rows(batch.num_rows(), row_bytes(batch))).map(|frame| {
+        take_record_batch(batch, &UInt32Array::from_iter_values(frame.iter().map(|(_, row)| *row)))
+            .map_err(error::arrow)
+    });
+    frames.try_for_each(|frame| take(frame?))
 }

@@ -25,22 +25,18 @@ pub(super) struct Spills {
 }
 
 impl Spills {
-    /// `write` appends a batch of one partition to the file.
+    /// `fill` is given the file, and a function to call before it appends rows of a partition.
     pub(super) fn add_run(
         &mut self,
         context: &Context,
-        pages: &mut Pages,
-        mut write: impl FnMut(&SpillFile, u32, RecordBatch) -> Result<()>,
+        fill: impl FnOnce(&SpillFile, &mut dyn FnMut(u32)) -> Result<()>,
     ) -> Result<()> {
         let file = match &self.file {
             Some(file) => file,
             None => self.file.insert(SpillFile::new(&context.storage.services.shuffle_dir)?),
         };
         let mut starts = Vec::new();
-        pages.drain(&context.stored, |partition, batch| {
-            starts.resize(partition as usize + 1, file.length());
-            write(file, partition, batch)
-        })?;
+        fill(file, &mut |partition| starts.resize(partition as usize + 1, file.length()))?;
         starts.resize(context.spec.partitioner.partitions() as usize + 1, file.length());
         self.runs.push(starts);
         context.counters.update(|counters| counters.spills += 1);
@@ -64,14 +60,16 @@ impl TungstenWriter {
         if !self.pages.exceeds(context.spec.memory) {
             return Ok(());
         }
-        self.pages.sort_by_partition(context.spec.partitioner.partitions());
         let mut tally = std::mem::take(&mut context.tally);
         let mut frame = Vec::new();
-        self.spills.add_run(context, &mut self.pages, |file, partition, batch| {
-            frame.clear();
-            tally.encode(&context.storage.codec, partition, &batch, &mut frame)?;
-            context.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
-            file.append(&frame)
+        self.spills.add_run(context, |file, begin| {
+            self.pages.drain(&context.stored, context.spec.partitioner.partitions(), |partition, batch| {
+                begin(partition);
+                frame.clear();
+                tally.encode(&context.storage.codec, partition, &batch, &mut frame)?;
+                context.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
+                file.append(&frame)
+            })
         })?;
         context.tally = tally;
         Ok(())
@@ -89,8 +87,7 @@ impl TungstenWriter {
             copied = end;
             Ok(())
         };
-        self.pages.sort_by_partition(partitions);
-        self.pages.drain(&context.stored.clone(), |partition, batch| {
+        self.pages.drain(&context.stored.clone(), partitions, |partition, batch| {
             copy_spills_below(&mut data, partition + 1)?;
             data.write(context, partition, &batch)
         })?;

@@ -1,0 +1,153 @@
+//! Gives each distinct text a number.
+//!
+//! A batch is looked up in passes that have no branch on what they load, so that the processor overlaps their cache
+//! misses. Only the rows that are not in their first slot are then probed one by one.
+
+use datafusion::arrow::array::{Array, StringArray, StringBuilder};
+use twox_hash::XxHash3_64;
+
+/// A text of up to 15 bytes itself, with its length in the last byte. For a longer one, a hash and [`LONG`].
+type Mark = u128;
+
+const LONG: Mark = 0xfe << 120;
+const NULL: Mark = 0xff << 120;
+/// Stands first among the marks, for the slots that are empty. No text has it.
+const VACANT: Mark = 0xfd << 120;
+/// At least, so that most keys are in their first slot.
+const SLOTS_PER_KEY: usize = 3;
+
+pub(super) struct Keys {
+    /// Each an index into `marks`.
+    slots: Vec<u32>,
+    marks: Vec<Mark>,
+    texts: StringBuilder,
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self { slots: vec![0; 256], marks: vec![VACANT], texts: StringBuilder::new() }
+    }
+}
+
+fn mark(content: &[u8], start: usize, length: usize) -> Mark {
+    if length > 15 {
+        return LONG | Mark::from(XxHash3_64::oneshot(&content[start..start + length]));
+    }
+    let bytes = content[start..].first_chunk().copied().unwrap_or_else(|| {
+        let mut padded = [0; 16];
+        padded[..length].copy_from_slice(&content[start..start + length]);
+        padded
+    });
+    Mark::from_le_bytes(bytes) & ((1 << (8 * length)) - 1) | (length as Mark) << 120
+}
+
+fn hash(mark: Mark) -> usize {
+    let fold = |value: u64, by: u64| {
+        let product = u128::from(value) * u128::from(by);
+        product as u64 ^ (product >> 64) as u64
+    };
+    fold(fold(mark as u64, 0x9e37_79b9_7f4a_7c15) ^ (mark >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
+}
+
+impl Keys {
+    pub(super) fn len(&self) -> usize {
+        self.marks.len() - 1
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        size_of_val(self.slots.as_slice()) + (size_of::<Mark>() + 4) * self.len() + self.texts.values_slice().len()
+    }
+
+    /// The keys, in the order of their numbers.
+    pub(super) fn finish(mut self) -> StringArray {
+        self.texts.finish()
+    }
+
+    /// The number of each row's text. New ones are numbered in the order they come.
+    pub(super) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
+        let (content, ends) = (texts.value_data(), texts.value_offsets().windows(2));
+        let mut marks: Vec<Mark> =
+            ends.map(|ends| mark(content, ends[0] as usize, (ends[1] - ends[0]) as usize)).collect();
+        if let Some(nulls) = texts.nulls() {
+            (!nulls.inner()).set_indices().for_each(|row| marks[row] = NULL);
+        }
+        let mask = self.slots.len() - 1;
+        let mut numbers: Vec<usize> =
+            marks.iter().map(|mark| (self.slots[hash(*mark) & mask] as usize).wrapping_sub(1)).collect();
+        let (mut unsettled, mut count) = (vec![0u32; marks.len() + 1], 0);
+        for (row, (mark, number)) in (0..).zip(marks.iter().zip(&numbers)) {
+            unsettled[count] = row;
+            count += usize::from((self.marks[number.wrapping_add(1)] != *mark) | (mark >> 120 == LONG >> 120));
+        }
+        for row in unsettled[..count].iter().map(|row| *row as usize) {
+            numbers[row] = self.find_or_add(marks[row], texts, row);
+        }
+        numbers
+    }
+
+    fn find_or_add(&mut self, mark: Mark, texts: &StringArray, row: usize) -> usize {
+        let mask = self.slots.len() - 1;
+        let mut slot = hash(mark) & mask;
+        while let Some(number) = (self.slots[slot] as usize).checked_sub(1) {
+            if self.marks[number + 1] == mark
+                && (mark >> 120 != LONG >> 120 || self.text(number) == texts.value(row).as_bytes())
+            {
+                return number;
+            }
+            slot = (slot + 1) & mask;
+        }
+        self.slots[slot] = self.marks.len() as u32;
+        self.marks.push(mark);
+        self.texts.append_option((mark != NULL).then(|| texts.value(row)));
+        if self.marks.len() * SLOTS_PER_KEY > self.slots.len() {
+            self.grow();
+        }
+        self.len() - 1
+    }
+
+    fn text(&self, number: usize) -> &[u8] {
+        let offsets = self.texts.offsets_slice();
+        &self.texts.values_slice()[offsets[number] as usize..offsets[number + 1] as usize]
+    }
+
+    fn grow(&mut self) {
+        self.slots = vec![0; 2 * self.slots.len()];
+        let mask = self.slots.len() - 1;
+        for (index, mark) in (0..).zip(&self.marks).skip(1) {
+            let mut slot = hash(*mark) & mask;
+            while self.slots[slot] != 0 {
+                slot = (slot + 1) & mask;
+            }
+            self.slots[slot] = index;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashMap;
+
+    use super::*;
+
+    #[test]
+    fn equal_texts_and_only_they_share_a_number() {
+        // Of each length around the 15 bytes of a mark, and differing only in their end, or in a zero byte there.
+        let text = |seed: u64| {
+            let [length, end, kind, ..] = XxHash3_64::oneshot(&seed.to_le_bytes()).to_le_bytes();
+            let ending = ["".to_owned(), "\0".to_owned(), (end % 100).to_string(), "é".to_owned()];
+            (kind > 3).then(|| "x".repeat(usize::from(length % 20)) + &ending[usize::from(kind % 4)])
+        };
+        let (mut keys, mut expected) = (Keys::default(), HashMap::new());
+        for batch in 0..40 {
+            let texts =
+                (1000 * batch..1000 * batch + 500).map(text).collect::<StringArray>().slice(batch as usize, 400);
+            for (number, text) in keys.intern(&texts).into_iter().zip(&texts) {
+                let next = expected.len();
+                assert_eq!(number, *expected.entry(text.map(str::to_owned)).or_insert(next), "{text:?}");
+            }
+        }
+        let distinct = keys.finish();
+        assert!(distinct.len() > 1000 && distinct.len() == expected.len());
+        assert!(distinct.iter().enumerate().all(|(number, text)| expected[&text.map(str::to_owned)] == number));
+    }
+}
