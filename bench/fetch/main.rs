@@ -16,7 +16,7 @@ use shuffle_core::{
     StageId, TaskFailure, TaskServices,
 };
 use shuffle_credentials::{Credentials, EXECUTOR_NAME, RunCredentials};
-use shuffle_transport::{Endpoint, Peers, Request, Stream, send_extents};
+use shuffle_transport::{Endpoint, ExtentServer, Peers, Request, Stream};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 
@@ -63,7 +63,7 @@ async fn speed(transfer: impl Future<Output = Result<usize>>) -> Result<u64> {
 async fn serve(folder: PathBuf, credentials: &Credentials) -> Result<(SocketAddr, SocketAddr)> {
     let (listener, endpoint) = (TcpListener::bind(LOOPBACK).await?, Endpoint::bind(LOOPBACK, credentials)?);
     let (addresses, block) = ((listener.local_addr()?, endpoint.address()?), Bytes::from(vec![7; BLOCK_BYTES]));
-    let over_tcp = block.clone();
+    let (over_tcp, files) = (block.clone(), ExtentServer::new(folder));
     tokio::spawn(async move {
         while let Ok((mut client, _)) = listener.accept().await {
             for _ in 0..BLOCKS {
@@ -73,10 +73,10 @@ async fn serve(folder: PathBuf, credentials: &Credentials) -> Result<(SocketAddr
         std::io::Result::Ok(())
     });
     tokio::spawn(endpoint.serve(move |_, request, Stream { mut sender, .. }| {
-        let (folder, block) = (folder.clone(), block.clone());
+        let (files, block) = (files.clone(), block.clone());
         async move {
             if let Request::Extents(extents) = request {
-                return send_extents(&mut sender, folder, extents).await;
+                return files.send(sender, extents).await;
             }
             Ok(sender.0.write_all_chunks(&mut vec![block; BLOCKS]).await?)
         }

@@ -87,8 +87,10 @@ fn main() -> ExitCode {
 /// This runtime drives QUIC, S3 and signals. Plans run on another.
 fn on_io_runtime(command: impl Future<Output = anyhow::Result<u8>>) -> anyhow::Result<u8> {
     let threads = std::thread::available_parallelism().map_or(1, usize::from).div_ceil(4).clamp(1, 4);
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    // Each thread that reads blocks for peers keeps a heap of its own, and a hundred would take hundreds of megabytes.
     let runtime =
-        tokio::runtime::Builder::new_multi_thread().worker_threads(threads).thread_name("io").enable_all().build()?;
+        builder.worker_threads(threads).max_blocking_threads(2 + threads).thread_name("io").enable_all().build()?;
     let status = runtime.block_on(command);
     runtime.shutdown_background();
     status

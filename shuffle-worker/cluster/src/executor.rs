@@ -10,7 +10,7 @@ use bytes::Bytes;
 use shuffle_core::{AttemptId, ExecutorId, ShuffleFile, StageId, Task, TaskEngine, TaskFailure, TaskServices};
 use shuffle_credentials::{Credentials, DRIVER_NAME};
 use shuffle_transport::{
-    Connection, Endpoint, Launch, Peers, Receiver, Request, Stream, ToDriver, ToExecutor, send_extents, send_file,
+    Connection, Endpoint, ExtentServer, Launch, Peers, Receiver, Request, Stream, ToDriver, ToExecutor, send_file,
 };
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
@@ -77,10 +77,11 @@ pub async fn run_executor(
         let _ = outbox.send(ToDriver::Leaving);
         tokio::time::sleep(LEAVING).await;
     };
+    let blocks = ExtentServer::new(work_dir.clone());
     let ended = tokio::select! {
         ended = worker.obey(&mut receiver) => ended,
         ended = report => ended,
-        () = endpoint.serve(move |_, request, stream| serve(work_dir.clone(), request, stream)) => Ok(()),
+        () = endpoint.serve(move |_, request, stream| serve(work_dir.clone(), blocks.clone(), request, stream)) => Ok(()),
         () = leaving => Ok(()),
     };
     // The driver waits for this before it cleans up after the tasks. Its answer may be to close the connection.
@@ -104,9 +105,14 @@ async fn connect(endpoint: &Endpoint, driver: SocketAddr) -> io::Result<Connecti
     }
 }
 
-async fn serve(folder: PathBuf, request: Request, Stream { mut sender, .. }: Stream) -> io::Result<()> {
+async fn serve(
+    folder: PathBuf,
+    blocks: ExtentServer,
+    request: Request,
+    Stream { mut sender, .. }: Stream,
+) -> io::Result<()> {
     let path = match request {
-        Request::Extents(extents) => return send_extents(&mut sender, folder, extents).await,
+        Request::Extents(extents) => return blocks.send(sender, extents).await,
         Request::File(file) => folder.join(file.name()),
         Request::Broadcast(id) => copy_path(&folder, id),
         _ => return Err(io::Error::other("only the driver answers this")),

@@ -2,10 +2,12 @@
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use shuffle_core::{Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, read_at};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::sync::Semaphore;
 use twox_hash::XxHash3_64;
 
 use crate::stream::with_cause;
@@ -13,6 +15,9 @@ use crate::{Receiver, Sender};
 
 /// Whole files travel in pieces of this size, each with its checksum.
 pub const PIECE_BYTES: usize = 1 << 20;
+
+/// What an executor holds for its peers, however many fetch from it.
+const SERVED_AT_ONCE_BYTES: usize = 2 * MAX_FETCH_BYTES;
 
 /// Which extent cannot be read, and why.
 type ExtentsAnswer = Result<(), (usize, String)>;
@@ -66,12 +71,29 @@ pub async fn receive_file(receiver: &mut Receiver, path: &Path) -> io::Result<Ve
     Ok(checksums)
 }
 
-/// Answers [`crate::Request::Extents`] from the files in `folder`.
-pub async fn send_extents(sender: &mut Sender, folder: PathBuf, extents: Vec<Extent>) -> io::Result<()> {
-    let read = tokio::task::spawn_blocking(move || read_extents(&folder, &extents)).await?;
-    let answer: ExtentsAnswer = read.as_ref().map(drop).map_err(Clone::clone);
-    sender.send(&answer).await?;
-    sender.0.write_all_chunks(&mut read.unwrap_or_default()).await.map_err(with_cause)
+/// Answers [`crate::Request::Extents`] from the files in a folder.
+#[derive(Clone)]
+pub struct ExtentServer {
+    folder: PathBuf,
+    room: Arc<Semaphore>,
+}
+
+impl ExtentServer {
+    pub fn new(folder: PathBuf) -> Self {
+        Self { folder, room: Arc::new(Semaphore::new(SERVED_AT_ONCE_BYTES)) }
+    }
+
+    pub async fn send(&self, mut sender: Sender, extents: Vec<Extent>) -> io::Result<()> {
+        let _room = self.room.acquire_many(total_length(&extents).unwrap_or(0) as u32).await;
+        let folder = self.folder.clone();
+        let read = tokio::task::spawn_blocking(move || read_extents(&folder, &extents)).await?;
+        let answer: ExtentsAnswer = read.as_ref().map(drop).map_err(Clone::clone);
+        sender.send(&answer).await?;
+        sender.0.write_all_chunks(&mut read.unwrap_or_default()).await.map_err(with_cause)?;
+        // QUIC keeps the bytes until they have arrived.
+        sender.flush_and_close().await;
+        Ok(())
+    }
 }
 
 fn total_length(extents: &[Extent]) -> Option<usize> {

@@ -10,7 +10,7 @@ mod peers;
 mod stream;
 
 pub use endpoint::{Connection, Endpoint};
-pub use files::{PIECE_BYTES, piece_checksums, receive_file, send_extents, send_file};
+pub use files::{ExtentServer, PIECE_BYTES, piece_checksums, receive_file, send_file};
 pub use message::{BroadcastOffer, Launch, Request, ToDriver, ToExecutor};
 pub use peers::Peers;
 pub use stream::{Receiver, Sender, Stream, decode};

@@ -10,7 +10,7 @@ use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
 use shuffle_core::{AttemptId, ExecutorId, Extent, ExtentSource, FetchError, ShuffleFile, StageId};
 use shuffle_credentials::{Credentials, DRIVER_NAME, EXECUTOR_NAME, RunCredentials};
-use shuffle_transport::{Endpoint, Peers, Request, ToDriver, ToExecutor, decode, send_extents};
+use shuffle_transport::{Endpoint, ExtentServer, Peers, Request, ToDriver, ToExecutor, decode};
 use tempfile::TempDir;
 
 const FILE: ShuffleFile = ShuffleFile::Data { shuffle: StageId(0), attempt: AttemptId(1) };
@@ -25,10 +25,11 @@ fn server(credentials: &Credentials) -> SocketAddr {
     let (folder, endpoint) = (Arc::new(TempDir::new().unwrap()), endpoint(credentials));
     std::fs::write(folder.path().join(FILE.name()), "0123456789").unwrap();
     let address = endpoint.address().unwrap();
-    tokio::spawn(endpoint.serve(move |_, request, mut stream| {
-        let folder = folder.path().to_owned();
+    let files = ExtentServer::new(folder.path().to_owned());
+    tokio::spawn(endpoint.serve(move |_, request, stream| {
+        let (files, _kept) = (files.clone(), &folder);
         let Request::Extents(extents) = request else { unreachable!() };
-        async move { send_extents(&mut stream.sender, folder, extents).await }
+        async move { files.send(stream.sender, extents).await }
     }));
     address
 }
