@@ -24,7 +24,7 @@ def median(work: Workload, data: Path, runs: int, **more: Any) -> ours.Run:
 
 
 def idle_executor_mib() -> tuple[float, float]:
-    """Resident memory, all and anonymous, of an executor that has run one small task."""
+    """Resident memory, all and anonymous, of the executor that gets no task of a job."""
     pipe = {"from": "one", "command": ["sh", "-c", "cat; sleep 3"]}
     spec = {
         "steps": [{"name": "one", "sql": "SELECT 1"}, {"name": "slow", "pipe": pipe}],
@@ -37,7 +37,7 @@ def idle_executor_mib() -> tuple[float, float]:
         time.sleep(2)
         children = subprocess.check_output(["pgrep", "-P", str(driver.pid)], text=True).split()
         statuses = "".join(Path(f"/proc/{child}/status").read_text() for child in children)
-    whole, anonymous = (max(map(int, re.findall(rf"{field}:\s+(\d+)", statuses))) for field in ("VmRSS", "RssAnon"))
+    whole, anonymous = (min(map(int, re.findall(rf"{field}:\s+(\d+)", statuses))) for field in ("VmRSS", "RssAnon"))
     return whole / 1024, anonymous / 1024
 
 
@@ -56,12 +56,12 @@ def growth(data: Path, runs: int) -> None:
 
 
 def partitions(data: Path, runs: int) -> None:
-    title = "From 16 to 2,000 partitions, with `adaptive: false`"
-    ours.heading(title, "Workload", "Seconds at 16", "at 2,000", "Ratio", "Ratio of bytes")
-    for name, work in WORKLOADS.items():
-        few, many = (median(work, data, runs, shuffle={"partitions": n, "adaptive": False}) for n in (16, 2000))
-        more_bytes = many.total("bytesWritten") / few.total("bytesWritten")
-        ours.row(name, few.seconds, many.seconds, many.seconds / few.seconds, more_bytes)
+    ours.heading("From 16 to 2,000 partitions", "Workload", "adaptive", "Seconds at 16", "at 2,000", "Ratio", "of bytes")
+    for adaptive in (True, False):
+        for name, work in WORKLOADS.items():
+            few, many = (median(work, data, runs, shuffle={"partitions": n, "adaptive": adaptive}) for n in (16, 2000))
+            more_bytes = many.total("bytesWritten") / few.total("bytesWritten")
+            ours.row(name, str(adaptive).lower(), few.seconds, many.seconds, many.seconds / few.seconds, more_bytes)
 
 
 def writers(data: Path, runs: int) -> None:

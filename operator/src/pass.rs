@@ -74,7 +74,7 @@ impl Operator {
             if self.is_stale(job, driver_name.filter(|_| driver.is_none())).await? {
                 return Ok(Some(SOON));
             }
-            if let Err(error) = self.create(job, &decision).await {
+            if let Err(error) = self.create(job, pods, &decision).await {
                 let Some(kube::Error::Api(status)) = error.downcast_ref() else { return Err(error) };
                 observed.refusal = Some(format!("Kubernetes refused a pod of the job: {}", status.message));
                 decision = decide(&observed);
@@ -110,7 +110,7 @@ impl Operator {
         Some(format!("pod {} cannot be set up: {said}; create what it lacks, or mend the job", pod.name_any()))
     }
 
-    async fn create(&self, job: &ShuffleJob, decision: &Decision) -> Result<()> {
+    async fn create(&self, job: &ShuffleJob, present: &[&Pod], decision: &Decision) -> Result<()> {
         let status = &decision.status;
         // Pods are made only for an attempt that the stored status names. Storing it brings another pass.
         let stored = job.status.as_ref().filter(|old| old.attempt_start_time.is_some());
@@ -124,8 +124,9 @@ impl Operator {
             unless(409, self.beside::<Secret>(job).create(&post, &attempt.secret()?).await)?;
             unless(409, pods.create(&post, &attempt.driver(&self.worker)?).await)?;
         }
+        let worker = self.worker.as_of(present.iter().copied().find(|pod| pod.name_any() == attempt.driver_name()));
         for name in &decision.create_executors {
-            unless(409, pods.create(&post, &attempt.executor(name, decision.driver_address, &self.worker)?).await)?;
+            unless(409, pods.create(&post, &attempt.executor(name, decision.driver_address, &worker)?).await)?;
         }
         Ok(())
     }

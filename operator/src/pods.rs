@@ -16,13 +16,24 @@ const USER: i64 = 65532;
 /// Of a pod's node's disk, unless the job says how much it needs.
 const DISK_REQUEST: u64 = 1 << 30;
 const DISK_LIMIT: u64 = 100 << 30;
+/// On the driver: the default image when it was made.
+const IMAGE_ANNOTATION: &str = "shufflejob.dev/worker-image";
 const KUEUE_PRIORITY_LABEL: &str = "kueue.x-k8s.io/priority-class";
 
 /// What jobs run unless they say otherwise.
+#[derive(Clone)]
 pub(crate) struct Worker {
     pub(crate) image: String,
     pub(crate) pull_policy: Option<String>,
     pub(crate) json_logs: bool,
+}
+
+impl Worker {
+    /// A driver takes only executors of its own version, so an upgrade of the operator must not change theirs.
+    pub(crate) fn as_of(&self, driver: Option<&Pod>) -> Self {
+        let image = driver.and_then(|driver| driver.annotations().get(IMAGE_ANNOTATION)).unwrap_or(&self.image);
+        Self { image: image.clone(), ..self.clone() }
+    }
 }
 
 /// One driver's turn at a run.
@@ -108,6 +119,7 @@ impl Attempt<'_> {
             mounts: vec![(pod::WORK_DIR, json!({"emptyDir": {}}))],
         };
         let mut pod = role.pod(self, &self.driver_name(), worker);
+        pod["metadata"]["annotations"][IMAGE_ANNOTATION] = json!(worker.image);
         pod["spec"]["restartPolicy"] = json!("Never");
         pod["spec"]["containers"][0]["ports"] = json!([{"name": "progress", "containerPort": pod::PROGRESS_PORT}]);
         overlay(pod, driver.template.as_ref(), DRIVER)

@@ -21,7 +21,7 @@ fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
     namespace.hold(json!({"backoffLimit": 0}));
     let before = namespace.until("the job to run", |status| status["phase"] == "Running");
     install_operator(&format!(
-        " --set replicas=2,jsonLogs=true,networkPolicy.enabled=true,namespaces={{{}}}",
+        " --set workerImage=NoSuchImage,replicas=2,jsonLogs=true,networkPolicy.enabled=true,namespaces={{{}}}",
         namespace.name
     ));
     assert!(can(OPERATOR, &format!("create pods -n {}", namespace.name)) && !can(OPERATOR, "create pods -n default"));
@@ -39,6 +39,8 @@ fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
     run("kubectl", r#"-n shuffle-system patch lease/shuffle-operator -p {"spec":{"holderIdentity":"dead"}}"#);
     let last = eventually("the lease to expire", || Some(leader()).filter(|next| next != "dead"));
 
+    namespace.edit(json!({"executors": {"instances": 3}}));
+    namespace.until("an executor of the driver's own image", |status| status["executors"] == 3);
     assert_eq!(namespace.release()["driverPod"], before["driverPod"]);
     let metrics = Namespace::metrics("shuffle-system", &last, 8080);
     assert!(

@@ -15,7 +15,7 @@ fn pods(name: &str, labels: Value, mut spec: Value) -> [Value; 2] {
 fn the_marks_of_gitops_tools_stay_off_the_pods() {
     for pod in pods("job", json!({"app.kubernetes.io/instance": "app"}), json!({})) {
         assert_eq!(pod["metadata"]["labels"].as_object().unwrap().len(), 2);
-        assert_eq!(pod["metadata"]["annotations"], Value::Null);
+        assert!(!pod.to_string().contains("argocd"));
     }
 }
 

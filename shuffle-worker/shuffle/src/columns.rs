@@ -1,7 +1,7 @@
 //! The content of a frame of rows: its columns, one after another. docs/shuffle.md has the layout.
 //!
-//! Numbers are stored as their distance from the least, in as few bytes as the largest needs. That shrinks them about
-//! as much as LZ4 would, in a fifth of the time, and costs a small frame a few bytes where Arrow IPC takes hundreds.
+//! Numbers are stored as their distance from the least, in as few bytes as the largest needs. That is much faster
+//! than LZ4, and costs a small frame a few bytes where Arrow IPC takes hundreds.
 
 mod narrow;
 
