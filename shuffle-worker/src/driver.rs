@@ -130,9 +130,11 @@ impl Launch {
         };
 
         let (over, interrupted, runner) = (CancellationToken::new(), CancellationToken::new(), Arc::clone(&driver));
+        let watch = Watch::new(Arc::clone(&driver), about, started);
         let run = async {
+            let watch = watch.clone();
             let _over = over.clone().drop_guard();
-            compute.spawn(async move { (job.run(&*runner, shuffle_report::clear_bars).await, job) }).await
+            compute.spawn(async move { (job.run(&*runner, || watch.stages_ended()).await, job) }).await
         };
         let interrupt = over.run_until_cancelled(async {
             termination.await;
@@ -144,7 +146,6 @@ impl Launch {
                 std::process::exit(crate::FAILED.into());
             }
         });
-        let watch = Watch { driver: Arc::clone(&driver), about, started };
         let (ran, ..) = tokio::join!(run, interrupt, attend(Arc::clone(&driver), over.clone()), watch.until(&over));
         let outputs = match ran {
             Ok((outputs, job)) => {

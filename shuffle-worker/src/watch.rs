@@ -1,6 +1,6 @@
 //! Shows a job while it runs: on the terminal, and as a page.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use shuffle_api::{ShuffleJob, items};
@@ -26,23 +26,36 @@ pub(crate) fn about(manifest: &ShuffleJob) -> About {
 
 #[derive(Clone)]
 pub(crate) struct Watch {
-    pub(crate) driver: Arc<Driver>,
-    pub(crate) about: About,
-    pub(crate) started: Instant,
+    driver: Arc<Driver>,
+    about: About,
+    started: Instant,
+    follower: Arc<Mutex<Follower>>,
 }
 
 impl Watch {
+    pub(crate) fn new(driver: Arc<Driver>, about: About, started: Instant) -> Self {
+        Self { driver, about, started, follower: Arc::default() }
+    }
+
+    fn follower(&self) -> MutexGuard<'_, Follower> {
+        self.follower.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// For when the last stage has ended, and before any result is printed.
+    pub(crate) fn stages_ended(&self) {
+        self.follower().finish(&self.driver.progress());
+    }
+
     pub(crate) fn report(&self, state: State) -> Report {
         let (progress, history) = (self.driver.progress(), self.driver.history());
         Report { about: self.about.clone(), state, elapsed: self.started.elapsed(), progress, history }
     }
 
     pub(crate) async fn until(&self, over: &CancellationToken) {
-        let mut follower = Follower::default();
         let terminal = async {
             loop {
                 tokio::time::sleep(GLANCE).await;
-                follower.show(&self.driver.progress());
+                self.follower().show(&self.driver.progress());
             }
         };
         let page = async {

@@ -61,3 +61,18 @@ fn a_report_never_replaces_the_manifest() {
         folder.start(&over_numbers("SELECT 1", json!({})), &["--report", manifest.to_str().unwrap()]).finish();
     assert!(outcome.status == Some(2) && manifest.metadata().unwrap().len() > 0, "{}", outcome.stderr);
 }
+
+#[test]
+fn a_guess_at_a_code_page_is_said_unless_it_is_named() {
+    let folder = Folder::new();
+    folder.write("t.csv", b"city\nK\xf6ln und M\xfclheim\n");
+    for (options, is_said) in [(json!({}), true), (json!({"encoding": "windows-1252"}), false)] {
+        let inputs = json!({"inputs": [{"name": "t", "path": "t.csv", "options": options}]});
+        let outcome = folder.run(&over_numbers("SELECT city FROM t", inputs)).succeeded();
+        assert_eq!(
+            (outcome.rows(), outcome.stderr.contains("taken for windows-1252")),
+            (vec!["Köln und Mülheim"], is_said)
+        );
+        assert!(outcome.stderr.contains("stage 0 (scan t, print): 1 task in "), "{}", outcome.stderr);
+    }
+}

@@ -10,7 +10,7 @@ use arrow::datatypes::{DataType, Field, TimeUnit};
 use crate::{InputError, Result};
 
 /// They mean NULL in any column but one of text.
-const NULL_MARKERS: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N", "None"];
+pub(crate) const NULL_MARKERS: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N", "None"];
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use arrow::json::ReaderBuilder;
 use serde_json::Value;
 use shuffle_core::MAX_ROW_BYTES;
 
-use crate::cell::{Conversion, convert};
+use crate::cell::{Conversion, NULL_MARKERS, convert};
 use crate::error::refuse;
 use crate::stream::{Sample, Text};
 use crate::text::too_long;
@@ -101,10 +101,21 @@ pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
             InputError::new(format!("this is not JSON: {}", error.to_string().split(" at line").next().unwrap_or("")))
                 .at_line(line + error.line() as u64 - 1)
         })?;
-        row = type_of(&value).and_then(|found| widen(&row, &found)).map_err(|error| error.at_line(line))?;
+        row = type_of_record(&value).and_then(|found| widen(&row, &found)).map_err(|error| error.at_line(line))?;
     }
     let DataType::Struct(fields) = row else { return refuse("the records are not objects") };
     Ok((fields, by_line))
+}
+
+/// Stands for a column that has had only strings such as "NA", which are NULL if it turns out to hold numbers.
+pub(crate) const NULL_MARKER: DataType = DataType::Utf8View;
+
+fn type_of_record(record: &Value) -> Result<DataType> {
+    let column = |(name, value): (&String, &Value)| {
+        let is_marker = value.as_str().is_some_and(|text| NULL_MARKERS.contains(&text));
+        Ok(Field::new(name, if is_marker { NULL_MARKER } else { type_of(value)? }, true))
+    };
+    Ok(DataType::Struct(record.as_object().into_iter().flatten().map(column).collect::<Result<_>>()?))
 }
 
 fn type_of(value: &Value) -> Result<DataType> {
@@ -131,6 +142,7 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
         _ if a == b => a.clone(),
         (Null, other) | (other, Null) => other.clone(),
         (Int64 | Float64, Int64 | Float64) => Float64,
+        (&NULL_MARKER, number @ (Int64 | Float64)) | (number @ (Int64 | Float64), &NULL_MARKER) => number.clone(),
         (List(a), List(b)) => DataType::new_list(widen(a.data_type(), b.data_type())?, true),
         (Struct(a), Struct(b)) => {
             let mut fields: Vec<FieldRef> = a.to_vec();

@@ -72,6 +72,11 @@ impl Wrapping {
         self.compression == Compression::None && self.encoding == UTF_8.name()
     }
 
+    /// The code page, unless it is one of Unicode's, which cannot be mistaken.
+    pub(crate) fn legacy_encoding(&self) -> Option<&str> {
+        Some(self.encoding.as_str()).filter(|name| !name.starts_with("UTF-"))
+    }
+
     /// About how many bytes of text a stored byte holds.
     pub(crate) fn expansion(&self) -> u64 {
         if self.compression == Compression::None { 1 } else { 8 }

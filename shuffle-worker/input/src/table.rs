@@ -199,7 +199,7 @@ impl Table {
 
     /// What was ambiguous in the files.
     pub fn notes(&self) -> Vec<&str> {
-        let notes = self.files.iter().filter(|_| self.inferred).flat_map(|(file, _)| &file.notes);
+        let notes = self.files.iter().flat_map(|(file, _)| &file.notes);
         notes.map(String::as_str).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 }
@@ -266,7 +266,8 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
                 .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.place))?;
         }
     }
-    let null_as_text = |leaf: &DataType| if leaf.is_null() { DataType::Utf8 } else { leaf.clone() };
+    let null_as_text =
+        |leaf: &DataType| if leaf.is_null() || *leaf == json::NULL_MARKER { DataType::Utf8 } else { leaf.clone() };
     let field = |(name, guess): (String, Guess)| match guess {
         Guess::Kind(kind) => Field::new(name, kind.data_type(), true),
         Guess::Json(found) => Field::new(name, json::map_leaves(&found, &null_as_text), true),

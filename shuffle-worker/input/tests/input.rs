@@ -125,6 +125,9 @@ fn plain_and_ambiguous_files_are_not_second_guessed() {
     assert_reads(&[("t.txt", b"one\r\rtwo\r")], "line Utf8", &["one", "", "two"]);
     assert_reads(&[("t.txt", b"one\rline\n")], "line Utf8", &["one\rline"]);
     assert_reads(&[("t.csv", b"a, b\nx, y\nz, \n")], "a Utf8, b Utf8", &["x|y", "z|NULL"]);
+    assert_reads(&[("t.csv", b"a, b, c\nx,\"y,\", z\nx, y, z\n")], "a Utf8, b Utf8, c Utf8", &["x|y,|z", "x|y|z"]);
+    let markers = br#"{"n": "NA", "s": "NA", "t": "NA"} {"n": 1, "s": "x", "t": null}"#;
+    assert_reads(&[("t.json", markers)], "n Int64, s Utf8, t Utf8", &["NULL|NA|NA", "1|x|NULL"]);
     assert_reads(&[("t.csv", b"a,b\nx, y\n")], "a Utf8, b Utf8", &["x| y"]);
 }
 

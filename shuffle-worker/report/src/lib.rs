@@ -9,5 +9,5 @@ mod words;
 
 pub use report::{About, Report, State};
 pub use serve::PageServer;
-pub use terminal::{Follower, LogWriter, clear_bars};
+pub use terminal::{Follower, LogWriter};
 pub use words::count;

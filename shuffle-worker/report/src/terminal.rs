@@ -29,12 +29,6 @@ impl Write for LogWriter {
     }
 }
 
-/// For good, so that results can be printed.
-pub fn clear_bars() {
-    let _ = BARS.clear();
-    BARS.set_draw_target(ProgressDrawTarget::hidden());
-}
-
 pub struct Follower {
     bars: BTreeMap<StageId, ProgressBar>,
     finished: BTreeSet<StageId>,
@@ -48,6 +42,13 @@ impl Default for Follower {
 }
 
 impl Follower {
+    /// Takes the bars away for good, so that results can be printed.
+    pub fn finish(&mut self, progress: &Progress) {
+        self.show(progress);
+        let _ = BARS.clear();
+        BARS.set_draw_target(ProgressDrawTarget::hidden());
+    }
+
     pub fn show(&mut self, progress: &Progress) {
         let remind = BARS.is_hidden() && self.reminded.elapsed() > REMINDER;
         for stage in &progress.stages {

@@ -98,15 +98,18 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
         header,
         crlf: memchr::memchr(b'\n', &sample.text).is_some_and(|end| sample.text[..end].ends_with(b"\r")),
         // Naming the delimiter turns this guess off.
-        spaced: options.delimiter.is_none() && header && width > 1 && table.len() > 1 && table.iter().all(is_spaced),
+        spaced: options.delimiter.is_none() && header && is_spaced(table),
         decimal_comma: kinds.iter().map(|column| column.decimal_comma).collect(),
         null_values,
     };
     Ok(Sniffed { dialect, columns: names.into_iter().zip(kinds.iter().map(|column| column.kind)).collect(), notes })
 }
 
-fn is_spaced(row: &Row) -> bool {
-    row.iter().skip(1).all(|cell| cell.starts_with(' '))
+/// In all of the header, and in most of the values, as quoted ones may lack it.
+fn is_spaced(table: &[Row]) -> bool {
+    let cells = || table[1..].iter().flat_map(|row| &row[1..]);
+    let spaced = cells().filter(|cell| cell.starts_with(' ')).count();
+    table[0][1..].iter().all(|name| name.starts_with(' ')) && 2 * spaced > cells().count()
 }
 
 fn filled(row: &[String]) -> usize {

@@ -81,10 +81,13 @@ impl File {
         let lines = memchr::memchr_iter(line_end, &sample.text).count().max(1);
         let rows = (bytes as f64 * lines as f64 / sample.text.len().max(1) as f64) as u64;
         let (mut by_line, mut notes) = (wrapping.is_plain() && line_end == b'\n', Vec::new());
+        if let Some(guess) = wrapping.legacy_encoding().filter(|_| options.encoding.is_none()) {
+            notes.push(format!("a file is not UTF-8, and is taken for {guess}; set options.encoding if that is wrong"));
+        }
         let (layout, guesses): (_, Vec<(String, Guess)>) = match format {
             Format::Csv => {
                 let sniffed = csv::sniff(&sample, options, declared)?;
-                notes = sniffed.notes;
+                notes.extend(sniffed.notes.into_iter().filter(|_| declared.is_none()));
                 let guesses = sniffed.columns.into_iter().map(|(name, kind)| (name, Guess::Kind(kind)));
                 (Layout::Csv(wrapping, sniffed.dialect), guesses.collect())
             }
