@@ -8,6 +8,11 @@ fn leader() -> String {
     run("kubectl", "-n shuffle-system get lease/shuffle-operator -o jsonpath={.spec.holderIdentity}")
 }
 
+fn replicas() -> Vec<String> {
+    let names = run("kubectl", "-n shuffle-system get pods -o jsonpath={.items[*].metadata.name}");
+    names.split_whitespace().map(str::to_owned).collect()
+}
+
 fn can(who: &str, what: &str) -> bool {
     attempt("kubectl", &format!("auth can-i --as={who} {what}").split(' ').collect::<Vec<_>>(), "").is_ok()
 }
@@ -27,12 +32,10 @@ fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
     assert!(can(OPERATOR, &format!("create pods -n {}", namespace.name)) && !can(OPERATOR, "create pods -n default"));
     assert_eq!(namespace.list("networkpolicies").len(), 1);
 
-    let replicas = || run("kubectl", "-n shuffle-system get pods -o jsonpath={.items[*].metadata.name}");
-    let replicas =
-        eventually("the old replica to go", || Some(replicas()).filter(|names| names.split(' ').count() == 2));
-    let leads = |pod: &&str| Namespace::metrics("shuffle-system", pod, 8080).contains("shufflejob_leader 1\n");
-    let first = eventually("a leader", || replicas.split(' ').find(leads));
-    assert!(replicas.split(' ').filter(leads).count() == 1 && leader() == first);
+    let replicas = eventually("the old replica to go", || Some(replicas()).filter(|names| names.len() == 2));
+    let leads = |pod: &&String| Namespace::metrics("shuffle-system", pod, 8080).contains("shufflejob_leader 1\n");
+    let first = eventually("a leader", || replicas.iter().find(leads));
+    assert!(replicas.iter().filter(leads).count() == 1 && leader() == *first);
     run("kubectl", &format!("-n shuffle-system delete pod {first}"));
     eventually("another leader", || Some(leader()).filter(|next| !next.is_empty() && next != first));
     // As if the leader had been cut off, and its successor had died without a word.
@@ -71,7 +74,9 @@ fn uninstalling_keeps_the_jobs_and_deleting_them_needs_no_operator() {
     eventually("the job's objects to go", || namespace.list("pods,secrets").is_empty().then_some(()));
 
     drop(reinstall);
-    let seen = || Namespace::metrics("shuffle-system", &leader(), 8080);
+    // The old pod may have lost its role before it could resign, so the lease may name it until that expires.
+    let leader = eventually("a leader that lives", || Some(leader()).filter(|pod| replicas().contains(pod)));
+    let seen = || Namespace::metrics("shuffle-system", &leader, 8080);
     eventually("a pass", || Some(seen()).filter(|metrics| !metrics.contains("shufflejob_reconciles_total 0")));
     assert!(version() == before && namespace.list("pods").is_empty(), "a finished job costs no write");
 }
