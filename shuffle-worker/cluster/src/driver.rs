@@ -205,6 +205,7 @@ impl Shared {
                 }
                 roster.scheduler.failed(attempt, failure);
             }
+            ToDriver::Storing(attempt) => roster.scheduler.storing(now, attempt),
             ToDriver::Leaving => roster.scheduler.leaving(now, executor),
             ToDriver::Adopted { from, copied } => roster.scheduler.adopted(executor, from, copied),
         }

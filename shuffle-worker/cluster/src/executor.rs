@@ -12,7 +12,7 @@ use shuffle_credentials::{Credentials, DRIVER_NAME};
 use shuffle_transport::{
     Connection, Endpoint, ExtentServer, Launch, Peers, Receiver, Request, Stream, ToDriver, ToExecutor, send_file,
 };
-use tokio::sync::mpsc;
+use tokio::sync::{Semaphore, mpsc};
 use tokio::task::{AbortHandle, JoinSet};
 
 use crate::broadcast::{Copies, copy_path};
@@ -21,6 +21,8 @@ use crate::broadcast::{Copies, copy_path};
 const CONNECTING: [Duration; 2] = [Duration::from_millis(400), Duration::from_secs(5)];
 /// An executor that is asked to leave goes after this long, whether or not its outputs were taken over.
 const LEAVING: Duration = Duration::from_secs(28);
+/// An upload holds some 24 MiB, for which the next task's memory leaves room only a few times.
+const SLOTS_FOR_EACH_OVERLAP: u32 = 4;
 
 pub struct ExecutorConfig {
     pub driver: SocketAddr,
@@ -65,7 +67,15 @@ pub async fn run_executor(
     let engine =
         make_engine(setup, TaskServices { executor, shuffle_dir: work_dir.clone(), peers: peers.clone(), broadcasts })?;
     let (outbox, mut queued) = mpsc::unbounded_channel();
-    let worker = Worker { engine, driver: connection.clone(), peers, folder: work_dir.clone(), outbox: outbox.clone() };
+    let overlaps = Arc::new(Semaphore::new(slots.div_ceil(SLOTS_FOR_EACH_OVERLAP) as usize));
+    let worker = Worker {
+        engine,
+        driver: connection.clone(),
+        peers,
+        folder: work_dir.clone(),
+        outbox: outbox.clone(),
+        overlaps,
+    };
     let report = async {
         while let Some(message) = queued.recv().await {
             sender.send(&message).await?;
@@ -127,6 +137,8 @@ struct Worker {
     peers: Arc<Peers>,
     folder: PathBuf,
     outbox: mpsc::UnboundedSender<ToDriver>,
+    /// For tasks that store their files after they have given up their slots.
+    overlaps: Arc<Semaphore>,
 }
 
 impl Worker {
@@ -168,6 +180,13 @@ impl Worker {
     async fn run(&self, task: Task) -> Result<ToDriver, TaskFailure> {
         let attempt = task.attempt;
         let output = self.engine.run(task).await?;
+        if let Some(storing) = output.storing {
+            let overlap = self.overlaps.try_acquire();
+            if overlap.is_ok() {
+                let _ = self.outbox.send(ToDriver::Storing(attempt));
+            }
+            storing.await?;
+        }
         if let Some(path) = &output.attachment {
             let uploaded = async {
                 let mut stream = self.driver.request(&Request::Attachment(attempt)).await?;

@@ -33,5 +33,5 @@ pub use progress::{BroadcastProgress, Counters, OutputSummary, Progress, StagePr
 pub use read_at::read_at;
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
 pub use stage::{ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
-pub use task::{BroadcastSource, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};
+pub use task::{BroadcastSource, Storing, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};
 pub use upload::upload;

@@ -1,6 +1,7 @@
 //! The executor's side: what the cluster asks of the engine.
 
 use std::path::PathBuf;
+use std::pin::Pin;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -15,7 +16,7 @@ pub struct Task {
     /// Which task of the stage this is.
     pub partition: u32,
     pub attempt: AttemptId,
-    /// Below the executor's core count. No two running tasks share a slot.
+    /// Below the executor's core count. No two tasks compute in one slot at once.
     pub slot: u32,
     pub plan: Bytes,
     /// For each of the stage's inputs, the blocks to read, by map task and then by partition.
@@ -29,11 +30,15 @@ pub enum TaskProduct {
     Result(Bytes),
 }
 
-#[derive(Debug)]
+/// The wait for a disk or for S3 to hold a task's files. It needs next to no processor, so the slot can run another task.
+pub type Storing = Pin<Box<dyn Future<Output = Result<(), TaskFailure>> + Send>>;
+
 pub struct TaskOutput {
     pub product: TaskProduct,
     /// A file of any size that is moved to the driver before the task counts as done.
     pub attachment: Option<PathBuf>,
+    /// It must succeed before the task counts as done.
+    pub storing: Option<Storing>,
     pub counters: Counters,
 }
 

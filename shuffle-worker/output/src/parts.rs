@@ -9,9 +9,10 @@ use anyhow::{Context, Result, ensure};
 use arrow::array::{Array, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use arrow::util::display::array_value_to_string;
+use futures::TryFutureExt;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
-use shuffle_core::{AttemptId, Buckets, HIVE_NULL, Place, TaskFailure, upload};
+use shuffle_core::{AttemptId, Buckets, HIVE_NULL, Place, Storing, TaskFailure, upload};
 use tempfile::TempPath;
 
 use crate::Format;
@@ -82,11 +83,12 @@ struct OpenPart {
 
 impl PartWriter {
     /// With `even_if_empty`, an output that has no partition folders gets a file in any case.
+    /// Storing the last part is left to the caller, on a thread that may block.
     pub async fn write<E: From<TaskFailure>>(
         &self,
         mut batches: impl futures::Stream<Item = Result<RecordBatch, E>> + Unpin,
         even_if_empty: bool,
-    ) -> Result<Vec<StagedPart>, E> {
+    ) -> Result<(Vec<StagedPart>, Option<Storing>), E> {
         let (mut parts, mut open) = (Vec::new(), None);
         if even_if_empty && self.partition_by.is_empty() {
             open = Some(self.open(String::new(), 0).map_err(failure)?);
@@ -94,10 +96,8 @@ impl PartWriter {
         while let Some(batch) = futures::TryStreamExt::try_next(&mut batches).await? {
             self.add(&batch, &mut open, &mut parts).await.map_err(failure)?;
         }
-        if let Some(last) = open {
-            parts.push(self.close(last).await.map_err(failure)?);
-        }
-        Ok(parts)
+        let storing = open.map(|last| self.close(last, &mut parts)).transpose().map_err(failure)?;
+        Ok((parts, storing))
     }
 
     fn kept_columns(&self) -> Vec<usize> {
@@ -114,7 +114,7 @@ impl PartWriter {
         for run in runs.into_iter().filter(|run| !run.is_empty()) {
             let folder = folder_of(&keys, run.start)?;
             if let Some(finished) = open.take_if(|open| open.part.folder != folder) {
-                parts.push(self.close(finished).await?);
+                self.close(finished, parts)?.await?;
             }
             let current = match open {
                 Some(current) => current,
@@ -146,19 +146,24 @@ impl PartWriter {
         })
     }
 
-    async fn close(&self, OpenPart { mut part, encoder, path }: OpenPart) -> Result<StagedPart> {
+    fn close(&self, OpenPart { mut part, encoder, path }: OpenPart, parts: &mut Vec<StagedPart>) -> Result<Storing> {
         let file = encoder.finish()?.into_inner().map_err(std::io::IntoInnerError::into_error)?.file;
         part.bytes = file.metadata()?.len();
-        match self.staging.0.join(&part.name) {
-            Place::File(_) => {
-                file.sync_all()?;
-                path.keep()?;
+        let (place, buckets) = (self.staging.0.join(&part.name), Arc::clone(&self.buckets));
+        parts.push(part);
+        let store = async move {
+            match place {
+                Place::File(_) => {
+                    file.sync_all()?;
+                    path.keep()?;
+                }
+                Place::S3 { bucket, key } => {
+                    upload(&path, &*buckets.bucket(&bucket), &crate::folder::key(&key, "")?).await?
+                }
             }
-            Place::S3 { bucket, key } => {
-                upload(&path, &*self.buckets.bucket(&bucket), &crate::folder::key(&key, "")?).await?
-            }
-        }
-        Ok(part)
+            Ok(())
+        };
+        Ok(Box::pin(store.map_err(failure)))
     }
 }
 

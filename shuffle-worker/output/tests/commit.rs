@@ -48,7 +48,10 @@ impl Site {
                 scratch: self.folder.path().to_owned(),
                 memory: 1 << 20,
             };
-            parts.extend(writer.write::<TaskFailure>(futures::stream::iter([Ok(batch)]), true).await.unwrap());
+            let (written, storing) =
+                writer.write::<TaskFailure>(futures::stream::iter([Ok(batch)]), true).await.unwrap();
+            storing.unwrap().await.unwrap();
+            parts.extend(written);
         }
         parts
     }

@@ -19,14 +19,16 @@ use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use serde::{Deserialize, Serialize};
 use shuffle_blocks::{Durable, Key, ReadLimits, SharedCounters, Storage};
-use shuffle_core::{Block, Buckets, ShuffleSettings, Task, TaskEngine, TaskFailure, TaskOutput, TaskServices};
+use shuffle_core::{Block, Buckets, ShuffleSettings, Storing, Task, TaskEngine, TaskFailure, TaskOutput, TaskServices};
 use shuffle_pipe::Reaper;
 use tokio::runtime::Handle;
 use tokio::sync::OnceCell;
+use tokio::task::JoinError;
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 
 use self::spill::Spills;
-use crate::failure::{cause, task_failure};
+use crate::failure::task_failure;
 use crate::memory::{TaskMemory, TaskPool};
 use crate::nodes::{Explode, Plan, TaskJoin, TextCombine};
 use crate::row_file::Published;
@@ -63,7 +65,8 @@ pub(crate) struct Executor {
     pub(crate) storage: Arc<Storage>,
     pub(crate) buckets: Arc<dyn Buckets>,
     pub(crate) reaper: Arc<Reaper>,
-    session: SessionState,
+    /// Made for the first task, so that an executor which gets none stays small.
+    session: OnceCell<SessionState>,
     broadcast_folders: tokio::sync::Mutex<BTreeMap<u32, Arc<OnceCell<()>>>>,
 }
 
@@ -93,21 +96,35 @@ impl Engine {
             object_store::path::Path::parse(prefix).map(|prefix| Durable { store: buckets.bucket(bucket), prefix })
         });
         let storage = Storage::new(setup.shuffle.clone(), setup.key.as_ref(), services.clone(), durable.transpose()?)?;
-        let session = session::session().map_err(|error| anyhow::anyhow!(cause(&error)))?;
-        let executor =
-            Executor { setup, services, storage, buckets, reaper, session, broadcast_folders: Default::default() };
+        let (session, broadcast_folders) = Default::default();
+        let executor = Executor { setup, services, storage, buckets, reaper, session, broadcast_folders };
         Ok(Self { executor: Arc::new(executor), compute, tasks: TaskTracker::new() })
     }
+
+    /// Storing blocks on the disk, which must hold up neither the next task nor the heartbeats.
+    fn on_own_thread(&self, storing: Storing) -> Storing {
+        let (cancel, runtime) = (CancellationToken::new(), self.compute.clone());
+        let storing = cancel.clone().run_until_cancelled_owned(storing);
+        let stored = self.tasks.spawn_blocking_on(move || runtime.block_on(storing), &self.compute);
+        let cancel = cancel.drop_guard();
+        Box::pin(async move {
+            let _cancel = cancel;
+            stored.await.map_err(bug)?.unwrap_or_else(|| Err(TaskFailure::Transient("it was cancelled".to_owned())))
+        })
+    }
+}
+
+fn bug(panic: JoinError) -> TaskFailure {
+    TaskFailure::Transient(format!("a bug in ShuffleJob or DataFusion: {panic}"))
 }
 
 #[async_trait]
 impl TaskEngine for Engine {
     async fn run(&self, task: Task) -> Result<TaskOutput, TaskFailure> {
         let running = self.tasks.spawn_on(Arc::clone(&self.executor).run(task), &self.compute);
-        match AbortOnDropHandle::new(running).await {
-            Ok(output) => output.map_err(|error| task_failure(&error)),
-            Err(panic) => Err(TaskFailure::Transient(format!("a bug in ShuffleJob or DataFusion: {panic}"))),
-        }
+        let mut output = AbortOnDropHandle::new(running).await.map_err(bug)?.map_err(|error| task_failure(&error))?;
+        output.storing = output.storing.map(|storing| self.on_own_thread(storing));
+        Ok(output)
     }
 
     async fn quiesce(&self) {
@@ -134,8 +151,8 @@ impl Executor {
         let counters = SharedCounters::default();
         let resources = TaskResources { executor: Arc::clone(&self), inputs, read_limits, counters: counters.clone() };
 
-        let mut config =
-            self.session.config().clone().with_batch_size(stage.batch_rows).with_extension(Arc::new(resources));
+        let session = self.session.get_or_try_init(|| async { session::session() }).await?;
+        let mut config = session.config().clone().with_batch_size(stage.batch_rows).with_extension(Arc::new(resources));
         let execution = &mut config.options_mut().execution;
         execution.sort_spill_reservation_bytes = execution.sort_spill_reservation_bytes.min(pool / 16);
         let spills = Spills { executor: Arc::clone(&self), counters: counters.clone() };
@@ -145,15 +162,14 @@ impl Executor {
         let runtime =
             RuntimeEnvBuilder::new().with_memory_pool(Arc::new(TaskPool::new(pool))).with_disk_manager_builder(disk);
         let context =
-            Arc::new(TaskContext::from(&self.session).with_session_config(config).with_runtime(runtime.build_arc()?));
+            Arc::new(TaskContext::from(session).with_session_config(config).with_runtime(runtime.build_arc()?));
 
         // Decoded anew for each attempt, as operators keep state between executions.
         let plan = codec::decode(&stage.operators, &context)?;
         let partition = stage.partitions[task.partition as usize] as usize;
         let rows = fit_to_a_task(Arc::clone(&plan))?.execute(partition, Arc::clone(&context))?;
         let sink = sinks::Filling { executor: &self, task: &task, context, memory: sink_memory, counters: &counters };
-        let (product, attachment) = sink.fill(stage.sink, &plan, rows).await?;
-        Ok(TaskOutput { product, attachment, counters: counters.get() })
+        sink.fill(stage.sink, &plan, rows).await
     }
 
     /// A folder with each of `files` under its name.

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use shuffle_core::{Buckets, OutputSummary, Place, RunError, StageOutcome, StageRunner};
+use shuffle_core::{Buckets, OutputSummary, Place, RunError, StageOutcome, StageRunner, TaskResult};
 use shuffle_output::{Claim, Destination, Owner, Scratch, Staging, overlaps};
 
 use self::program::Program;
@@ -114,8 +114,7 @@ impl Job {
         let mut summaries = Vec::new();
         for (at, outcome) in outcomes?.into_iter().enumerate() {
             let StageOutcome::Results(tasks) = outcome else { bail!("outputs[{at}] gave no results") };
-            let files: Vec<PathBuf> = tasks.into_iter().filter_map(|task| task.attachment).collect();
-            summaries.push(self.deliver(at, &files).await.with_context(|| format!("outputs[{at}]"))?);
+            summaries.push(self.deliver(at, &tasks).await.with_context(|| format!("outputs[{at}]"))?);
         }
         Ok(summaries)
     }
@@ -155,11 +154,11 @@ impl Job {
         }
     }
 
-    /// `files` are what the output's tasks sent: their rows, or the lists of their parts.
-    async fn deliver(&self, at: usize, files: &[PathBuf]) -> Result<OutputSummary> {
+    /// The output's tasks have sent their rows, or the lists of their parts.
+    async fn deliver(&self, at: usize, tasks: &[TaskResult]) -> Result<OutputSummary> {
         let (output, schema) = (&self.definition.outputs[at], &self.program.outputs[at].schema);
         let Some(claim) = &self.claims[at] else {
-            let batches = files.iter().flat_map(|file| {
+            let batches = tasks.iter().filter_map(|task| task.attachment.as_ref()).flat_map(|file| {
                 let (batches, error) =
                     row_file::read(file).map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
                 batches.into_iter().flatten().chain(error)
@@ -170,8 +169,9 @@ impl Job {
             return Ok(OutputSummary { path: None, rows, files: 0 });
         };
         let mut parts = Vec::new();
-        for file in files {
-            parts.extend(codec::from_bytes::<Vec<_>>(&std::fs::read(file)?)?);
+        for task in tasks {
+            let attached = task.attachment.as_ref().map(std::fs::read).transpose()?;
+            parts.extend(codec::from_bytes::<Vec<_>>(attached.as_deref().unwrap_or(&task.summary))?);
         }
         let committed = claim.commit(output.format, parts).await?;
         Ok(OutputSummary {

@@ -32,9 +32,9 @@ impl Scheduler {
         };
         let outputs = live.iter().filter(is_needed).flat_map(Stage::map_outputs);
         let holders: BTreeSet<Location> = outputs.map(|(.., location)| location).collect();
-        let idle = self.executors.iter().filter(|(_, executor)| {
-            let is_free = executor.free_slots.len() == executor.slots as usize;
-            is_free && self.now >= executor.busy_until + IDLE && !holders.contains(&executor.location)
+        let busy: BTreeSet<ExecutorId> = self.running.values().map(|attempt| attempt.executor).collect();
+        let idle = self.executors.iter().filter(|(id, executor)| {
+            !busy.contains(id) && self.now >= executor.busy_until + IDLE && !holders.contains(&executor.location)
         });
         let backlog = self.backlog.filter(|(since, _)| self.now >= *since + BACKLOG);
         Demand { tasks_waiting: backlog.map_or(0, |(_, tasks)| tasks), idle: idle.map(|(id, _)| *id).collect() }

@@ -13,8 +13,8 @@ const MOST_RECORDS: usize = 20_000;
 const MOST_WITH_FAILURES: usize = MOST_RECORDS + 1000;
 
 fn record(attempt: &Attempt, now: Duration, end: AttemptEnd) -> AttemptRecord {
-    let Attempt { stage, partition, executor, slot, started } = *attempt;
-    AttemptRecord { stage, task: partition, executor, slot, time: started..now.max(started), end }
+    let Attempt { stage, partition, executor, slot, started, computed } = *attempt;
+    AttemptRecord { stage, task: partition, executor, slot, time: started..computed.unwrap_or(now).max(started), end }
 }
 
 impl Scheduler {

@@ -131,7 +131,7 @@ impl Scheduler {
         });
         let assignment = Assignment { stage, partition, attempt, slot, inputs: inputs.collect() };
         self.actions.push(Action::Launch(executor, assignment));
-        self.running.insert(attempt, Attempt { stage, partition, executor, slot, started: now });
+        self.running.insert(attempt, Attempt { stage, partition, executor, slot, started: now, computed: None });
         let books = self.stage_mut(stage);
         books.pending.remove(&partition);
         books.tasks[partition as usize].running.push(attempt);

@@ -31,6 +31,8 @@ pub(crate) struct Attempt {
     pub(crate) executor: ExecutorId,
     pub(crate) slot: u32,
     pub(crate) started: Duration,
+    /// When it gave its slot up, with only its files left to store.
+    pub(crate) computed: Option<Duration>,
 }
 
 /// Times are durations since any one moment.
@@ -105,6 +107,16 @@ impl Scheduler {
 
     pub fn spec(&self, stage: StageId) -> &StageSpec {
         &self.stage(stage).spec
+    }
+
+    /// The attempt runs on, but needs its slot no longer.
+    pub fn storing(&mut self, now: Duration, id: AttemptId) {
+        self.now = now;
+        let Some(attempt) = self.running.get_mut(&id).filter(|attempt| attempt.computed.is_none()) else { return };
+        attempt.computed = Some(now);
+        if let Some(executor) = self.executors.get_mut(&attempt.executor) {
+            executor.free_slots.insert(attempt.slot);
+        }
     }
 
     pub fn succeeded(&mut self, now: Duration, id: AttemptId, product: Product, counters: Counters) {
@@ -195,7 +207,7 @@ impl Scheduler {
         let attempt = self.running.remove(&id)?;
         self.remember(&attempt, end);
         if let Some(executor) = self.executors.get_mut(&attempt.executor) {
-            executor.free_slots.insert(attempt.slot);
+            executor.free_slots.extend(attempt.computed.is_none().then_some(attempt.slot));
             executor.busy_until = self.now;
         }
         let stage = self.stage_mut(attempt.stage);

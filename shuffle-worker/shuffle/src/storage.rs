@@ -5,7 +5,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use object_store::ObjectStore;
 use object_store::path::Path;
-use shuffle_core::{AttemptId, Counters, ShuffleFile, ShuffleSettings, StageId, TaskServices};
+use shuffle_core::{
+    AttemptId, Counters, MapStatus, ShuffleFile, ShuffleSettings, StageId, Storing, TaskServices, upload,
+};
 
 use crate::hash::mix;
 use crate::{FrameCodec, Key, Result};
@@ -52,6 +54,22 @@ impl Storage {
 
     pub(crate) fn local(&self, file: ShuffleFile) -> std::path::PathBuf {
         self.services.shuffle_dir.join(file.name())
+    }
+
+    /// Moves a map output to S3, if the shuffle is stored there.
+    pub(crate) fn make_durable(&self, status: &MapStatus) -> Option<Storing> {
+        let durable = self.durable.clone()?;
+        let moves: Vec<_> = status.files().into_iter().map(|file| (self.local(file), durable.path(file))).collect();
+        Some(Box::pin(async move {
+            let mut uploaded = Ok(());
+            for (local, object) in moves {
+                if uploaded.is_ok() {
+                    uploaded = upload(&local, &*durable.store, &object).await;
+                }
+                std::fs::remove_file(&local).map_err(crate::error::disk(&local))?;
+            }
+            uploaded
+        }))
     }
 }
 

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::SchemaRef;
-use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, WriterKind, upload};
+use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, Storing, WriterKind};
 
 use self::data_file::Tally;
 use self::scatter::ScatterWriter;
@@ -113,7 +113,8 @@ impl Writer {
         Ok(())
     }
 
-    pub async fn finish(self) -> Result<MapStatus> {
+    /// With shuffle storage on S3, the upload is left to the caller, on a thread that may block.
+    pub async fn finish(self) -> Result<(MapStatus, Option<Storing>)> {
         let Self { mut context, method } = self;
         let layout = match method {
             Method::Scatter(writer) => writer.finish(&mut context)?,
@@ -123,21 +124,12 @@ impl Writer {
         let Context { storage, spec, counters, tally, .. } = context;
         let mut status =
             MapStatus::new(spec.shuffle, spec.attempt, layout, &tally.sizes, tally.digest, tally.decoded_bytes);
-        if let Some(durable) = &storage.durable {
-            let mut uploaded = Ok(());
-            for file in status.files() {
-                if uploaded.is_ok() {
-                    uploaded = upload(&storage.local(file), &*durable.store, &durable.path(file)).await;
-                }
-                std::fs::remove_file(storage.local(file)).map_err(crate::error::disk(&storage.local(file)))?;
-            }
-            uploaded?;
-            status.durable = true;
-        }
+        let storing = storage.make_durable(&status);
+        status.durable = storing.is_some();
         counters.update(|counters| {
             counters.records_written += tally.sizes.iter().map(|size| size.rows).sum::<u64>();
             counters.bytes_written += tally.sizes.iter().map(|size| size.bytes).sum::<u64>();
         });
-        Ok(status)
+        Ok((status, storing))
     }
 }

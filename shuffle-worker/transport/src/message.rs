@@ -65,8 +65,18 @@ pub struct Launch {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub enum ToDriver {
-    Succeeded { attempt: AttemptId, product: TaskProduct, attached: bool, counters: Counters },
+    /// The attempt only waits for its files to be stored, so its slot can take another.
+    Storing(AttemptId),
+    Succeeded {
+        attempt: AttemptId,
+        product: TaskProduct,
+        attached: bool,
+        counters: Counters,
+    },
     Failed(AttemptId, TaskFailure),
     Leaving,
-    Adopted { from: ExecutorId, copied: Result<(), String> },
+    Adopted {
+        from: ExecutorId,
+        copied: Result<(), String>,
+    },
 }

@@ -1,6 +1,5 @@
 //! Where a task's rows go.
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -15,7 +14,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt};
 use shuffle_blocks::{Combiner, Partitioner, SharedCounters, Writer, WriterSpec};
-use shuffle_core::{Task, TaskProduct};
+use shuffle_core::{MapStatus, Storing, Task, TaskOutput, TaskProduct};
 use shuffle_output::PartWriter;
 use twox_hash::XxHash3_64;
 
@@ -26,6 +25,9 @@ use crate::nodes::{Batches, Expr, Plan, Replay, relabel};
 use crate::stage_plan::{PartsSink, Route, Sample, ShuffleSink, Sink};
 use crate::{codec, row_file};
 
+/// A longer list of parts travels as a file.
+const LONGEST_SUMMARY: usize = 2 << 10;
+
 pub(super) struct Filling<'a> {
     pub(super) executor: &'a Executor,
     pub(super) task: &'a Task,
@@ -35,26 +37,31 @@ pub(super) struct Filling<'a> {
 }
 
 impl Filling<'_> {
-    /// Returns the task's product and its attachment.
-    pub(super) async fn fill(
-        &self,
-        sink: Sink,
-        plan: &Plan,
-        rows: SendableRecordBatchStream,
-    ) -> Result<(TaskProduct, Option<PathBuf>)> {
-        let attachment = self.executor.services.shuffle_dir.join(format!("result_{}", self.task.attempt));
-        let mut summary = Bytes::new();
-        match sink {
-            Sink::Shuffle(sink) => return Ok((self.shuffle(sink, plan, rows).await?, None)),
-            Sink::Collect => row_file::write(&attachment, &plan.schema(), rows).await?,
+    pub(super) async fn fill(&self, sink: Sink, plan: &Plan, rows: SendableRecordBatchStream) -> Result<TaskOutput> {
+        let file = self.executor.services.shuffle_dir.join(format!("result_{}", self.task.attempt));
+        let (product, attachment, storing) = match sink {
+            Sink::Shuffle(sink) => {
+                let (status, storing) = self.shuffle(sink, plan, rows).await?;
+                (TaskProduct::Shuffle(status), None, storing)
+            }
+            Sink::Collect => {
+                row_file::write(&file, &plan.schema(), rows).await?;
+                (TaskProduct::Result(Bytes::new()), Some(file), None)
+            }
             Sink::Sample { rows: wanted } => {
                 let (sample, rows_per_key) = sample(rows, wanted, self.task.partition).await?;
-                summary = codec::to_bytes(&Sample { rows_per_key })?.into();
-                row_file::write(&attachment, &plan.schema(), futures::stream::iter([Ok(sample)])).await?;
+                row_file::write(&file, &plan.schema(), futures::stream::iter([Ok(sample)])).await?;
+                (TaskProduct::Result(codec::to_bytes(&Sample { rows_per_key })?.into()), Some(file), None)
             }
-            Sink::Parts(sink) => std::fs::write(&attachment, self.parts(sink, rows).await?)?,
-        }
-        Ok((TaskProduct::Result(summary), Some(attachment)))
+            Sink::Parts(sink) => match self.parts(sink, rows).await? {
+                (list, storing) if list.len() <= LONGEST_SUMMARY => (TaskProduct::Result(list.into()), None, storing),
+                (list, storing) => {
+                    std::fs::write(&file, list)?;
+                    (TaskProduct::Result(Bytes::new()), Some(file), storing)
+                }
+            },
+        };
+        Ok(TaskOutput { product, attachment, storing, counters: self.counters.get() })
     }
 
     async fn shuffle(
@@ -62,7 +69,7 @@ impl Filling<'_> {
         sink: ShuffleSink,
         plan: &Plan,
         mut rows: SendableRecordBatchStream,
-    ) -> Result<TaskProduct> {
+    ) -> Result<(MapStatus, Option<Storing>)> {
         let schema = plan.schema();
         let column = |at: usize| -> Expr { Arc::new(Column::new(schema.field(at).name(), at)) };
         let (partitioner, keys) = match &sink.route {
@@ -95,10 +102,10 @@ impl Filling<'_> {
             writer.write(&batch, &keys.collect::<Result<Vec<_>>>()?).map_err(failed)?;
         }
         drop(rows);
-        writer.finish().await.map(TaskProduct::Shuffle).map_err(failed)
+        writer.finish().await.map_err(failed)
     }
 
-    async fn parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<Vec<u8>> {
+    async fn parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<(Vec<u8>, Option<Storing>)> {
         let PartsSink { staging, format, schema, partition_by } = sink;
         let schema = codec::decode_schema(&schema)?;
         let rows = self
@@ -115,7 +122,8 @@ impl Filling<'_> {
             scratch: self.executor.services.shuffle_dir.clone(),
             memory: self.memory,
         };
-        codec::to_bytes(&writer.write(rows, self.task.partition == 0).await.map_err(failed)?)
+        let (parts, storing) = writer.write(rows, self.task.partition == 0).await.map_err(failed)?;
+        Ok((codec::to_bytes(&parts)?, storing))
     }
 
     /// Brings together the rows of each partition folder, in the order they came. Their number is a last column.

@@ -18,6 +18,7 @@ const MOST_FAULTS: u32 = 6;
 
 #[derive(Clone)]
 enum Message {
+    Storing(AttemptId),
     Succeeded(AttemptId, Product),
     Failed(AttemptId, TaskFailure),
     Adopted(ExecutorId, ExecutorId),
@@ -108,6 +109,7 @@ impl World {
         self.now += Duration::from_millis([1, 10, 900][self.random.random_range(0..3)]);
         if !self.running.is_empty() && self.random.random() {
             let (executor, task) = self.running.swap_remove(self.random.random_range(0..self.running.len()));
+            self.mail.extend(self.random.random_bool(0.5).then_some(Message::Storing(task.attempt)));
             let outcome = self.finish(executor, task);
             self.mail.push(outcome);
         } else if !self.mail.is_empty() {
@@ -116,6 +118,7 @@ impl World {
                 Message::Succeeded(attempt, product) => {
                     self.scheduler.succeeded(self.now, attempt, product, Counters::default())
                 }
+                Message::Storing(attempt) => self.scheduler.storing(self.now, attempt),
                 Message::Failed(attempt, failure) => self.scheduler.failed(attempt, failure),
                 Message::Adopted(heir, from) => self.scheduler.adopted(heir, from, Ok(())),
                 Message::Lost(executor) => self.scheduler.lost(executor, "killed"),

@@ -59,6 +59,24 @@ fn a_task_that_kills_its_executors_fails_the_job_with_the_cause() {
 }
 
 #[test]
+fn a_task_that_only_stores_its_files_frees_its_slot_once_and_is_not_done_yet() {
+    let mut scheduler = scheduler(false);
+    register(&mut scheduler);
+    let only = scheduler.submit(stage(3, None, &[], false)).unwrap();
+    scheduler.wait(&[only]).unwrap();
+    let first = only_launch(&mut scheduler);
+    scheduler.storing(NOW, first.attempt);
+    let second = only_launch(&mut scheduler);
+    assert_eq!(scheduler.progress().stages[0].tasks_done, 0);
+
+    scheduler.storing(NOW, first.attempt);
+    scheduler.failed(first.attempt, TaskFailure::Transient("the disk is full".into()));
+    assert!(scheduler.poll(NOW).is_empty(), "the slot is the second task's now");
+    succeed(&mut scheduler, &second, 0);
+    assert_eq!(only_launch(&mut scheduler).partition, first.partition);
+}
+
+#[test]
 fn an_output_that_never_can_be_read_fails_the_job() {
     let mut scheduler = scheduler(false);
     register(&mut scheduler);

@@ -118,7 +118,7 @@ impl Rig {
     }
 
     pub(crate) async fn write(&mut self, spec: WriterSpec, batches: &[(RecordBatch, ArrayRef)]) {
-        self.maps.push(self.begin(spec, batches).finish().await.unwrap());
+        self.maps.push(self.begin(spec, batches).finish().await.unwrap().0);
     }
 
     /// All on the peer.
