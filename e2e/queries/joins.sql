@@ -156,3 +156,6 @@ SELECT a.id, b.id AS b_id FROM a ASOF JOIN b MATCH_CONDITION (a.id >= b.id) ON a
 
 -- self join with skew
 SELECT x.id, count(*) AS n FROM a x JOIN (SELECT id, CASE WHEN id % 2 = 0 THEN 1 ELSE id END AS hot FROM a) y ON x.id = y.hot GROUP BY x.id;
+
+-- two broadcast joins in one stage, whose tables differ only in their rows
+SELECT a.id, low.w, high.w AS high FROM a JOIN b low ON a.k = low.k AND low.w < 100 JOIN b high ON a.v = high.k AND high.w >= 100;

@@ -1,5 +1,6 @@
-//! Rows as Parquet, with each column's compression chosen from the first rows.
+//! Rows as Parquet, with each column's compression and encoding chosen from the first rows.
 
+use std::collections::HashSet;
 use std::io::Write;
 
 use anyhow::{Context, Result};
@@ -14,6 +15,7 @@ const LARGEST_ROW_GROUP_BYTES: usize = 64 << 20;
 /// Snappy's own block.
 const TRIAL_BYTES: usize = 64 << 10;
 const LEAST_TRIAL_BYTES: usize = 8 << 10;
+const TRIAL_ROWS: usize = 2048;
 
 pub(crate) struct ParquetWriter<W: Write + Send> {
     schema: SchemaRef,
@@ -34,9 +36,14 @@ impl<W: Write + Send> ParquetWriter<W> {
                 .set_compression(Compression::SNAPPY)
                 .set_statistics_enabled(EnabledStatistics::Chunk)
                 .set_max_row_group_bytes(Some((self.memory / 2).clamp(1 << 20, LARGEST_ROW_GROUP_BYTES)));
-            for (field, _) in self.schema.fields().iter().zip(batch.columns()).filter(|(_, it)| defies_snappy(it)) {
-                let column = ColumnPath::new(vec![field.name().clone()]);
-                properties = properties.set_column_compression(column, Compression::UNCOMPRESSED);
+            for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
+                let path = || ColumnPath::new(vec![field.name().clone()]);
+                if defies_snappy(column) {
+                    properties = properties.set_column_compression(path(), Compression::UNCOMPRESSED);
+                }
+                if never_repeats(column) {
+                    properties = properties.set_column_dictionary_enabled(path(), false);
+                }
             }
             self.writer = Some(ArrowWriter::try_new(out, self.schema.clone(), Some(properties.build()))?);
         }
@@ -51,11 +58,46 @@ impl<W: Write + Send> ParquetWriter<W> {
 
 /// Such as hashes and random ids, on which Snappy is at its slowest, and saves less than an eighth.
 fn defies_snappy(column: &dyn Array) -> bool {
-    let text = column.as_string_opt::<i32>().map(|text| (text.value_offsets(), text.value_data()));
-    let bytes = text.or_else(|| column.as_binary_opt::<i32>().map(|bytes| (bytes.value_offsets(), bytes.value_data())));
-    let Some((offsets, content)) = bytes else { return false };
+    let Some((offsets, content)) = bytes_of(column) else { return false };
     let content = &content[offsets[0] as usize..offsets[column.len()] as usize];
     let trial = &content[..content.len().min(TRIAL_BYTES)];
     let is_in_vain = |packed: Vec<u8>| packed.len() > trial.len() - trial.len() / 8;
     trial.len() >= LEAST_TRIAL_BYTES && snap::raw::Encoder::new().compress_vec(trial).is_ok_and(is_in_vain)
+}
+
+/// A dictionary of such values costs a hash table, and makes the file larger.
+fn never_repeats(column: &dyn Array) -> bool {
+    let trial = column.slice(0, column.len().min(TRIAL_ROWS));
+    let data = trial.to_data();
+    let values: Vec<&[u8]> = match (bytes_of(&trial), column.data_type().primitive_width()) {
+        (Some((offsets, content)), _) => {
+            offsets.windows(2).map(|ends| &content[ends[0] as usize..ends[1] as usize]).collect()
+        }
+        (None, Some(width)) => data.buffers()[0].chunks(width).skip(data.offset()).take(data.len()).collect(),
+        (None, None) => return false,
+    };
+    let mut seen = HashSet::with_capacity(values.len());
+    values.len() >= TRIAL_ROWS / 4 && values.into_iter().all(|value| seen.insert(value))
+}
+
+/// The offsets and the content of a column of text or bytes.
+fn bytes_of(column: &dyn Array) -> Option<(&[i32], &[u8])> {
+    let text = column.as_string_opt::<i32>().map(|text| (text.value_offsets(), text.value_data()));
+    text.or_else(|| column.as_binary_opt::<i32>().map(|bytes| (bytes.value_offsets(), bytes.value_data())))
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::{Int64Array, StringArray};
+
+    use super::*;
+
+    #[test]
+    fn only_a_column_with_repeats_gets_a_dictionary() {
+        let numbers = |modulus: i64| Int64Array::from_iter_values((0..5000).map(|row| row % modulus)).slice(7, 4000);
+        let text = |modulus: i64| StringArray::from_iter_values(numbers(modulus).values().iter().map(i64::to_string));
+        assert!(never_repeats(&numbers(5000)) && never_repeats(&text(5000).slice(3, 3000)));
+        assert!(!never_repeats(&numbers(900)) && !never_repeats(&text(900)));
+        assert!(!never_repeats(&numbers(5000).slice(0, 10)), "a few rows tell nothing");
+    }
 }

@@ -1,6 +1,7 @@
 //! Runs tasks on an executor.
 
 mod combine;
+mod join_tables;
 mod sinks;
 mod spill;
 
@@ -27,6 +28,7 @@ use tokio::task::JoinError;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 
+use self::join_tables::{JoinTables, LatestTables};
 use self::spill::Spills;
 use crate::failure::task_failure;
 use crate::memory::{TaskMemory, TaskPool};
@@ -67,6 +69,7 @@ pub(crate) struct Executor {
     pub(crate) reaper: Arc<Reaper>,
     /// Made for the first task, so that an executor which gets none stays small.
     session: OnceCell<SessionState>,
+    join_tables: LatestTables,
     broadcast_folders: tokio::sync::Mutex<BTreeMap<u32, Arc<OnceCell<()>>>>,
 }
 
@@ -75,6 +78,7 @@ pub(crate) struct TaskResources {
     pub(crate) executor: Arc<Executor>,
     pub(crate) inputs: Vec<Vec<Block>>,
     pub(crate) read_limits: ReadLimits,
+    pub(crate) join_tables: Arc<JoinTables>,
     pub(crate) counters: SharedCounters,
 }
 
@@ -96,8 +100,8 @@ impl Engine {
             object_store::path::Path::parse(prefix).map(|prefix| Durable { store: buckets.bucket(bucket), prefix })
         });
         let storage = Storage::new(setup.shuffle.clone(), setup.key.as_ref(), services.clone(), durable.transpose()?)?;
-        let (session, broadcast_folders) = Default::default();
-        let executor = Executor { setup, services, storage, buckets, reaper, session, broadcast_folders };
+        let (session, join_tables, broadcast_folders) = Default::default();
+        let executor = Executor { setup, services, storage, buckets, reaper, session, join_tables, broadcast_folders };
         Ok(Self { executor: Arc::new(executor), compute, tasks: TaskTracker::new() })
     }
 
@@ -149,7 +153,9 @@ impl Executor {
             merge: pool / readers.max(1),
         };
         let counters = SharedCounters::default();
-        let resources = TaskResources { executor: Arc::clone(&self), inputs, read_limits, counters: counters.clone() };
+        let join_tables = self.join_tables.of(task.stage);
+        let resources =
+            TaskResources { executor: Arc::clone(&self), inputs, read_limits, join_tables, counters: counters.clone() };
 
         let session = self.session.get_or_try_init(|| async { session::session() }).await?;
         let mut config = session.config().clone().with_batch_size(stage.batch_rows).with_extension(Arc::new(resources));
@@ -196,11 +202,13 @@ impl Executor {
 
 /// Puts operators that can spill in the place of those that cannot, and faster ones where we have them.
 fn fit_to_a_task(plan: Plan) -> Result<Plan> {
+    let mut number = 0;
     let rewrite = |node: Plan| {
+        number += 1;
         let large_top = node
             .downcast_ref::<SortExec>()
             .and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
-        let rewritten = TaskJoin::wrap(&node)
+        let rewritten = TaskJoin::wrap(&node, number)
             .or_else(|| Explode::replace(&node))
             .or_else(|| TextCombine::replace(&node))
             .or_else(|| {

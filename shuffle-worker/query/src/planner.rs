@@ -38,6 +38,7 @@ use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
 use futures::future::{BoxFuture, try_join_all};
 use shuffle_core::StageRunner;
 
+pub(crate) use joins::is_broadcast;
 pub(crate) use rehearsal::Rehearsal;
 pub(crate) use resume::Checkpoints;
 pub(crate) use stage::StageNote;

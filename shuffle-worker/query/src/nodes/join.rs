@@ -10,7 +10,9 @@ use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{EquivalenceProperties, LexOrdering, Partitioning, PhysicalSortExpr};
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
-use datafusion::physical_plan::joins::{HashJoinExec, NestedLoopJoinExec, PartitionMode, SortMergeJoinExec};
+use datafusion::physical_plan::joins::{
+    HashJoinExec, NestedLoopJoinExec, PartitionMode, PreparedHashJoinBuild, SortMergeJoinExec,
+};
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
@@ -18,6 +20,8 @@ use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{Batches, Expr, Operator, Plan, Replay, View, children, partitions};
+use crate::engine::TaskResources;
+use crate::planner::is_broadcast;
 
 /// What a hash table adds to each row of the build side.
 const TABLE_BYTES_PER_ROW: usize = 40;
@@ -25,13 +29,15 @@ const TABLE_BYTES_PER_ROW: usize = 40;
 #[derive(Clone, Debug)]
 pub(crate) struct TaskJoin {
     join: Plan,
+    /// Which node of its stage it is.
+    number: usize,
 }
 
 impl TaskJoin {
     /// `None` for anything but the joins whose partitions wait for each other or cannot spill.
-    pub(crate) fn wrap(plan: &Plan) -> Option<Plan> {
+    pub(crate) fn wrap(plan: &Plan, number: usize) -> Option<Plan> {
         let is_join = plan.is::<HashJoinExec>() || plan.is::<NestedLoopJoinExec>();
-        is_join.then(|| Self { join: Arc::clone(plan) }.over(children(plan)))
+        is_join.then(|| Self { join: Arc::clone(plan), number }.over(children(plan)))
     }
 }
 
@@ -51,17 +57,36 @@ impl Operator for TaskJoin {
     fn execute(&self, sides: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
         let build = View::only(&sides[0], if partitions(&sides[0]) == 1 { 0 } else { partition });
         let probe = View::only(&sides[1], partition);
-        let join = Arc::clone(&self.join);
+        let (Self { join, number }, is_shared) = (self.clone(), is_broadcast(&sides[0])?);
         let chosen = async move {
+            if let Some(hash) = join.downcast_ref::<HashJoinExec>().filter(|_| is_shared)
+                && let Some(table) = TaskResources::of(&context)?.join_tables.get(number, hash, &build, &context).await
+            {
+                return probe_table(hash, table, vec![build, probe], context);
+            }
             let plan = match join.downcast_ref::<HashJoinExec>() {
                 // Only a hash join can answer NOT IN.
                 Some(hash) if !hash.null_aware => hash_or_merge(hash, &build, probe, &context).await?,
                 _ => replace_children_if_necessary(join, vec![build, probe])?,
             };
-            plan.execute(0, context)
+            Ok(plan.execute(0, context)?.boxed())
         };
         Ok(stream::once(chosen).try_flatten().boxed())
     }
+}
+
+/// Each task that uses the table counts it as its own memory.
+fn probe_table(
+    join: &HashJoinExec,
+    table: Arc<PreparedHashJoinBuild>,
+    sides: Vec<Plan>,
+    context: Arc<TaskContext>,
+) -> Result<Batches> {
+    let reservation = MemoryConsumer::new("broadcast join").register(context.memory_pool());
+    reservation.grow(table.reserved_bytes());
+    let join = join.builder().with_new_children(sides)?.with_prepared_build(table).build()?;
+    let release = stream::once(async move { drop(reservation) }).flat_map(|()| stream::empty());
+    Ok(join.execute(0, context)?.chain(release).boxed())
 }
 
 /// DataFusion's hash join cannot spill. So this reads the build side first, and sorts instead if it does not fit.

@@ -164,6 +164,6 @@ impl Planner<'_> {
 }
 
 /// Whether every executor can work these rows out from a broadcast that it has.
-fn is_broadcast(rows: &Plan) -> Result<bool> {
+pub(crate) fn is_broadcast(rows: &Plan) -> Result<bool> {
     Ok(crate::nodes::partitions(rows) == 1 && survey::merely_reads(rows, |leaf| BroadcastRead::of(leaf).is_some())?)
 }
