@@ -1,5 +1,7 @@
 //! JSON: objects one after another, or in one array.
 
+mod records;
+
 use std::io::{BufRead, BufReader};
 use std::sync::Arc;
 
@@ -8,82 +10,12 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use arrow::json::ReaderBuilder;
 use serde_json::Value;
-use shuffle_core::MAX_ROW_BYTES;
 
+use self::records::{FLOAT_NAMES, Records};
 use crate::cell::{Conversion, NULL_MARKERS, convert};
 use crate::error::refuse;
 use crate::stream::{Sample, Text};
-use crate::text::too_long;
 use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches, position};
-
-/// Finds where each top-level object ends, without parsing it.
-struct Records {
-    text: BufReader<Text>,
-    line: u64,
-    open_arrays: usize,
-}
-
-impl Records {
-    fn new(text: Text) -> Self {
-        Self { text: BufReader::with_capacity(64 << 10, text), line: 1, open_arrays: 0 }
-    }
-
-    /// Appends the next object to `out`, and returns the line where it begins.
-    fn next(&mut self, out: &mut Vec<u8>) -> Result<Option<u64>> {
-        loop {
-            match self.text.fill_buf()?.first() {
-                None if self.open_arrays == 0 => return Ok(None),
-                None => return Err(InputError::new("the text ends within an array").at_line(self.line)),
-                Some(b'{') => break,
-                Some(b'\n') => self.line += 1,
-                Some(b'[') if self.open_arrays == 0 => self.open_arrays = 1,
-                Some(b']') if self.open_arrays == 1 => self.open_arrays = 0,
-                Some(b',' | b' ' | b'\t' | b'\r') => {}
-                Some(_) => {
-                    let found = String::from_utf8_lossy(self.text.buffer())
-                        .lines()
-                        .next()
-                        .unwrap_or("")
-                        .chars()
-                        .take(60)
-                        .collect::<String>();
-                    return Err(
-                        InputError::new(format!("expected a JSON object, and found {found:?}")).at_line(self.line)
-                    );
-                }
-            }
-            self.text.consume(1);
-        }
-        let (first_line, start) = (self.line, out.len());
-        let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-        loop {
-            let chunk = self.text.fill_buf()?;
-            if chunk.is_empty() {
-                return Err(InputError::new("an object is begun and never ended").at_line(first_line));
-            }
-            let end = chunk.iter().position(|byte| {
-                match byte {
-                    _ if escaped => escaped = false,
-                    b'\\' => escaped = in_string,
-                    b'"' => in_string = !in_string,
-                    b'\n' => self.line += 1,
-                    b'{' if !in_string => depth += 1,
-                    b'}' if !in_string => depth -= 1,
-                    _ => {}
-                }
-                depth == 0
-            });
-            let length = end.map_or(chunk.len(), |end| end + 1);
-            out.extend_from_slice(&chunk[..length]);
-            self.text.consume(length);
-            match end {
-                _ if out.len() - start > MAX_ROW_BYTES => return Err(too_long(first_line)),
-                Some(_) => return Ok(Some(first_line)),
-                None => {}
-            }
-        }
-    }
-}
 
 /// The file's columns, and whether it has one object a line.
 pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
@@ -124,6 +56,7 @@ fn type_of(value: &Value) -> Result<DataType> {
         Value::Bool(_) => DataType::Boolean,
         Value::Number(number) if number.is_i64() => DataType::Int64,
         Value::Number(number) if number.is_f64() => DataType::Float64,
+        Value::String(text) if FLOAT_NAMES.contains(&text.as_str()) => DataType::Float64,
         Value::Number(_) | Value::String(_) => DataType::Utf8,
         Value::Array(items) => {
             DataType::new_list(items.iter().try_fold(DataType::Null, |all, item| widen(&all, &type_of(item)?))?, true)

@@ -181,6 +181,21 @@ fn json_is_read_as_lines_or_as_an_array() {
 }
 
 #[test]
+fn json_floats_may_be_named_bare_or_in_quotes() {
+    let text = br#"{"f": 1, "l": [NaN,-Infinity], "s": "NaN, Infinity"}
+        {"f": NaN, "l": [0.5, Infinity], "s": "NaN"}
+        {"f": "-Infinity"}"#;
+    assert_reads(
+        &[("t.json", text)],
+        "f Float64, l List(Float64), s Utf8",
+        &["1.0|[NaN, -inf]|NaN, Infinity", "NaN|[0.5, inf]|NaN", "-inf|NULL|NULL"],
+    );
+    for bad in ["None", "NaNaN", "-NaN", "Inf"] {
+        assert_refused(read(&[("t.json", format!("{{\"a\": {bad}}}").as_bytes())]), &["t.json, line 1"]);
+    }
+}
+
+#[test]
 fn large_files_are_cut_only_between_records() {
     let padding = "x".repeat(400);
     let ids = || 0..24_000;

@@ -1,0 +1,101 @@
+//! Finds where each top-level object ends, without parsing it.
+
+use std::io::{BufRead, BufReader};
+
+use shuffle_core::MAX_ROW_BYTES;
+
+use crate::stream::Text;
+use crate::text::too_long;
+use crate::{InputError, Result};
+
+/// The floats that JSON has no number for, as Spark and Python name them.
+pub(super) const FLOAT_NAMES: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
+
+pub(super) struct Records {
+    text: BufReader<Text>,
+    pub(super) line: u64,
+    pub(super) open_arrays: usize,
+}
+
+impl Records {
+    pub(super) fn new(text: Text) -> Self {
+        Self { text: BufReader::with_capacity(64 << 10, text), line: 1, open_arrays: 0 }
+    }
+
+    /// Appends the next object to `out`, and returns the line where it begins.
+    pub(super) fn next(&mut self, out: &mut Vec<u8>) -> Result<Option<u64>> {
+        loop {
+            match self.text.fill_buf()?.first() {
+                None if self.open_arrays == 0 => return Ok(None),
+                None => return Err(InputError::new("the text ends within an array").at_line(self.line)),
+                Some(b'{') => break,
+                Some(b'\n') => self.line += 1,
+                Some(b'[') if self.open_arrays == 0 => self.open_arrays = 1,
+                Some(b']') if self.open_arrays == 1 => self.open_arrays = 0,
+                Some(b',' | b' ' | b'\t' | b'\r') => {}
+                Some(_) => {
+                    let found = String::from_utf8_lossy(self.text.buffer())
+                        .lines()
+                        .next()
+                        .unwrap_or("")
+                        .chars()
+                        .take(60)
+                        .collect::<String>();
+                    return Err(
+                        InputError::new(format!("expected a JSON object, and found {found:?}")).at_line(self.line)
+                    );
+                }
+            }
+            self.text.consume(1);
+        }
+        let (first_line, start) = (self.line, out.len());
+        let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+        let mut bare_words = Vec::new();
+        loop {
+            let chunk = self.text.fill_buf()?;
+            if chunk.is_empty() {
+                return Err(InputError::new("an object is begun and never ended").at_line(first_line));
+            }
+            let end = chunk.iter().zip(out.len()..).position(|(byte, at)| {
+                match byte {
+                    _ if escaped => escaped = false,
+                    b'\\' => escaped = in_string,
+                    b'"' => in_string = !in_string,
+                    b'\n' => self.line += 1,
+                    b'{' if !in_string => depth += 1,
+                    b'}' if !in_string => depth -= 1,
+                    b'N' | b'I' if !in_string => bare_words.push(at),
+                    _ => {}
+                }
+                depth == 0
+            });
+            let length = end.map_or(chunk.len(), |end| end + 1);
+            out.extend_from_slice(&chunk[..length]);
+            self.text.consume(length);
+            match end {
+                _ if out.len() - start > MAX_ROW_BYTES => return Err(too_long(first_line)),
+                Some(_) => break,
+                None => {}
+            }
+        }
+        quote_float_names(out, &bare_words);
+        Ok(Some(first_line))
+    }
+}
+
+/// Python writes them bare, which is not JSON. Each of `words` is where one may begin, after its sign.
+fn quote_float_names(text: &mut Vec<u8>, words: &[usize]) {
+    let Some(first) = words.first() else { return };
+    let base = first - 1;
+    let (tail, mut copied) = (text.split_off(base), 0);
+    for word in words.iter().map(|word| word - base) {
+        let start = word - usize::from(tail[word - 1] == b'-');
+        if let Some(name) = FLOAT_NAMES.iter().find(|name| tail[start..].starts_with(name.as_bytes()))
+            && start >= copied
+        {
+            text.extend([&tail[copied..start], b"\"", name.as_bytes(), b"\""].concat());
+            copied = start + name.len();
+        }
+    }
+    text.extend(&tail[copied..]);
+}
