@@ -91,6 +91,10 @@ spec:
                           description: Such as utf-8, utf-16 or windows-1252. A byte-order mark overrides it.
                           nullable: true
                           type: string
+                        escape:
+                          description: "CSV: the ASCII character before a quote within quotes, or empty if that is only ever doubled."
+                          nullable: true
+                          type: string
                         header:
                           description: "CSV: whether the first row names the columns."
                           nullable: true
@@ -7359,6 +7363,10 @@ spec:
                           type: string
                         encoding:
                           description: Such as utf-8, utf-16 or windows-1252. A byte-order mark overrides it.
+                          nullable: true
+                          type: string
+                        escape:
+                          description: "CSV: the ASCII character before a quote within quotes, or empty if that is only ever doubled."
                           nullable: true
                           type: string
                         header:

@@ -114,6 +114,8 @@ fields! {
         header: bool,
         /// CSV: one ASCII character, or empty if fields are not quoted. Default: the double quote.
         quote: String,
+        /// CSV: the ASCII character before a quote within quotes, or empty if that is only ever doubled.
+        escape: String,
         /// CSV: rows above the header, not counting blank lines.
         #[schemars(range(min = 0, max = 1000))]
         skip_rows: i32,

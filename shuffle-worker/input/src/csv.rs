@@ -1,12 +1,10 @@
 //! Reading CSV.
 
 mod cuts;
+mod quotes;
 mod sniff;
 
 use std::io::{self, Read};
-use std::sync::Arc;
-use std::sync::atomic::AtomicUsize;
-use std::sync::atomic::Ordering::Relaxed;
 
 use arrow::array::{BinaryBuilder, new_null_array};
 use arrow::datatypes::SchemaRef;
@@ -15,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use shuffle_core::MAX_ROW_BYTES;
 
 pub(crate) use self::cuts::record_starts;
+use self::quotes::{Quotes, Quoting};
 pub(crate) use self::sniff::sniff;
 use crate::cell::{Conversion, convert};
 use crate::stream::Text;
@@ -23,11 +22,12 @@ use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches};
 
 /// Put after the text. If it comes out as a record of its own, no quote was left open.
 const END: &[u8] = b"\n\x01end of the text\x01";
+const STRAY_QUOTE: &str = r#"text follows a closing quote; mend the row, or set options.escape to '\' if quotes are written as \", or options.quote to '' if fields are not quoted"#;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Dialect {
     pub(crate) delimiter: u8,
-    pub(crate) quote: Option<u8>,
+    pub(crate) quoting: Option<Quoting>,
     /// Records before the first row: titles and the header.
     pub(crate) preamble: usize,
     pub(crate) header: bool,
@@ -47,6 +47,13 @@ impl std::fmt::Display for Dialect {
             char::from(self.delimiter),
             if self.header { "a header" } else { "no header" }
         )?;
+        match self.quoting {
+            None => formatter.write_str(", no quotes")?,
+            Some(Quoting { escape: Some(escape), .. }) => {
+                write!(formatter, ", quotes escaped by {}", char::from(escape))?
+            }
+            Some(_) => {}
+        }
         if self.spaced {
             formatter.write_str(", a space after each delimiter")?;
         }
@@ -58,19 +65,38 @@ impl std::fmt::Display for Dialect {
     }
 }
 
-fn records<R: Read>(text: R, delimiter: u8, quote: Option<u8>) -> csv::Reader<R> {
+fn records<R: Read>(text: R, delimiter: u8, quoting: Option<Quoting>) -> csv::Reader<R> {
     let mut builder = csv::ReaderBuilder::new();
     builder.has_headers(false).flexible(true).buffer_capacity(64 << 10).delimiter(delimiter);
-    builder.quoting(quote.is_some()).quote(quote.unwrap_or(b'"')).from_reader(text)
+    match quoting {
+        Some(Quoting { quote, escape }) => builder.quote(quote).escape(escape),
+        None => builder.quoting(false),
+    }
+    .from_reader(text)
 }
 
-/// Counts the bytes read since the last record, as the CSV reader would buffer any amount.
-struct Bounded(Text, Arc<AtomicUsize>);
+/// Sees the text on its way to the parser, which would buffer any amount, and pass over any stray quote.
+struct Watched {
+    text: Text,
+    since_last_record: usize,
+    quotes: Option<Quotes>,
+}
 
-impl Read for Bounded {
+impl Watched {
+    /// Call after each record, with where it ends. Says whether text followed a closing quote in it.
+    fn had_stray_quote(&mut self, end: u64) -> bool {
+        self.since_last_record = 0;
+        let Some(Quotes { strays, .. }) = &mut self.quotes else { return false };
+        strays.drain(..strays.partition_point(|stray| *stray < end)).count() > 0
+    }
+}
+
+impl Read for Watched {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.0.read(buffer)?;
-        if self.1.fetch_add(length, Relaxed) > MAX_ROW_BYTES {
+        let length = self.text.read(buffer)?;
+        self.quotes.iter_mut().for_each(|quotes| quotes.follow(&buffer[..length]));
+        self.since_last_record += length;
+        if self.since_last_record > MAX_ROW_BYTES + length {
             Err(io::ErrorKind::FileTooLarge.into())
         } else {
             Ok(length)
@@ -90,9 +116,10 @@ pub(crate) struct Reader {
 
 impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
-        let unread = Arc::new(AtomicUsize::new(0));
-        let mut records =
-            records(Bounded(text, Arc::clone(&unread)).chain(END), self.dialect.delimiter, self.dialect.quote);
+        let Dialect { delimiter, quoting, .. } = self.dialect;
+        let watched =
+            Watched { text, since_last_record: 0, quotes: quoting.map(|quoting| Quotes::new(quoting, delimiter)) };
+        let mut records = records(watched.chain(END), delimiter, quoting);
         let mut record = ByteRecord::new();
         let mut preamble = self.dialect.preamble;
         batches(move || {
@@ -105,7 +132,8 @@ impl Reader {
                     csv::ErrorKind::Io(error) => error.into(),
                     other => InputError::new(format!("{other:?}")).at_line(line),
                 })?;
-                unread.store(0, Relaxed);
+                let end = records.position().byte();
+                let has_stray_quote = records.get_mut().get_mut().0.had_stray_quote(end);
                 if !more || record.as_slice() == &END[1..] {
                     break;
                 }
@@ -114,6 +142,8 @@ impl Reader {
                 }
                 if preamble > 0 {
                     preamble -= 1;
+                } else if has_stray_quote {
+                    return Err(InputError::new(STRAY_QUOTE).at_line(first_line(&records, &record, self.dialect.crlf)));
                 } else if self.keep_empty || !self.is_empty(&record) {
                     lines.push(first_line(&records, &record, self.dialect.crlf));
                     self.add(&record, &mut columns).map_err(|error| error.at_line(lines[lines.len() - 1]))?;
@@ -144,7 +174,7 @@ impl Reader {
             let start: String = String::from_utf8_lossy(&record[0]).chars().take(40).collect();
             return Err(InputError::new(format!(
                 "the row that starts {start:?} has {} fields, and the table has {width}, parted by {:?}; \
-                 mend the row, or see options.delimiter, quote and skipRows",
+                 mend the row, or see options.delimiter, quote, escape and skipRows",
                 record.len(),
                 char::from(self.dialect.delimiter),
             )));
@@ -173,7 +203,7 @@ pub fn read_headless(text: Text, schema: SchemaRef, batch_rows: usize) -> Batche
     let width = schema.fields().len();
     let dialect = Dialect {
         delimiter: b',',
-        quote: Some(b'"'),
+        quoting: Some(Quoting { quote: b'"', escape: None }),
         preamble: 0,
         header: false,
         crlf: false,

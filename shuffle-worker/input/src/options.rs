@@ -32,6 +32,7 @@ pub struct Options {
     pub delimiter: Option<String>,
     pub header: Option<bool>,
     pub quote: Option<String>,
+    pub escape: Option<String>,
     pub skip_rows: Option<u32>,
     pub decimal: Option<String>,
     pub null_values: Option<Vec<String>>,
@@ -43,6 +44,7 @@ impl Options {
             ("delimiter", self.delimiter.is_some()),
             ("header", self.header.is_some()),
             ("quote", self.quote.is_some()),
+            ("escape", self.escape.is_some()),
             ("skipRows", self.skip_rows.is_some()),
             ("decimal", self.decimal.is_some()),
             ("nullValues", self.null_values.is_some()),
@@ -50,7 +52,13 @@ impl Options {
         match of_csv.iter().find(|(_, given)| *given) {
             Some((name, _)) if format != Format::Csv => refuse(format!("the option {name} is only for CSV")),
             _ if format == Format::Parquet && self.encoding.is_some() => refuse("Parquet takes no encoding"),
-            _ => self.encoding().and(self.delimiter()).and(self.quote()).and(self.decimal_comma()).map(drop),
+            _ => self
+                .encoding()
+                .and(self.delimiter())
+                .and(self.quote())
+                .and(self.escape())
+                .and(self.decimal_comma())
+                .map(drop),
         }
     }
 
@@ -80,6 +88,15 @@ impl Options {
             [] => Ok(None),
             [byte] => Ok(Some(*byte)),
             _ => refuse("the quote must be one ASCII character, or empty for none"),
+        }
+    }
+
+    pub(crate) fn escape(&self) -> Result<Option<u8>> {
+        match self.escape.as_deref().unwrap_or_default().as_bytes() {
+            [] => Ok(None),
+            [_] if self.quote()?.is_none() => refuse("an escape counts only within quotes, and the quote is empty"),
+            [byte] => Ok(Some(*byte)),
+            _ => refuse("the escape must be one ASCII character, or empty for none"),
         }
     }
 

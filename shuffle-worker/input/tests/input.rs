@@ -86,8 +86,9 @@ fn a_csv_table_is_the_same_however_it_was_saved() {
     let german = "zip;city;amount;day\n01067;Köln-Mülheim;1.234,5;2026-01-31\n20095;\"a, \"\"b\"\"\";NA;\n";
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), Default::default());
     gzip.write_all(plain.as_bytes()).unwrap();
-    let variants: [Vec<u8>; 12] = [
+    let variants: [Vec<u8>; 13] = [
         plain.into(),
+        plain.replace(r#"""b"""#, r#"\"b\""#).into(),
         format!("\u{feff}{plain}").into(),
         format!("\u{feff}{plain}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
         plain.encode_utf16().flat_map(u16::to_le_bytes).collect(),
@@ -129,6 +130,20 @@ fn plain_and_ambiguous_files_are_not_second_guessed() {
     let markers = br#"{"n": "NA", "s": "NA", "t": "NA"} {"n": 1, "s": "x", "t": null}"#;
     assert_reads(&[("t.json", markers)], "n Int64, s Utf8, t Utf8", &["NULL|NA|NA", "1|x|NULL"]);
     assert_reads(&[("t.csv", b"a,b\nx, y\n")], "a Utf8, b Utf8", &["x| y"]);
+}
+
+#[test]
+fn a_stray_quote_loses_no_text_and_joins_no_rows() {
+    let schema = "id Int64, s Utf8";
+    assert_reads(&[("t.tsv", b"id\ts\n1\t\"Hi\" she said\n2\t\"open\n")], schema, &["1|\"Hi\" she said", "2|\"open"]);
+    assert_reads(&[("t.csv", b"\"Q1\" sales\nid,s\n1,\"C:\\\"\n2,5\" disk\n")], schema, &["1|C:\\", "2|5\" disk"]);
+    assert_refused(read(&[("t.csv", b"id,s\n1,x\n2,\"open\n3,\"y\"\n")]), &["line 3", "follows a closing quote"]);
+
+    let late = format!("id,s\n{}2,\"a \\\"b\\\"\"\n", "1,\"x\"\n".repeat(300_000));
+    let files = [("t.csv", late.as_bytes())];
+    assert_refused(read(&files), &["line 300002", "options.escape"]);
+    let mended = read_with(&files, "", |spec| spec.options.escape = Some("\\".into()), |_| ()).unwrap();
+    assert_eq!(mended.rows.last().unwrap(), "2|a \"b\"");
 }
 
 #[test]
@@ -203,7 +218,10 @@ fn large_files_are_cut_only_between_records() {
     let csv: String = ids().map(|id| format!("{id},\"{padding}\"\"\n0,fake\n0,fake\",5\" disk\n")).collect();
     let json: String = ids().map(|id| format!("{{\"id\": {id}, \"text\": \"{padding}\"}}\n")).collect();
     let text: String = ids().map(|id| format!("{id}|{padding}\n")).collect();
-    for (name, content) in [("t.csv", format!("id,text,size\n{csv}")), ("t.json", json), ("t.txt", text)] {
+    let csv = format!("id,text,size\n{csv}");
+    for (name, content) in
+        [("escaped.csv", csv.replace("\"\"", "\\\"x")), ("t.csv", csv), ("t.json", json), ("t.txt", text)]
+    {
         let read = read(&[(name, content.as_bytes())]).unwrap();
         assert!(read.tasks > 1, "{name}");
         assert!(read.rows.iter().map(|row| row.split('|').next().unwrap().parse::<i32>().unwrap()).eq(ids()), "{name}");

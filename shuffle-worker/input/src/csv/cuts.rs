@@ -1,40 +1,29 @@
 //! Where a CSV file may be cut. A line end within quotes looks like any other, so only reading from the start tells.
 
-use std::io::Read;
+use std::io::{BufRead, BufReader, Read};
 
-use super::Dialect;
+use super::quotes::{Quotes, Quoting};
 use crate::Result;
 
 /// The first start of a record after each multiple of `step` bytes.
-pub(crate) fn record_starts(mut bytes: impl Read, dialect: &Dialect, quote: u8, step: u64) -> Result<Vec<u64>> {
-    let mut starts = Vec::new();
-    let mut chunk = vec![0; 256 << 10];
-    let (mut offset, mut wanted) = (0u64, step);
-    let (mut quoted, mut closed_at, mut last_byte) = (false, None, b'\n');
+pub(crate) fn record_starts(bytes: impl Read, delimiter: u8, quoting: Quoting, step: u64) -> Result<Vec<u64>> {
+    let (mut bytes, mut quotes) = (BufReader::with_capacity(256 << 10, bytes), Quotes::new(quoting, delimiter));
+    let (mut starts, mut wanted) = (Vec::new(), step);
     loop {
-        let length = bytes.read(&mut chunk)?;
-        let Some(&last) = chunk[..length].last() else { return Ok(starts) };
-        let chunk = &chunk[..length];
-        let line_end = if offset + length as u64 > wanted { b'\n' } else { quote };
-        for at in memchr::memchr2_iter(quote, line_end, chunk) {
-            let position = offset + at as u64;
-            let before = at.checked_sub(1).map_or(last_byte, |before| chunk[before]);
-            if chunk[at] != quote {
-                if !quoted && position >= wanted {
-                    starts.push(position + 1);
-                    wanted = position + step;
-                }
-            } else if quoted {
-                (quoted, closed_at) = (false, Some(position));
-            } else {
-                // A quote opens a field, or doubles the one before it. Anywhere else it is just a character.
-                let after_mark = position == 3 && before == 0xbf;
-                quoted = [dialect.delimiter, b'\n', b'\r'].contains(&before)
-                    || after_mark
-                    || closed_at == position.checked_sub(1);
-            }
+        let chunk = bytes.fill_buf()?;
+        if chunk.is_empty() {
+            return Ok(starts);
         }
-        offset += length as u64;
-        last_byte = last;
+        let too_soon = wanted.saturating_sub(quotes.offset).min(chunk.len() as u64) as usize;
+        let line = memchr::memchr(b'\n', &chunk[too_soon..]).map(|end| too_soon + end + 1);
+        let length = line.unwrap_or(chunk.len());
+        quotes.follow(&chunk[..length]);
+        // The task that reads them reports them.
+        quotes.strays.clear();
+        bytes.consume(length);
+        if line.is_some() && !quotes.is_open() {
+            starts.push(quotes.offset);
+            wanted = quotes.offset + step;
+        }
     }
 }

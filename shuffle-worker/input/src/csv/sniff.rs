@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use arrow::datatypes::Schema;
 
+use super::quotes::{Quotes, Quoting};
 use super::{Dialect, records};
 use crate::cell::Kind;
 use crate::error::refuse;
@@ -26,7 +27,15 @@ pub(crate) struct Sniffed {
 
 /// `declared` has the columns that the user expects in the file.
 pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema>) -> Result<Sniffed> {
-    let quote = options.quote()?;
+    let (quote, escape) = (options.quote()?, options.escape()?);
+    let quoting = |delimiter: u8| {
+        let given = Quoting { quote: quote?, escape: escape.filter(|escape| Some(*escape) != quote) };
+        if options.escape.is_some() {
+            Some(given)
+        } else {
+            guess_quoting(sample, given, delimiter, options.quote.is_some())
+        }
+    };
     // Spreadsheets understand a first line such as `sep=;`.
     let announced = match sample.text.as_slice() {
         [b's', b'e', b'p', b'=', delimiter, b'\r' | b'\n', ..] => Some(*delimiter),
@@ -34,7 +43,8 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
     };
     let skipped = options.skip_rows.map(|rows| rows as usize);
     let parse = |delimiter: u8, most: usize| -> Vec<Row> {
-        let records = records(sample.text.as_slice(), delimiter, quote).into_byte_records().flatten().take(most);
+        let records =
+            records(sample.text.as_slice(), delimiter, quoting(delimiter)).into_byte_records().flatten().take(most);
         records.map(|record| record.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()).collect()
     };
     let preamble = |rows: &[Row]| {
@@ -90,10 +100,14 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
     let ambiguous = names.iter().zip(&kinds).filter(|(_, column)| column.ambiguous);
     let note =
         |(name, _)| format!("{name} is kept as text: its commas may mark decimals or thousands; set options.decimal");
-    let notes = ambiguous.map(note).collect();
+    let mut notes: Vec<String> = ambiguous.map(note).collect();
+    let quoting = quoting(delimiter);
+    if quoting.is_none() && quote.is_some() {
+        notes.push("a file's quotes do not enclose its fields, and are kept as text; see options.quote".to_owned());
+    }
     let dialect = Dialect {
         delimiter,
-        quote,
+        quoting,
         preamble: preamble + usize::from(header),
         header,
         crlf: memchr::memchr(b'\n', &sample.text).is_some_and(|end| sample.text[..end].ends_with(b"\r")),
@@ -103,6 +117,17 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
         null_values,
     };
     Ok(Sniffed { dialect, columns: names.into_iter().zip(kinds.iter().map(|column| column.kind)).collect(), notes })
+}
+
+/// Most programs double a quote, Spark and MySQL put a backslash before it, and many that write tabs quote nothing.
+fn guess_quoting(sample: &Sample, doubled: Quoting, delimiter: u8, is_quoted: bool) -> Option<Quoting> {
+    let fits = |quoting: &Quoting| {
+        let mut quotes = Quotes::new(*quoting, delimiter);
+        quotes.follow(&sample.text);
+        quotes.strays.is_empty() && !(sample.is_whole && quotes.is_open())
+    };
+    let fitting = [doubled, Quoting { escape: Some(b'\\'), ..doubled }].into_iter().find(fits);
+    fitting.or((is_quoted || delimiter != b'\t').then_some(doubled))
 }
 
 /// In all of the header, and in most of the values, as quoted ones may lack it.

@@ -143,8 +143,13 @@ impl File {
             }
             (Cuts::None, _) => {}
             _ if pieces == 1 => {}
-            (_, Layout::Csv(_, dialect @ csv::Dialect { quote: Some(quote), .. })) => {
-                starts.extend(csv::record_starts(self.blob.open(buckets)?.reader(0..size), dialect, *quote, step)?);
+            (_, Layout::Csv(_, csv::Dialect { delimiter, quoting: Some(quoting), .. })) => {
+                starts.extend(csv::record_starts(
+                    self.blob.open(buckets)?.reader(0..size),
+                    *delimiter,
+                    *quoting,
+                    step,
+                )?);
             }
             _ => {
                 let open = self.blob.open(buckets)?;
