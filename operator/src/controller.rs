@@ -1,8 +1,6 @@
 //! Watches jobs and their pods, and starts a pass when either changes.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use futures::StreamExt;
@@ -15,8 +13,9 @@ use kube::runtime::{Controller, WatchStreamExt, watcher};
 use kube::{Api, Client, Resource, ResourceExt};
 use shuffle_api::ShuffleJob;
 use shuffle_api::pod::JOB_LABEL;
+use tokio::sync::SetOnce;
 
-use crate::pass::{Operator, SOON};
+use crate::pass::Operator;
 
 const JOBS_AT_ONCE: u16 = 16;
 const AFTER_AN_ERROR: Duration = Duration::from_secs(5);
@@ -29,7 +28,7 @@ struct Scope {
     operator: Arc<Operator>,
     pods: Store<Pod>,
     /// Until the pods have been listed, every job would seem to have none.
-    has_pods: AtomicBool,
+    has_pods: SetOnce<()>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -60,7 +59,7 @@ fn watch(operator: &Arc<Operator>, namespace: Option<&str>) -> (impl Future<Outp
         .modify(trim)
         .reflect(pod_writer);
     operator.health.count_jobs_in(jobs.clone());
-    let scope = Arc::new(Scope { operator: Arc::clone(operator), pods, has_pods: AtomicBool::new(false) });
+    let scope = Arc::new(Scope { operator: Arc::clone(operator), pods, has_pods: SetOnce::new() });
     let run = Controller::for_stream(job_events.applied_objects(), jobs.clone())
         .owns_stream(pod_events.touched_objects())
         .with_config(controller::Config::default().concurrency(JOBS_AT_ONCE))
@@ -72,7 +71,7 @@ fn watch(operator: &Arc<Operator>, namespace: Option<&str>) -> (impl Future<Outp
         });
     let listing = async move {
         let _ = tokio::join!(scope.pods.wait_until_ready(), jobs.wait_until_ready());
-        scope.has_pods.store(true, Relaxed);
+        let _ = scope.has_pods.set(());
     };
     (run, listing)
 }
@@ -91,10 +90,10 @@ pub(crate) fn api<K: Resource<Scope = NamespaceResourceScope, DynamicType = ()>>
 }
 
 async fn reconcile(job: Arc<Watched>, scope: Arc<Scope>) -> Result<Action, Failure> {
+    scope.has_pods.wait().await;
     scope.operator.health.passes.inc();
     let look_again = match &job.0 {
         _ if job.meta().deletion_timestamp.is_some() => None,
-        _ if !scope.has_pods.load(Relaxed) => Some(SOON),
         Ok(job) => {
             let is_own = |owner: &str| job.metadata.uid.as_deref() == Some(owner);
             let pods = scope.pods.state_filter(|pod| pod.owner_references().iter().any(|owner| is_own(&owner.uid)));

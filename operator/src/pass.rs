@@ -24,7 +24,7 @@ use crate::progress::Pulses;
 use crate::room::Line;
 
 /// For a cache to catch up. The change that it lacks usually brings a pass sooner.
-pub(crate) const SOON: Duration = Duration::from_secs(1);
+const SOON: Duration = Duration::from_secs(1);
 /// An Event's note may have no more.
 const NOTE_BYTES: usize = 1000;
 /// A pod that is still being set up after this long has its Events read.
