@@ -39,6 +39,22 @@ fn bad_sql_with_its_place() {
     refused_sql("SELECT id, texxt FROM numbers", &["texxt", "Did you mean", "line 1, column 12", "^^^^^"]);
     refused_sql("SELECT id FROM numbrs", &["numbrs", "Did you mean 'numbers'"]);
     refused_sql("SELECT lowr(text) FROM numbers", &["lowr", "Did you mean 'lower'"]);
+    for sum in ["sum(text)", "text * 2", "stddev(text)"] {
+        refused_sql(&format!("SELECT {sum} FROM numbers"), &["Utf8 is text", "`schema`"]);
+    }
+}
+
+#[test]
+fn sparks_own_sql_with_what_to_write_instead() {
+    for (sql, advice) in [
+        ("w FROM numbers LATERAL VIEW explode(split(text, ' ')) v AS w", "explode in the select list"),
+        ("* FROM numbers, unnest(split(text, ' '))", "unnest in the select list"),
+        ("id FROM numbers WHERE text RLIKE '^a'", "regexp_like"),
+        ("id FROM numbers DISTRIBUTE BY k", "partitionBy and sortBy"),
+        ("posexplode([id]) FROM numbers", "AS pos beside"),
+    ] {
+        refused_sql(&format!("SELECT {sql}"), &["is not supported", advice]);
+    }
 }
 
 #[test]

@@ -39,6 +39,16 @@ fn sparks_functions_are_there_and_datafusions_keep_their_meaning() {
 }
 
 #[test]
+fn explode_names_its_column_as_spark_does_and_a_sample_is_warned_of() {
+    let folder = Folder::new();
+    folder.write("lines.txt", "b a\n");
+    let query = "SELECT col FROM (SELECT explode(split(line, ' ')) FROM lines TABLESAMPLE (1 PERCENT)) ORDER BY col";
+    let outcome = printed(&folder, &["lines.txt"], &[query]).succeeded();
+    assert!(outcome.stderr.contains("TABLESAMPLE keeps every row"), "{}", outcome.stderr);
+    assert_eq!(outcome.stdout, "col\na\nb\n");
+}
+
+#[test]
 fn a_scalar_subquery_with_several_rows_fails_the_job() {
     let spec = over_numbers("SELECT (SELECT id FROM numbers) AS id", json!({}));
     Folder::with_numbers(2, 2).run(&spec).ended(1, &["more than one row"]);

@@ -6,6 +6,8 @@ use datafusion::arrow::error::ArrowError;
 use datafusion::error::DataFusionError;
 use shuffle_core::TaskFailure;
 
+use crate::sql::alternative;
+
 pub(crate) fn external(error: impl Error + Send + Sync + 'static) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }
@@ -25,7 +27,10 @@ pub(crate) fn cause(error: &DataFusionError) -> String {
         DataFusionError::ArrowError(inner, _) if matches!(**inner, ArrowError::DivideByZero) => {
             "Divide by zero: guard the divisor with NULLIF(divisor, 0)".to_owned()
         }
-        DataFusionError::NotImplemented(what) => format!("not supported: {what}"),
+        DataFusionError::NotImplemented(what) => alternative(what).unwrap_or_else(|| format!("not supported: {what}")),
+        DataFusionError::Plan(what) if what.starts_with("Invalid function") => {
+            alternative(what).unwrap_or_else(|| what.clone())
+        }
         root => root.message().into_owned(),
     }
 }

@@ -1,6 +1,8 @@
 //! From a user's SQL text to a logical plan.
 
+mod alternatives;
 mod diagnostics;
+mod explode;
 pub(crate) mod functions;
 mod spelling;
 mod splitting;
@@ -22,6 +24,8 @@ use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 
+use self::explode::Explodes;
+pub(crate) use alternatives::alternative;
 pub(crate) use diagnostics::explain_error;
 pub(crate) use spelling::Spellings;
 pub(crate) use splitting::StringToArray;
@@ -40,17 +44,18 @@ pub(crate) struct Query {
 pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, sql: &str) -> Result<Query> {
     let mut tokens = tokenize(sql)?;
     let result_names = spellings.fold_query(&mut tokens);
-    rename_explode(&mut tokens);
+    let mut explodes = Explodes::rename(&mut tokens);
     let mut statements = parser(tokens).parse_statements().map_err(parser_error)?;
-    let statement = match (statements.pop(), statements.is_empty()) {
+    let mut statement = match (statements.pop(), statements.is_empty()) {
         (Some(statement @ ast::Statement::Query(_)), true) => statement,
         (None, _) => return plan_err!("the SQL is empty"),
         (Some(_), true) => return plan_err!("only queries are allowed: no DDL, DML, COPY, SET or EXPLAIN"),
         (Some(_), false) => return plan_err!("only one query is allowed here; give each a step or an output"),
     };
-    if statement.visit(&mut ExpressionDepth(0)).is_break() {
+    if statement.visit(&mut Inspection::default()).is_break() {
         return plan_err!("an expression chains more than {MAX_EXPRESSION_DEPTH} operators; use IN, or a join");
     }
+    let _ = ast::VisitMut::visit(&mut statement, &mut explodes);
     let plan = state.statement_to_plan(Statement::Statement(Box::new(statement))).await?;
     SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false).verify_plan(&plan)?;
     plan.apply_with_subqueries(|node| match node {
@@ -117,29 +122,31 @@ fn parser_error(error: ParserError) -> DataFusionError {
     })
 }
 
-/// Spark's `explode` is DataFusion's `unnest`, which is syntax and so cannot be given an alias.
-fn rename_explode(tokens: &mut [TokenWithSpan]) {
-    for at in 1..tokens.len() {
-        let is_explode = matches!(&tokens[at - 1].token,
-            Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("explode"));
-        if is_explode && tokens[at].token == Token::LParen {
-            tokens[at - 1].token = Token::make_keyword("unnest");
-        }
-    }
+/// Breaks off at an expression that is too deep.
+#[derive(Default)]
+struct Inspection {
+    depth: usize,
 }
 
-struct ExpressionDepth(usize);
-
-impl Visitor for ExpressionDepth {
+impl Visitor for Inspection {
     type Break = ();
 
+    fn pre_visit_table_factor(&mut self, table: &ast::TableFactor) -> ControlFlow<()> {
+        if let ast::TableFactor::Table { sample: Some(_), .. } | ast::TableFactor::Derived { sample: Some(_), .. } =
+            table
+        {
+            tracing::warn!("DataFusion's TABLESAMPLE keeps every row; for a tenth, use WHERE random() < 0.1");
+        }
+        ControlFlow::Continue(())
+    }
+
     fn pre_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<()> {
-        self.0 += 1;
-        if self.0 > MAX_EXPRESSION_DEPTH { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        self.depth += 1;
+        if self.depth > MAX_EXPRESSION_DEPTH { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
     fn post_visit_expr(&mut self, _: &ast::Expr) -> ControlFlow<()> {
-        self.0 -= 1;
+        self.depth -= 1;
         ControlFlow::Continue(())
     }
 }

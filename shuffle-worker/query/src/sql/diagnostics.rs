@@ -6,6 +6,8 @@ use crate::failure::cause;
 
 /// Characters shown on each side of the place.
 const CONTEXT: usize = 60;
+const TEXT_ADVICE: &str = "Utf8 is text. A column is read as text if any value in it is no plain number or ISO date: \
+    convert it in the SQL, or give its input a `schema`, and a value that does not fit will be named";
 
 /// `tables` are offered when the error is about an unknown one.
 pub(crate) fn explain_error(error: &DataFusionError, sql: &str, tables: &[String]) -> String {
@@ -29,6 +31,15 @@ pub(crate) fn explain_error(error: &DataFusionError, sql: &str, tables: &[String
             Some(_) => format!("{message}. The tables here are: {}", tables.join(", ")),
             None => format!("{message}. The job has no inputs"),
         };
+    }
+    // The reasons that follow repeat the signatures.
+    if let Some((call, reasons)) = message.split_once(" failed to match any signature, errors: ") {
+        let found = if reasons.contains("received String") { " (Utf8)" } else { "" };
+        let signatures = reasons.find("\n\tCandidate").map_or("", |start| &reasons[start..]);
+        message = format!("{call} cannot take these arguments{found}{signatures}");
+    }
+    if ["(Utf8)", "from Utf8", "expression Utf8"].iter().any(|sign| message.contains(sign)) {
+        message = format!("{message}\n{TEXT_ADVICE}");
     }
     match place.and_then(|(line, column, width)| excerpt(sql, line, column, width)) {
         Some(excerpt) => format!("{message}\n{excerpt}"),
