@@ -39,6 +39,9 @@ fn bad_sql_with_its_place() {
     refused_sql("SELECT id, texxt FROM numbers", &["texxt", "Did you mean", "line 1, column 12", "^^^^^"]);
     refused_sql("SELECT id FROM numbrs", &["numbrs", "Did you mean 'numbers'"]);
     refused_sql("SELECT lowr(text) FROM numbers", &["lowr", "Did you mean 'lower'"]);
+    let dashed =
+        json!({"inputs": [{"name": "my-table", "path": "numbers/"}], "outputs": [{"sql": "SELECT * FROM my-table"}]});
+    refused(dashed, &["needs double quotes: \"my-table\""]);
     for sum in ["sum(text)", "text * 2", "stddev(text)"] {
         refused_sql(&format!("SELECT {sum} FROM numbers"), &["Utf8 is text", "`schema`"]);
     }

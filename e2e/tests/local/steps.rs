@@ -84,6 +84,13 @@ fn a_program_that_misbehaves_is_named_with_its_status_and_its_last_words() {
 }
 
 #[test]
+fn json_objects_need_a_schema() {
+    let steps = json!([{"name": "piped", "pipe": {"from": "numbers", "command": ["cat"], "format": "json"}}]);
+    let spec = over_numbers("SELECT * FROM piped", json!({"steps": steps}));
+    Folder::with_numbers(1, 3).run(&spec).ended(1, &["piped", "'id'", "give a `schema`"]);
+}
+
+#[test]
 fn nothing_that_a_program_starts_outlives_its_task() {
     let folder = Folder::with_numbers(1, 10);
     // The first leaves a child that holds its output open. The second never ends, and is cut off by the LIMIT.

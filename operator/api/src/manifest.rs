@@ -64,10 +64,24 @@ pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
         let quoted: Vec<&str> = cause.split('`').skip(1).step_by(2).collect();
         match quoted.split_first() {
             Some((unknown, known)) if cause.starts_with("unknown field") => unknown_field(&path, unknown, known),
-            _ => format!("{path}: {cause}"),
+            _ => format!("{path}: {}", in_plain_words(&cause)),
         }
     })?;
     job.validate().map(|()| job)
+}
+
+/// serde names Rust's types.
+fn in_plain_words(cause: &str) -> String {
+    let Some((found, expected)) = cause.rsplit_once(", expected ") else { return cause.to_owned() };
+    let expected = match expected {
+        "i32" | "i64" | "u32" => "a whole number",
+        "f64" => "a number",
+        "a sequence" => "a list, such as [one, two]",
+        "a string" => "text, which may need quotes",
+        other if other.starts_with("struct ") => "fields, such as {name: value}",
+        other => other,
+    };
+    format!("{found}, expected {expected}")
 }
 
 fn text(bytes: &[u8]) -> Result<Cow<'_, str>, String> {

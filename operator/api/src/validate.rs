@@ -17,7 +17,8 @@ fn size_within(field: &str, size: &Option<Size>, least: u64, most: u64) -> Check
     let Some(size) = size else { return Ok(()) };
     let bytes = size.bytes().map_err(|cause| format!("spec.{field}: {cause}"))?;
     require((least..=most).contains(&bytes), || {
-        format!("spec.{field} is {bytes} bytes, and must be from {least} to {most}")
+        let (side, bound) = if bytes < least { ("least", least) } else { ("most", most) };
+        format!("spec.{field} is {bytes} bytes, and must be at {side} {bound}; sizes take a unit, as in 512Mi")
     })
 }
 

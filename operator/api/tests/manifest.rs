@@ -40,6 +40,8 @@ fn a_bad_manifest_is_refused_with_the_field_and_the_cause() {
             "spec.inputs[0].options.zzz is an unknown field; the fields there are",
         ),
         ("spce: {}", "did you mean spec?"),
+        ("  executors: {cores: 500m}", "spec.executors.cores: invalid type: string \"500m\", expected a whole number"),
+        ("  executors: {memory: 512}", "is 512 bytes, and must be at least 128000000; sizes take a unit"),
         ("  shuffle: {partitions: 0}", "spec.shuffle.partitions is 0, and must be from 1 to 100000"),
         ("  shuffle: {partitions: many}", "spec.shuffle.partitions: invalid type"),
         ("  shuffle: {manager: quick}", "expected one of `sort`, `tungsten-sort`, `hash`"),

@@ -180,10 +180,12 @@ impl Reader {
     }
 }
 
-/// Objects whose keys are the columns of `schema`, in any case. Other keys are passed over.
+/// Objects whose keys are the columns of `schema`, in any case. Other keys are passed over, unless the one column
+/// is `line`: then no schema was given, and every row would be NULL.
 pub fn read_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
     let mut text = BufReader::new(text);
     let mut reader: Option<Batches> = None;
+    let inferred = matches!(&schema.fields()[..], [only] if only.name() == "line");
     batches(move || {
         if reader.is_none() {
             let sample = Sample { text: text.fill_buf()?.to_vec(), is_whole: false };
@@ -198,9 +200,8 @@ pub fn read_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
             let known: Fields = schema.fields().iter().map(respell).collect();
             let rest = std::mem::replace(&mut text, BufReader::new(Box::new(std::io::empty())));
             let keys = (0..known.len()).map(Some).collect();
-            reader = Some(
-                Reader { known, schema: Arc::clone(&schema), keys, inferred: false }.read(Box::new(rest), batch_rows),
-            );
+            reader =
+                Some(Reader { known, schema: Arc::clone(&schema), keys, inferred }.read(Box::new(rest), batch_rows));
         }
         reader.as_mut().and_then(Iterator::next).transpose()
     })

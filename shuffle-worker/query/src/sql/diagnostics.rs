@@ -20,15 +20,19 @@ pub(crate) fn explain_error(error: &DataFusionError, sql: &str, tables: &[String
     });
     if let Some((text, line, column)) = parser_location(&message) {
         place = Some((line, column, 1));
-        message = text;
+        let is_bare = |name: &&String| name.contains('-') && sql.contains(&format!(" {name}"));
+        message = match tables.iter().find(is_bare) {
+            Some(name) => format!("{text}. A name with a dash needs double quotes: \"{name}\""),
+            None => text,
+        };
     }
     if let Some(unknown) = message.strip_prefix("table '").and_then(|rest| rest.strip_suffix("' not found")) {
         let nearest = tables.iter().min_by_key(|table| strsim::levenshtein(&table.to_lowercase(), unknown));
         message = match nearest {
-            Some(nearest) if strsim::levenshtein(&nearest.to_lowercase(), unknown) <= 2 => {
+            Some(nearest) if strsim::levenshtein(&nearest.to_lowercase(), unknown) <= (unknown.len() / 2).min(2) => {
                 format!("{message}. Did you mean '{nearest}'?")
             }
-            Some(_) => format!("{message}. The tables here are: {}", tables.join(", ")),
+            Some(_) => format!("{message}. The inputs, broadcasts and earlier steps are: {}", tables.join(", ")),
             None => format!("{message}. The job has no inputs"),
         };
     }
