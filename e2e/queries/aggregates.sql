@@ -75,3 +75,36 @@ SELECT count(*) AS n, sum(id * item) AS x, max(s) AS m FROM (SELECT id, unnest(n
 
 -- text keys too many to combine
 SELECT count(*) AS n, sum(c) AS c, sum(t) AS t FROM (SELECT count(*) AS c, sum(value) AS t FROM range(130000) GROUP BY CAST(value % 125000 AS VARCHAR))
+
+-- distinct beside plain aggregates
+SELECT s, count(*) AS n, count(DISTINCT k) AS ks, avg(price) AS mean, max(day) AS latest, min(s) AS least, count(DISTINCT day) AS days, avg(DISTINCT price) AS prices, sum(k) AS total FROM a GROUP BY s;
+
+-- distinct beside floats of every kind
+SELECT id, count(DISTINCT k) AS ks, count(*) AS n, sum(f) AS total, min(f) AS least, max(f) AS most FROM a GROUP BY id;
+
+-- distinct with filters, and no groups
+SELECT count(DISTINCT k) FILTER (WHERE v > 90) AS high, count(DISTINCT k) AS ks, sum(DISTINCT k) AS total, count(v) FILTER (WHERE k < 0) AS none, count(DISTINCT f) + 0 AS fs FROM a;
+
+-- several distinct, with filters
+SELECT count(DISTINCT k) FILTER (WHERE v > 90) AS high, count(DISTINCT k) AS ks, sum(DISTINCT k) AS total, count(v) FILTER (WHERE k < 0) AS none FROM a;
+
+-- distinct over no rows
+SELECT count(DISTINCT k) AS ks, count(*) AS n, sum(DISTINCT k + 1) AS total, avg(k) AS mean FROM nothing;
+
+-- distinct of a group's own key, and of an expression
+SELECT k % 5 AS r, k, count(DISTINCT k) AS one, count(DISTINCT v % 7) AS vs, count(*) AS n FROM a GROUP BY k % 5, k HAVING count(*) > 3;
+
+-- distinct above distinct
+SELECT count(DISTINCT ks) AS a, count(DISTINCT n) AS b, count(*) AS c FROM (SELECT day, s, count(DISTINCT k) AS ks, count(*) AS n FROM a GROUP BY day, s);
+
+-- distinct within a rollup
+SELECT s, day, count(DISTINCT k) AS ks, count(*) AS n, grouping(s) AS g FROM a GROUP BY ROLLUP (s, day);
+
+-- aggregates with an order, reversed and ignoring NULLs
+SELECT k, first_value(v ORDER BY id) IGNORE NULLS AS first, last_value(v ORDER BY id DESC) AS last, nth_value(v, 2 ORDER BY id DESC) AS second, array_agg(v ORDER BY id DESC) IGNORE NULLS AS vs, string_agg(s, '-' ORDER BY id) AS words FROM a GROUP BY k;
+
+-- percentiles and bits
+SELECT s, median(v) AS middle, percentile_cont(0.25) WITHIN GROUP (ORDER BY v DESC) AS high, bit_xor(DISTINCT v) AS bits, bool_and(v > 0) AS positive, approx_distinct(k) AS about FROM a GROUP BY s;
+
+-- expressions whose options must travel
+SELECT id, TRY_CAST(s AS INT) AS n, s ILIKE 'R%' AS r, s NOT LIKE '%e_' AS l, s SIMILAR TO '(red|green)' AS alike, s ~* '^G' AS g, k NOT IN (1, 2, NULL) AS other, -v % 7 AS rest, moment AT TIME ZONE 'UTC' AS utc, day + INTERVAL '1 month' AS later, price / 3 AS third, CASE k WHEN 1 THEN [v, k] END AS list, named_struct('k', k)['k'] AS member, arrow_cast(s, 'Dictionary(Int8, Utf8)') AS coded FROM a;

@@ -51,3 +51,15 @@ SELECT a.id, m FROM a, LATERAL (SELECT max(w) AS m FROM b WHERE b.k = a.k) l;
 
 -- a WITH query used twice
 WITH t AS (SELECT k, sum(v) AS total FROM a GROUP BY k) SELECT x.k, y.total FROM t x JOIN t y ON x.k = y.k + 1;
+
+-- NOT IN, an expression, with NULLs among the values
+SELECT id, s FROM a WHERE k + 1 NOT IN (SELECT w % 30 FROM b WHERE w IS NOT NULL);
+
+-- NOT IN, a subquery that its filter empties
+SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE w < 0);
+
+-- NOT IN, two columns
+SELECT id FROM a WHERE (k, s) NOT IN (SELECT k, s FROM b);
+
+-- NOT IN within NOT IN
+SELECT count(*) AS n FROM a WHERE v NOT IN (SELECT id FROM b WHERE id NOT IN (SELECT k FROM tiny WHERE k > 0));

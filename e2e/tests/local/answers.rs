@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use crate::harness::{Folder, repository};
 use crate::rows::{Oracle, parquet_batches, text_rows};
 
-const TABLES: [&str; 4] = ["a", "b", "tiny", "nothing"];
+pub(crate) const TABLES: [&str; 4] = ["a", "b", "tiny", "nothing"];
 
 pub(crate) fn write_parquet(folder: &Folder, name: &str, batch: &RecordBatch) {
     folder.write(name, "");
@@ -25,7 +25,7 @@ pub(crate) fn write_parquet(folder: &Folder, name: &str, batch: &RecordBatch) {
 }
 
 /// Keys repeat, are sometimes NULL, and overlap only partly between the tables. Each table has an empty file.
-fn tables() -> Folder {
+pub(crate) fn tables() -> Folder {
     let mut random = StdRng::seed_from_u64(1);
     let mut numbers = |rows: i64, range: std::ops::Range<i64>| -> Vec<Option<i64>> {
         (0..rows).map(|_| (!random.random_bool(0.06)).then(|| random.random_range(range.clone()))).collect()
@@ -77,7 +77,10 @@ pub(crate) fn compare(folder: &Folder, tables: &[&str], queries: &[(&str, &str)]
     let run = folder.start(&spec, &[]);
     let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), folder.path(table))));
     let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle.answer(sql)).collect();
-    run.finish().succeeded();
+    let outcome = run.finish();
+    let is_blamed = |(at, _): &(usize, _)| outcome.stderr.contains(&format!("outputs[{at}]"));
+    queries.iter().enumerate().filter(is_blamed).for_each(|(_, (name, sql))| eprintln!("{name}: {sql}"));
+    outcome.succeeded();
     let differences = queries.iter().zip(answers).enumerate().filter_map(|(at, ((name, sql), answer))| {
         let rows = text_rows(&parquet_batches(&folder.files_ending(&format!("out/{at}"), ".parquet")));
         Some(format!("{name}: {}\n  {sql}\n", answer.difference(rows)?))

@@ -11,6 +11,7 @@ mod large;
 mod outputs;
 mod page;
 mod proxy;
+mod random_queries;
 mod refusals;
 mod resources;
 mod rows;

@@ -41,6 +41,10 @@ impl Oracle {
     }
 
     pub(crate) fn answer(&self, sql: &str) -> Answer {
+        self.try_answer(sql).unwrap_or_else(|error| panic!("{sql}: {error}"))
+    }
+
+    pub(crate) fn try_answer(&self, sql: &str) -> datafusion::error::Result<Answer> {
         let (context, text) = (self.context.clone(), sql.to_owned());
         let mut work = tokio::task::JoinSet::new();
         let answer = async move {
@@ -49,7 +53,7 @@ impl Oracle {
             frame.collect().await.map(|batches| Answer { rows: text_rows(&batches), ordered })
         };
         work.spawn_on(answer, self.runtime.handle());
-        self.runtime.block_on(work.join_next()).unwrap().unwrap().unwrap_or_else(|error| panic!("{sql}: {error}"))
+        self.runtime.block_on(work.join_next()).unwrap().unwrap()
     }
 }
 

@@ -32,7 +32,7 @@ use self::join_tables::{JoinTables, LatestTables};
 use self::spill::Spills;
 use crate::failure::task_failure;
 use crate::memory::{TaskMemory, TaskPool};
-use crate::nodes::{Explode, Plan, TaskJoin, TextCombine};
+use crate::nodes::{Explode, Plan, TaskJoin, TextCombine, WholeWindow};
 use crate::row_file::Published;
 use crate::stage_plan::StagePlan;
 use crate::{codec, session};
@@ -209,6 +209,7 @@ fn fit_to_a_task(plan: Plan) -> Result<Plan> {
             .downcast_ref::<SortExec>()
             .and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
         let rewritten = TaskJoin::wrap(&node, number)
+            .or_else(|| WholeWindow::replace(&node))
             .or_else(|| Explode::replace(&node))
             .or_else(|| TextCombine::replace(&node))
             .or_else(|| {

@@ -11,6 +11,7 @@ mod shuffle_read;
 mod step;
 mod text_combine;
 mod view;
+mod whole_window;
 
 use std::fmt;
 use std::sync::Arc;
@@ -41,6 +42,7 @@ pub(crate) use shuffle_read::{KeyOrder, ReadLayout, ShuffleRead, Shuffled};
 pub(crate) use step::Step;
 pub(crate) use text_combine::TextCombine;
 pub(crate) use view::View;
+pub(crate) use whole_window::WholeWindow;
 
 pub(crate) type Plan = Arc<dyn ExecutionPlan>;
 pub(crate) type Expr = Arc<dyn PhysicalExpr>;

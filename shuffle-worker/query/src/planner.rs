@@ -7,6 +7,7 @@
 
 mod exchange;
 mod joins;
+mod not_in;
 mod order;
 mod rehearsal;
 mod resume;
@@ -46,6 +47,7 @@ pub(crate) use tuning::Tuning;
 
 use crate::nodes::{Expr, Operator, Plan, Raw, ReadLayout, Scan, Step, View, children};
 use crate::row_file;
+use crate::sql::window_calls;
 
 /// DataFusion's rules that we leave out. The first three trust statistics or choose joins, which is done here. The
 /// others add operators that our leaves make needless.
@@ -88,7 +90,8 @@ impl<'a> Planner<'a> {
 
     /// The resolved form of an optimised logical plan.
     pub(crate) async fn plan(&self, query: &LogicalPlan) -> Result<Plan> {
-        let planned = DefaultPhysicalPlanner::default().create_physical_plan(query, &self.state).await?;
+        let query = window_calls::call_twins(query.clone())?;
+        let planned = DefaultPhysicalPlanner::default().create_physical_plan(&query, &self.state).await?;
         let Raw(raw) = Raw::of(&planned).ok_or_else(|| internal_datafusion_err!("the plan was optimised too soon"))?;
         self.resolve(Arc::clone(raw)).await
     }

@@ -6,7 +6,7 @@ use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder}
 use datafusion::prelude::SessionConfig;
 
 use crate::nodes::KeepRaw;
-use crate::sql::{StringToArray, functions};
+use crate::sql::{SpreadDistinct, StringToArray, functions, window_calls};
 
 /// DataFusion assumes that all partitions of a plan run in one process. With its defaults, a partition that runs
 /// alone reads its siblings' files, or waits for them for ever.
@@ -39,6 +39,7 @@ pub(crate) fn session() -> datafusion::error::Result<SessionState> {
     let mut state = SessionStateBuilder::new()
         .with_config(config)
         .with_default_features()
+        .with_optimizer_rule(Arc::new(SpreadDistinct))
         .with_physical_optimizer_rules(vec![Arc::new(KeepRaw)])
         .build();
 
@@ -62,5 +63,6 @@ pub(crate) fn session() -> datafusion::error::Result<SessionState> {
             state.register_udaf(function)?;
         }
     }
+    window_calls::register_twins(&mut state)?;
     Ok(state)
 }

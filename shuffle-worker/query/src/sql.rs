@@ -2,10 +2,12 @@
 
 mod alternatives;
 mod diagnostics;
+mod distinct;
 mod explode;
 pub(crate) mod functions;
 mod spelling;
 mod splitting;
+pub(crate) mod window_calls;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -27,6 +29,7 @@ use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
 use self::explode::Explodes;
 pub(crate) use alternatives::alternative;
 pub(crate) use diagnostics::explain_error;
+pub(crate) use distinct::SpreadDistinct;
 pub(crate) use spelling::Spellings;
 pub(crate) use splitting::StringToArray;
 

@@ -103,6 +103,9 @@ impl Planner<'_> {
                 return join.sharing(side, whole);
             }
         }
+        if let Some(anti) = self.not_in_as_anti_join(&plan).await? {
+            return Box::pin(self.choose_join(anti)).await;
+        }
         match join.keys() {
             Some(keys) => self.join_by_keys(join, keys).await,
             None => self.join_all_pairs(join, shareable.first().copied()).await,
@@ -133,7 +136,7 @@ impl Planner<'_> {
         join.build_on(smaller, PartitionMode::Partitioned)
     }
 
-    /// For a join in which any row may bear on any other: one without equal keys, or NOT IN.
+    /// For a join in which any row may bear on any other: one without equal keys, or some kinds of NOT IN.
     async fn join_all_pairs(&self, mut join: Join, shareable: Option<usize>) -> Result<Plan> {
         let [smaller, _] = join.smaller_first();
         let fits = |side: usize| Size::of(&join.sides[side]).likely <= self.tuning.partition_bytes;

@@ -1,0 +1,144 @@
+//! Queries that are put together at random give the rows that DataFusion gives in one process.
+//!
+//! `QUERY_SEEDS=5..6` replays one job, and `0..500` runs many.
+
+use rand::rngs::StdRng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use serde_json::json;
+
+use crate::answers::{TABLES, compare, tables};
+use crate::rows::Oracle;
+
+const QUERIES_IN_A_JOB: usize = 25;
+const DEPTH: u32 = 3;
+
+/// Each `<word>` stands for one of that word's texts. A relation has the columns k, v and s. Wherever order matters it
+/// is by all three, so that rows which tie are alike, and there is only one right answer.
+#[rustfmt::skip]
+const GRAMMAR: &[(&str, &[&str])] = &[
+    ("table", &[
+        "SELECT k, v, s FROM a WHERE id % 5 = 0",
+        "SELECT v AS k, id AS v, s FROM a WHERE id < 90",
+        "SELECT k, w AS v, s FROM b",
+        "SELECT k, id AS v, s FROM b WHERE w > 120",
+        "SELECT k, k AS v, label AS s FROM tiny",
+        "SELECT k, k + 1 AS v, 'none' AS s FROM nothing",
+        "SELECT value AS k, value * 3 AS v, 'red' AS s FROM range(20, 30)",
+        "SELECT * FROM (VALUES (25, 1, 'red'), (NULL, 2, NULL)) t(k, v, s)",
+    ]),
+    ("relation", &[
+        "SELECT k, v, s FROM (<relation>) l WHERE <condition>",
+        "SELECT <key> AS k, <key> AS v, s FROM (<relation>) l",
+        "SELECT DISTINCT k, v % 3 AS v, s FROM (<relation>) l",
+        "SELECT DISTINCT ON (k) k, v, s FROM (<relation>) l ORDER BY k, v <way>, s",
+        "SELECT k, v, s FROM (<relation>) l ORDER BY <order> <limit>",
+        "SELECT k, unnest([v, k]) AS v, s FROM (<relation>) l",
+        "(<relation>) <set> (<relation>)",
+        "SELECT k, <aggregate> AS v, s FROM (<relation>) l GROUP BY <groups>",
+        "SELECT <aggregate> AS k, <aggregate> AS v, s FROM (<relation>) l GROUP BY s",
+        "SELECT k, <aggregate> AS v, max(s) AS s FROM (<relation>) l GROUP BY k HAVING <aggregate> > 1",
+        "SELECT <aggregate> AS k, <aggregate> AS v, min(s) AS s FROM (<relation>) l",
+        "SELECT k, CAST(<window> AS BIGINT) AS v, s FROM (<relation>) l",
+        "SELECT CAST(<whole> AS BIGINT) AS k, CAST(<window> AS BIGINT) AS v, s FROM (<relation>) l",
+        "SELECT <either>.k, <either>.v, <either>.s FROM (<relation>) l <join> JOIN (<relation>) r ON <match>",
+        "SELECT coalesce(l.k, r.k) AS k, l.v + r.v AS v, r.s FROM (<relation>) l <join> JOIN (<relation>) r ON <match>",
+        "SELECT k, l.v, r.s FROM (<relation>) l <join> JOIN (<relation>) r USING (k)",
+        "SELECT k, v, s FROM (<relation>) l WHERE <subquery>",
+        "SELECT k, v, s FROM (<relation>) l WHERE <subquery> <both> <condition>",
+        "SELECT k, (SELECT <aggregate> FROM (<relation>) r WHERE r.k = l.k) AS v, s FROM (<relation>) l",
+        "WITH twice AS (<relation>) SELECT l.k, r.v, l.s FROM twice l <join> JOIN twice r ON <match>",
+    ]),
+    ("subquery", &[
+        "l.k <not> IN (SELECT r.k FROM (<relation>) r)",
+        "l.k <not> IN (SELECT r.k FROM (<relation>) r WHERE r.k IS NOT NULL)",
+        "l.k <not> IN (SELECT r.k FROM (<relation>) r WHERE r.s = l.s)",
+        "<not> EXISTS (SELECT 1 FROM (<relation>) r WHERE <match>)",
+        "<not> EXISTS (SELECT 1 FROM (<relation>) r)",
+        "l.v > (SELECT <aggregate> FROM (<relation>) r)",
+        "l.v <= (SELECT <aggregate> FROM (<relation>) r WHERE r.s = l.s)",
+    ]),
+    ("match", &[
+        "l.k = r.k",
+        "l.k = r.k AND l.s = r.s",
+        "l.s = r.s AND l.k = r.k AND r.v > 20",
+        "l.k = r.k AND l.v < r.v",
+        "l.k = r.v AND l.s = 'red'",
+        "l.k + 1 = CAST(r.k AS INT)",
+        "l.v IS NOT DISTINCT FROM r.v AND l.k IS NOT DISTINCT FROM r.k",
+        "l.k BETWEEN r.v AND r.v + 1",
+        "(l.k = r.k AND l.s = 'red' OR l.v = r.v)",
+    ]),
+    ("aggregate", &[
+        "count(*)", "count(v)", "sum(v)", "min(v)", "max(k)", "count(DISTINCT v)", "count(DISTINCT s)", "sum(DISTINCT k)",
+        "count(*) FILTER (WHERE v > 30)", "count(DISTINCT k) FILTER (WHERE s = 'red')", "first_value(v ORDER BY <order>)",
+    ]),
+    ("window", &[
+        "row_number() OVER (<partition> ORDER BY <order>)",
+        "rank() OVER (<partition> ORDER BY v <way>)",
+        "ntile(3) OVER (<partition> ORDER BY <order>)",
+        "lag(v) <nulls> OVER (<partition> ORDER BY <order>)",
+        "lead(v, 2) <nulls> OVER (<partition> ORDER BY <order>)",
+        "last_value(v) <nulls> OVER (<partition> ORDER BY <order> <frame>)",
+        "nth_value(v, 2) OVER (<partition> ORDER BY <order> <frame>)",
+        "sum(v) <filter> OVER (<partition> ORDER BY <order> <frame>)",
+        "<whole>",
+    ]),
+    ("whole", &["count(v) <filter> OVER (<partition>)", "max(v) OVER (<partition> ORDER BY k <way>)"]),
+    ("partition", &["", "PARTITION BY k", "PARTITION BY s", "PARTITION BY s, k", "PARTITION BY v % 2"]),
+    ("frame", &["", "ROWS 2 PRECEDING", "ROWS BETWEEN 1 PRECEDING AND UNBOUNDED FOLLOWING"]),
+    ("filter", &["", "FILTER (WHERE k > 24)"]),
+    ("nulls", &["", "IGNORE NULLS"]),
+    ("order", &["k <way>, v <way>, s", "s <way>, k, v", "v % 7 <way>, v, k, s"]),
+    ("way", &["", "DESC", "NULLS FIRST", "DESC NULLS LAST"]),
+    ("limit", &["LIMIT 5", "LIMIT 40 OFFSET 3", "OFFSET 10", "LIMIT 0"]),
+    ("groups", &["k, s", "s, k", "ROLLUP (s, k)", "CUBE (k, s)", "GROUPING SETS ((k), (s))"]),
+    ("condition", &["k > 22", "k = 25", "v % 2 = 0", "s = 'red'", "s <> 'green' OR v < 50", "k IS NULL", "k = v", "k IS NOT NULL"]),
+    ("key", &["k", "v", "k % 4", "7::BIGINT", "coalesce(k, v)", "CASE WHEN s = 'red' THEN v END"]),
+    ("set", &["UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT", "INTERSECT ALL", "EXCEPT ALL"]),
+    ("join", &["INNER", "LEFT", "RIGHT", "FULL"]),
+    ("either", &["l", "r"]),
+    ("both", &["AND", "OR"]),
+    ("not", &["", "NOT"]),
+    ("query", &["SELECT k, v, s FROM (<relation>) l", "SELECT k, v, s FROM (<relation>) l ORDER BY <order>"]),
+];
+
+fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
+    let is_leaf = word == "relation" && (depth == 0 || depth < DEPTH && random.random_bool(0.3));
+    let (_, texts) = GRAMMAR.iter().find(|(name, _)| *name == if is_leaf { "table" } else { word }).unwrap();
+    let depth = depth.saturating_sub(u32::from(word == "relation"));
+    let mut pieces = texts.choose(random).unwrap().split('<');
+    let start = pieces.next().unwrap().to_owned();
+    pieces.fold(start, |text, piece| match piece.split_once('>') {
+        Some((word, rest)) if piece.starts_with(char::is_alphabetic) => text + &expand(word, depth, random) + rest,
+        _ => text + "<" + piece,
+    })
+}
+
+#[test]
+fn agree_with_datafusion() {
+    let seeds = std::env::var("QUERY_SEEDS").unwrap_or_else(|_| "0..3".into());
+    let (first, end) = seeds.split_once("..").unwrap();
+    let (folder, mut failed) = (tables(), Vec::new());
+    let oracle = Oracle::new(TABLES.map(|table| (table.to_owned(), folder.path(table))));
+    for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
+        let mut random = StdRng::seed_from_u64(seed);
+        let shuffle = json!({
+            "adaptive": random.random_bool(0.5),
+            "partitions": random.random_range(1..6),
+            "broadcastThreshold": (["0", "2k", "64m"].choose(&mut random)),
+            "manager": (["sort", "tungsten-sort", "hash"].choose(&mut random)),
+        });
+        let queries = std::iter::repeat_with(|| expand("query", DEPTH, &mut random));
+        let is_fair = |sql: &String| oracle.try_answer(sql).is_ok_and(|answer| answer.rows.len() < 20_000);
+        let queries: Vec<String> = queries.filter(is_fair).take(QUERIES_IN_A_JOB).collect();
+        let queries: Vec<(&str, &str)> = queries.iter().map(|sql| ("a query", sql.as_str())).collect();
+        let spec = json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
+        let job = std::panic::AssertUnwindSafe(|| compare(&folder, &TABLES, &queries, spec));
+        if std::panic::catch_unwind(job).is_err() {
+            eprintln!("that was seed {seed}, with {shuffle}");
+            failed.push(seed);
+        }
+    }
+    assert!(failed.is_empty(), "replay these with QUERY_SEEDS: {failed:?}");
+}

@@ -1,0 +1,179 @@
+//! Windows that must see all of a partition. DataFusion's operator holds all of the task's rows, and counts none.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::compute::{SortColumn, concat, concat_batches};
+use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::utils::evaluate_partition_ranges;
+use datafusion::common::{human_readable_size, internal_datafusion_err, resources_err};
+use datafusion::error::Result;
+use datafusion::execution::TaskContext;
+use datafusion::execution::memory_pool::MemoryLimit;
+use datafusion::logical_expr::Accumulator;
+use datafusion::physical_expr::window::{PlainAggregateWindowExpr, WindowExpr};
+use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
+use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
+use datafusion::physical_plan::windows::WindowAggExec;
+use datafusion::physical_plan::{ExecutionPlan, SpillManager};
+use futures::{StreamExt, TryStreamExt, stream};
+
+use super::{Batches, Operator, Plan, children};
+
+#[derive(Clone, Debug)]
+pub(crate) struct WholeWindow(WindowAggExec);
+
+impl WholeWindow {
+    pub(crate) fn replace(plan: &Plan) -> Option<Plan> {
+        Some(Self(plan.downcast_ref::<WindowAggExec>()?.clone()).over(children(plan)))
+    }
+}
+
+impl fmt::Display for WholeWindow {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{} calls", self.0.window_expr().len())
+    }
+}
+
+impl Operator for WholeWindow {
+    const NAME: &'static str = "WholeWindow";
+
+    fn shape(&self, _: &[Plan]) -> (EquivalenceProperties, Partitioning) {
+        (self.0.properties().equivalence_properties().clone(), self.0.properties().output_partitioning().clone())
+    }
+
+    fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
+        let rows = children[0].execute(partition, Arc::clone(&context))?.fuse().boxed();
+        let (calls, schema) = (self.0.window_expr().to_vec(), self.0.schema());
+        let next = |mut windows: Windows| async { Result::<_>::Ok(windows.next().await?.map(|rows| (rows, windows))) };
+        Ok(stream::try_unfold(Windows { calls, schema, rows, unread: None, context }, next).try_flatten().boxed())
+    }
+}
+
+/// The rows of each partition come together.
+struct Windows {
+    calls: Vec<Arc<dyn WindowExpr>>,
+    schema: SchemaRef,
+    rows: Batches,
+    /// What is left of the last batch.
+    unread: Option<RecordBatch>,
+    context: Arc<TaskContext>,
+}
+
+impl Windows {
+    /// The results for one or more partitions.
+    async fn next(&mut self) -> Result<Option<Batches>> {
+        let Some(batch) = self.read().await? else { return Ok(None) };
+        let mut partitions = self.partitions(&batch, None)?;
+        if let Some(last) = partitions.pop().filter(|last| last.start > 0) {
+            self.unread = Some(batch.slice(last.start, last.len()));
+            return self.evaluate(batch.slice(0, last.start), &partitions).map(Some);
+        }
+
+        let limit = match self.context.memory_pool().memory_limit() {
+            MemoryLimit::Finite(limit) => limit,
+            MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
+        };
+        let (mut bytes, mut held) = (0, vec![batch.clone()]);
+        while let Some(more) = self.more_of(&batch).await? {
+            for column in more.columns() {
+                bytes += column.to_data().get_slice_memory_size()?;
+            }
+            held.push(more);
+            if bytes > limit / 4
+                && let Some(totals) = self.accumulators()?
+            {
+                return self.through_disk(held, totals).await.map(Some);
+            }
+            if bytes > limit {
+                return resources_err!("one partition of a window takes over {}", human_readable_size(limit));
+            }
+        }
+        let whole = concat_batches(batch.schema_ref(), &std::mem::take(&mut held))?;
+        let all = 0..whole.num_rows();
+        self.evaluate(whole, &[all]).map(Some)
+    }
+
+    async fn read(&mut self) -> Result<Option<RecordBatch>> {
+        while self.unread.as_ref().is_none_or(|batch| batch.num_rows() == 0) {
+            let Some(batch) = self.rows.try_next().await? else { return Ok(None) };
+            self.unread = Some(batch);
+        }
+        Ok(self.unread.take())
+    }
+
+    /// The next rows, if they are of the partition that `begun` starts with.
+    async fn more_of(&mut self, begun: &RecordBatch) -> Result<Option<RecordBatch>> {
+        let Some(batch) = self.read().await? else { return Ok(None) };
+        let rows = self.partitions(&batch, Some(&begun.slice(0, 1)))?[0].len() - 1;
+        self.unread = Some(batch.slice(rows, batch.num_rows() - rows));
+        Ok((rows > 0).then(|| batch.slice(0, rows)))
+    }
+
+    /// Of `before` and `batch` together.
+    fn partitions(&self, batch: &RecordBatch, before: Option<&RecordBatch>) -> Result<Vec<Range<usize>>> {
+        let batches = || before.into_iter().chain([batch]);
+        let keys = self.calls[0].partition_by().iter().map(|key| {
+            let values = joined(batches().map(|batch| key.evaluate(batch)?.into_array(batch.num_rows())))?;
+            Ok(SortColumn { values, options: None })
+        });
+        evaluate_partition_ranges(batches().map(RecordBatch::num_rows).sum(), &keys.collect::<Result<Vec<_>>>()?)
+    }
+
+    fn evaluate(&self, batch: RecordBatch, partitions: &[Range<usize>]) -> Result<Batches> {
+        let results = self.calls.iter().map(|call| {
+            joined(partitions.iter().map(|partition| call.evaluate(&batch.slice(partition.start, partition.len()))))
+        });
+        let batch = extended(&self.schema, &batch, results)?;
+        let (rows, step) = (batch.num_rows(), self.context.session_config().batch_size());
+        Ok(stream::iter((0..rows).step_by(step).map(move |start| Ok(batch.slice(start, step.min(rows - start)))))
+            .boxed())
+    }
+
+    /// `None` unless every call is an aggregate of the whole partition. None has a filter: see `window_calls.rs`.
+    fn accumulators(&self) -> Result<Option<Vec<Box<dyn Accumulator>>>> {
+        let accumulator = |call: &Arc<dyn WindowExpr>| {
+            let (frame, plain) = (call.get_window_frame(), call.as_any().downcast_ref::<PlainAggregateWindowExpr>()?);
+            let is_whole = frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded();
+            is_whole.then(|| plain.get_aggregate_expr().create_accumulator())
+        };
+        self.calls.iter().map(accumulator).collect::<Option<Result<_>>>().transpose()
+    }
+
+    /// Adds the partition up on its way to a spill, and then reads it back.
+    async fn through_disk(&mut self, held: Vec<RecordBatch>, mut totals: Vec<Box<dyn Accumulator>>) -> Result<Batches> {
+        let (begun, metrics) = (held[0].clone(), SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0));
+        let spills = SpillManager::new(self.context.runtime_env(), metrics, begun.schema());
+        let (mut file, mut held) = (spills.create_in_progress_file("a window's partition")?, held.into_iter());
+        while let Some(batch) = if held.len() > 0 { held.next() } else { self.more_of(&begun).await? } {
+            for (call, total) in self.calls.iter().zip(&mut totals) {
+                total.update_batch(&call.evaluate_args(&batch)?)?;
+            }
+            file.append_batch(&batch)?;
+        }
+        let file = file.finish()?.ok_or_else(|| internal_datafusion_err!("a window's spill is empty"))?;
+        let totals = totals.iter_mut().map(|total| total.evaluate()).collect::<Result<Vec<_>>>()?;
+        let schema = Arc::clone(&self.schema);
+        let with_totals = move |batch: Result<RecordBatch>| {
+            let batch = batch?;
+            extended(&schema, &batch, totals.iter().map(|total| total.to_array_of_size(batch.num_rows())))
+        };
+        Ok(spills.read_spill_as_stream_unbuffered(file, None)?.map(with_totals).boxed())
+    }
+}
+
+fn joined(arrays: impl Iterator<Item = Result<ArrayRef>>) -> Result<ArrayRef> {
+    let arrays = arrays.collect::<Result<Vec<_>>>()?;
+    Ok(concat(&arrays.iter().map(AsRef::as_ref).collect::<Vec<_>>())?)
+}
+
+fn extended(
+    schema: &SchemaRef,
+    batch: &RecordBatch,
+    more: impl Iterator<Item = Result<ArrayRef>>,
+) -> Result<RecordBatch> {
+    let columns = batch.columns().iter().cloned().map(Ok).chain(more).collect::<Result<_>>()?;
+    Ok(RecordBatch::try_new(Arc::clone(schema), columns)?)
+}
