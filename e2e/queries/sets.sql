@@ -30,3 +30,6 @@ SELECT k FROM nothing UNION ALL SELECT k FROM tiny;
 
 -- a sorted union
 SELECT id, 'a' AS source FROM a UNION ALL SELECT id, 'b' FROM b ORDER BY id DESC, source;
+
+-- series whose values are not read
+SELECT 1 AS one FROM range(3) UNION ALL SELECT 2 FROM generate_series(DATE '2026-01-01', DATE '2026-01-02', INTERVAL '1 day') UNION ALL SELECT 3 FROM range(0);

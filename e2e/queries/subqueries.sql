@@ -63,3 +63,6 @@ SELECT id FROM a WHERE (k, s) NOT IN (SELECT k, s FROM b);
 
 -- NOT IN within NOT IN
 SELECT count(*) AS n FROM a WHERE v NOT IN (SELECT id FROM b WHERE id NOT IN (SELECT k FROM tiny WHERE k > 0));
+
+-- subqueries whose values are of many types
+SELECT id, (SELECT max(moment) FROM a) AS moment, (SELECT avg(price) FROM a) AS price, (SELECT array_agg(k ORDER BY k) FROM tiny) AS list, (SELECT named_struct('k', min(k), 'day', max(day)) FROM a) AS pair, (SELECT map(['x'], [max(k)]) FROM tiny)['x'] AS entry, (SELECT max(f) FROM a) AS top, (SELECT [k] FROM nothing) AS missing, CAST((SELECT max(moment) - min(moment) FROM a) AS VARCHAR) AS span FROM b;

@@ -103,6 +103,9 @@ fn a_small_memory_fraction_makes_the_reduce_side_spill() {
     let queries = [
         "SELECT count(*), sum(a.id) FROM numbers a FULL JOIN numbers b ON a.text = b.text AND a.k = b.k",
         "SELECT count(*), sum(id) FROM (SELECT max(id) AS id FROM numbers GROUP BY text)",
+        "SELECT count(DISTINCT text), sum(DISTINCT id) FROM numbers",
+        "SELECT count(*), sum(id) FROM numbers WHERE text NOT IN (SELECT text || '!' FROM numbers)",
+        "SELECT count(DISTINCT text), min(total) FROM (SELECT text, sum(id) OVER (PARTITION BY id < 0) AS total FROM numbers)",
     ];
     for sql in queries {
         let spills = |fraction: f64| {
@@ -116,6 +119,20 @@ fn a_small_memory_fraction_makes_the_reduce_side_spill() {
         };
         assert!(spills(0.2) == 0 && spills(0.004) > 0, "{sql}");
     }
+}
+
+#[test]
+fn a_window_that_outgrows_its_memory_spills_or_says_so() {
+    let folder = Folder::with_numbers(4, 60_000);
+    let run = |call: &str| {
+        let sql =
+            format!("SELECT min(n), max(n), count(nullif(text, '')) FROM (SELECT text, {call} AS n FROM numbers)");
+        let more = json!({"shuffle": {"memoryFraction": 0.004}, "executors": {"cores": 1, "memory": "256Mi"}});
+        folder.run(&over_numbers(&sql, more))
+    };
+    let spilled = run("count(*) FILTER (WHERE id < 7) OVER ()").succeeded();
+    assert!(spilled.rows() == ["7,7,60000"] && spilled.total("spills") > 0);
+    run("ntile(4) OVER ()").ended(1, &["one partition of a window", "executors.memory"]);
 }
 
 #[test]

@@ -33,6 +33,7 @@ use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::execution_plan::{InvariantLevel, replace_children_if_necessary};
 use datafusion::physical_plan::limit::LocalLimitExec;
+use datafusion::physical_plan::memory::LazyMemoryExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
@@ -133,8 +134,8 @@ impl<'a> Planner<'a> {
                 let rows = self.named.lock().unwrap_or_else(PoisonError::into_inner).get(name).cloned();
                 return rename(rows.ok_or_else(|| internal_datafusion_err!("{name} has no rows yet"))?, &raw.schema());
             }
-            if Scan::of(&raw).is_some() || raw.name() == "LazyMemoryExec" {
-                return Ok(View::spread(raw));
+            if Scan::of(&raw).is_some() || raw.is::<LazyMemoryExec>() {
+                return Ok(View::spread(with_its_column(raw)?));
             }
             let resolved = try_join_all(children(&raw).into_iter().map(|child| self.resolve(child))).await?;
             self.choose_join(replace_children_if_necessary(raw, resolved)?).await
@@ -157,6 +158,16 @@ impl<'a> Planner<'a> {
         }
         Ok(value.unwrap_or(null))
     }
+}
+
+/// A series whose column is not read must still make it, as DataFusion's protobuf drops the projection.
+fn with_its_column(leaf: Plan) -> Result<Plan> {
+    let Some(series) = leaf.downcast_ref::<LazyMemoryExec>().filter(|_| leaf.schema().fields().is_empty()) else {
+        return Ok(leaf);
+    };
+    let trial = series.generators()[0].read().reset_state();
+    let Some(first) = trial.write().generate_next_batch()? else { return Ok(leaf) };
+    rename(Arc::new(LazyMemoryExec::try_new(first.schema(), series.generators().clone())?), &Schema::empty())
 }
 
 /// The columns of `rows` under the names in `names`.
