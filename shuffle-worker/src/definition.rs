@@ -89,7 +89,7 @@ fn table(
     options: &Option<api::Options>,
 ) -> TableDefinition {
     use shuffle_input::Format;
-    let api::Options { encoding, delimiter, header, quote, escape, skip_rows, decimal, null_values } =
+    let api::Options { encoding, delimiter, header, quote, escape, skip_rows, decimal, null_values, int96_as_micros } =
         options.clone().unwrap_or_default();
     let skip_rows = skip_rows.map(|rows| rows as u32);
     TableDefinition {
@@ -101,7 +101,17 @@ fn table(
             api::InputFormat::Parquet => Format::Parquet,
         }),
         schema: schema.clone(),
-        options: shuffle_input::Options { encoding, delimiter, header, quote, escape, skip_rows, decimal, null_values },
+        options: shuffle_input::Options {
+            encoding,
+            delimiter,
+            header,
+            quote,
+            escape,
+            skip_rows,
+            decimal,
+            null_values,
+            int96_as_micros,
+        },
     }
 }
 

@@ -99,6 +99,10 @@ spec:
                           description: "CSV: whether the first row names the columns."
                           nullable: true
                           type: boolean
+                        int96AsMicros:
+                          description: "Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false."
+                          nullable: true
+                          type: boolean
                         nullValues:
                           description: "CSV: further values that mean NULL, in columns of any type."
                           items:
@@ -7371,6 +7375,10 @@ spec:
                           type: string
                         header:
                           description: "CSV: whether the first row names the columns."
+                          nullable: true
+                          type: boolean
+                        int96AsMicros:
+                          description: "Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false."
                           nullable: true
                           type: boolean
                         nullValues:

@@ -61,6 +61,13 @@ fn sparks_own_sql_with_what_to_write_instead() {
 }
 
 #[test]
+fn a_time_beyond_nanoseconds_with_the_type_that_holds_it() {
+    for time in ["TIMESTAMP '9999-12-31'", "CAST(DATE '9999-12-31' AS TIMESTAMP)"] {
+        refused_sql(&format!("SELECT {time}"), &["1677 to 2262", "TIMESTAMP(6)"]);
+    }
+}
+
+#[test]
 fn anything_but_one_query() {
     for sql in ["DROP TABLE numbers", "COPY numbers TO 'copy.csv'", "SET a = 1", "EXPLAIN SELECT 1"] {
         refused_sql(sql, &["only queries"]);

@@ -123,6 +123,8 @@ fields! {
         decimal: String,
         /// CSV: further values that mean NULL, in columns of any type.
         null_values: Vec<String>,
+        /// Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false.
+        int96_as_micros: bool,
     }
 }
 

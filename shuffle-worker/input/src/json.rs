@@ -14,6 +14,7 @@ use serde_json::Value;
 use self::records::{FLOAT_NAMES, Records};
 use crate::cell::{Conversion, NULL_MARKERS, convert};
 use crate::error::refuse;
+use crate::leaves::map_leaves;
 use crate::stream::{Sample, Text};
 use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches, position};
 
@@ -100,17 +101,6 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
     })
 }
 
-/// The same shape, with each leaf as `leaf` makes it.
-pub(crate) fn map_leaves(data_type: &DataType, leaf: &impl Fn(&DataType) -> DataType) -> DataType {
-    let field = |field: &FieldRef| Arc::new(field.as_ref().clone().with_data_type(map_leaves(field.data_type(), leaf)));
-    match data_type {
-        DataType::List(item) => DataType::List(field(item)),
-        DataType::Map(entries, sorted) => DataType::Map(field(entries), *sorted),
-        DataType::Struct(fields) => DataType::Struct(fields.iter().map(field).collect()),
-        other => leaf(other),
-    }
-}
-
 pub(crate) struct Reader {
     /// All the keys that a record may have.
     pub(crate) known: Fields,
@@ -147,7 +137,7 @@ impl Reader {
     /// Every value is first read as text, as Arrow would silently cut 1.5 to fit an integer.
     fn decode(&self, bytes: &[u8], lines: &[u64]) -> Result<RecordBatch> {
         let as_text =
-            |field: &FieldRef| Field::new(field.name(), map_leaves(field.data_type(), &|_| DataType::Utf8), true);
+            |field: &FieldRef| Field::new(field.name(), map_leaves(field.data_type(), &mut |_| DataType::Utf8), true);
         let texts = Arc::new(Schema::new(self.known.iter().map(as_text).collect::<Fields>()));
         let builder = ReaderBuilder::new(texts).with_batch_size(lines.len()).with_coerce_primitive(true);
         let mut decoder = builder.with_strict_mode(self.inferred).build_decoder()?;

@@ -9,6 +9,7 @@ mod csv;
 mod error;
 mod hive;
 mod json;
+mod leaves;
 mod listing;
 mod options;
 mod parquet;

@@ -36,10 +36,11 @@ pub struct Options {
     pub skip_rows: Option<u32>,
     pub decimal: Option<String>,
     pub null_values: Option<Vec<String>>,
+    pub int96_as_micros: Option<bool>,
 }
 
 impl Options {
-    pub(crate) fn check(&self, format: Format) -> Result<()> {
+    pub(crate) fn check(&self, format: Format, has_schema: bool) -> Result<()> {
         let of_csv = [
             ("delimiter", self.delimiter.is_some()),
             ("header", self.header.is_some()),
@@ -52,6 +53,9 @@ impl Options {
         match of_csv.iter().find(|(_, given)| *given) {
             Some((name, _)) if format != Format::Csv => refuse(format!("the option {name} is only for CSV")),
             _ if format == Format::Parquet && self.encoding.is_some() => refuse("Parquet takes no encoding"),
+            _ if self.int96_as_micros.is_some() && (format != Format::Parquet || has_schema) => {
+                refuse("the option int96AsMicros is only for Parquet with no `schema`; in one, write TIMESTAMP(6)")
+            }
             _ => self
                 .encoding()
                 .and(self.delimiter())

@@ -1,5 +1,7 @@
 //! Parquet, read a page at a time, so that memory does not grow with a file's row groups.
 
+pub(crate) mod int96;
+
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -215,7 +217,8 @@ impl Reader {
         filter: Option<&RowGroupFilter>,
         batch_rows: usize,
     ) -> Result<Batches> {
-        let footer = footer(blob)?;
+        let wanted = |root| self.columns.iter().position(|at| *at == Some(root)).map(|at| &self.schema.fields()[at]);
+        let footer = int96::in_microseconds(footer(blob)?, |root| wanted(root).is_some_and(int96::is_coarse))?;
         let all = footer.metadata().row_groups();
         let Some(own) = all.get(groups.clone()) else { return refuse("it has changed since the job began") };
         let kept = filter.map(|filter| filter(&RowGroupStatistics { reader: &self, footer: &footer, groups: own }));
@@ -233,6 +236,10 @@ impl Reader {
             (0..footer.parquet_schema().num_columns()).filter(|leaf| mask.leaf_included(*leaf)).collect();
         let ranges = groups.iter().flat_map(|group| leaves.iter().map(|leaf| all[*group].column(*leaf).byte_range()));
         let chunks = Chunks::new(blob, ranges.map(|(start, length)| start..start + length).collect(), leaves.len());
+        for leaf in int96::nanosecond_leaves(&footer).into_iter().filter(|leaf| mask.leaf_included(*leaf)) {
+            let check = |group: &usize| int96::check_range(&chunks, &all[*group], leaf);
+            groups.iter().try_for_each(check).map_err(|error| chunks.explain(error))?;
+        }
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(chunks.clone(), footer.clone());
         let mut stored = builder.with_projection(mask).with_row_groups(groups).with_batch_size(batch_rows).build()?;
         Ok(batches(move || {

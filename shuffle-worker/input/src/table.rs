@@ -13,6 +13,7 @@ use tokio::runtime::Handle;
 use self::file::{File, Guess};
 use crate::cell::Kind;
 use crate::error::refuse;
+use crate::leaves::map_leaves;
 use crate::split::{Layout, Source};
 use crate::{
     Format, InputError, Listing, Options, Result, Split, assemble, folded, hive, json, list, parquet, position,
@@ -54,7 +55,7 @@ impl Table {
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
         let Listing { mut files, footprint } = list(&spec.place, buckets)?;
         let format = spec.format.map_or_else(|| format_of(&files, &spec.place), Ok)?;
-        spec.options.check(format)?;
+        spec.options.check(format, spec.schema.is_some())?;
         files.retain(|(_, blob)| blob.size > 0);
         let folders: Vec<Folders> = files.iter().map(|(path, _)| hive::parse(path)).collect();
         let is_folder = |name: &str| folders.iter().flatten().any(|(key, _)| folded(key) == folded(name));
@@ -266,11 +267,11 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
                 .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.place))?;
         }
     }
-    let null_as_text =
+    let mut null_as_text =
         |leaf: &DataType| if leaf.is_null() || *leaf == json::NULL_MARKER { DataType::Utf8 } else { leaf.clone() };
     let field = |(name, guess): (String, Guess)| match guess {
         Guess::Kind(kind) => Field::new(name, kind.data_type(), true),
-        Guess::Json(found) => Field::new(name, json::map_leaves(&found, &null_as_text), true),
+        Guess::Json(found) => Field::new(name, map_leaves(&found, &mut null_as_text), true),
         Guess::Parquet(stored) => Field::new(name, stored, true),
     };
     Ok(all.into_iter().map(field).collect())

@@ -4,10 +4,13 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float32Array, Int32Array, Int64Array, RecordBatch, StringArray};
-use arrow::datatypes::{DataType, Field, Schema};
+use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use parquet::arrow::ArrowWriter;
+use parquet::data_type::{Int96, Int96Type};
 use parquet::file::properties::WriterProperties;
+use parquet::file::writer::SerializedFileWriter;
+use parquet::schema::parser::parse_message_type;
 use shuffle_core::Place;
 use shuffle_input::{InputSpec, Options, ReadSpec, Table};
 use shuffle_s3::{S3Buckets, S3Settings};
@@ -179,6 +182,47 @@ fn parquet_columns_widen_only_where_nothing_is_lost() {
     let floats = parquet(vec![("id", Arc::new(Float32Array::from(vec![0.5])))]);
     assert_refused(read(&[("2.parquet", &second), ("3.parquet", &floats)]), &["3.parquet", "column id", "schema"]);
     assert_refused(read(&[("cut.parquet", &first[..first.len() / 2])]), &["cut.parquet"]);
+}
+
+/// A row with no time, and one with this time in a list and alone.
+fn int96(julian_day: u32, nanosecond: u32) -> Vec<u8> {
+    let list = "required group all (LIST) { repeated group list { required int96 element; } }";
+    let schema = parse_message_type(&format!("message m {{ {list} optional int96 at; }}")).unwrap();
+    let mut file = SerializedFileWriter::new(Vec::new(), schema.into(), Arc::default()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    while let Some(mut column) = group.next_column().unwrap() {
+        let time = Int96::from(vec![nanosecond, 0, julian_day]);
+        column.typed::<Int96Type>().write_batch(&[time], Some(&[0, 1]), Some(&[0, 0])).unwrap();
+        column.close().unwrap();
+    }
+    group.close().unwrap();
+    file.into_inner().unwrap()
+}
+
+#[test]
+fn int96_timestamps_never_wrap_round() {
+    let rows = |time: &str| vec!["[]|NULL".to_owned(), format!("[{time}]|{time}")];
+    assert_eq!(read(&[("a.parquet", &int96(2_440_587, 1))]).unwrap().rows, rows("1969-12-31T00:00:00.000000001"));
+
+    let micros = DataType::Timestamp(TimeUnit::Microsecond, None);
+    let list = DataType::new_list(micros.clone(), true);
+    let schema = Arc::new(Schema::new(vec![Field::new("all", list, true), Field::new("at", micros, true)]));
+    for (julian_day, day) in [(5_373_484, "9999-12-31"), (1_721_426, "0001-01-01")] {
+        let with = |schema: Option<&Arc<Schema>>, int96_as_micros: Option<bool>| {
+            let given = (schema.cloned(), Options { int96_as_micros, ..Options::default() });
+            read_with(
+                &[("a.parquet", &int96(julian_day, 1000))],
+                "",
+                |spec| (spec.schema, spec.options) = given,
+                |_| (),
+            )
+        };
+        assert_refused(with(None, None), &["a.parquet", "column all", day, "int96AsMicros"]);
+        let expected = rows(&format!("{day}T00:00:00.000001"));
+        assert_eq!(with(None, Some(true)).unwrap().rows, expected);
+        assert_eq!(with(Some(&schema), None).unwrap().rows, expected);
+        assert_refused(with(Some(&schema), Some(true)), &["int96AsMicros", "no `schema`"]);
+    }
 }
 
 #[test]

@@ -8,6 +8,9 @@ use shuffle_core::TaskFailure;
 
 use crate::sql::alternative;
 
+/// Parts of Arrow's message and of DataFusion's.
+const NANOSECOND_OVERFLOWS: [&str; 2] = ["represented as nanoseconds", "Timestamp(ns): converted value exceeds"];
+
 pub(crate) fn external(error: impl Error + Send + Sync + 'static) -> DataFusionError {
     DataFusionError::External(Box::new(error))
 }
@@ -31,7 +34,13 @@ pub(crate) fn cause(error: &DataFusionError) -> String {
         DataFusionError::Plan(what) if what.starts_with("Invalid function") => {
             alternative(what).unwrap_or_else(|| what.clone())
         }
-        root => root.message().into_owned(),
+        root => match root.message() {
+            message if NANOSECOND_OVERFLOWS.iter().any(|sign| message.contains(sign)) => format!(
+                "{message}. A TIMESTAMP holds only the years 1677 to 2262: cast the value to TIMESTAMP(6), as in \
+                 CAST('9999-12-31' AS TIMESTAMP(6))"
+            ),
+            message => message.into_owned(),
+        },
     }
 }
 

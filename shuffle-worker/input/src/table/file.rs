@@ -54,7 +54,8 @@ impl File {
         let open = blob.open(buckets)?;
         let blob = blob.clone();
         if format == Format::Parquet {
-            let footer = parquet::footer(&open)?;
+            let is_in_micros = options.int96_as_micros == Some(true);
+            let footer = parquet::int96::in_microseconds(parquet::footer(&open)?, |_| is_in_micros)?;
             let columns =
                 footer.schema().fields().iter().zip(parquet::column_bytes(&footer)).map(|(field, bytes)| Column {
                     name: field.name().clone(),
