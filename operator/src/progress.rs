@@ -17,7 +17,7 @@ const PATIENCE: Duration = Duration::from_millis(500);
 /// Each new answer is a write, and each write brings another pass. This keeps that from becoming a loop.
 const FRESH: Duration = Duration::from_millis(2500);
 /// The driver may run a user's image, which could answer anything.
-const MOST_BYTES: usize = 16 << 10;
+const MAX_BYTES: usize = 16 << 10;
 
 /// The last answers, by the pod's uid.
 #[derive(Default)]
@@ -42,5 +42,5 @@ async fn ask(driver: &Pod) -> Option<Pulse> {
     let address = diagnose::address(driver, PROGRESS_PORT)?;
     let client = Client::builder(TokioExecutor::new()).build_http::<Empty<Bytes>>();
     let response = client.get(format!("http://{address}/progress").parse().ok()?).await.ok()?;
-    serde_json::from_slice(&Limited::new(response.into_body(), MOST_BYTES).collect().await.ok()?.to_bytes()).ok()
+    serde_json::from_slice(&Limited::new(response.into_body(), MAX_BYTES).collect().await.ok()?.to_bytes()).ok()
 }

@@ -33,7 +33,7 @@ pub(crate) fn executors(job: &ShuffleJob, defaults: impl FnOnce(u32) -> (u32, u6
     let (cores, memory) = defaults(instances);
     Ok(Executors {
         instances,
-        most_instances: instances,
+        max_instances: instances,
         cores: given.cores.map_or(cores, |cores| cores as u32),
         memory: bytes(&given.memory)?.unwrap_or(memory),
     })

@@ -17,7 +17,7 @@ use crate::supervisor::Supervisor;
 
 /// Executors that die are started again at once, so a wait this long means that none can start.
 const EXECUTOR_WAIT: Duration = Duration::from_secs(120);
-const LEAST_EXECUTOR_MEMORY: u64 = 256 << 20;
+const MIN_EXECUTOR_MEMORY: u64 = 256 << 20;
 
 #[derive(clap::Args)]
 pub(crate) struct RunArguments {
@@ -118,7 +118,7 @@ fn machine_share(executors: u32) -> (u32, u64) {
         system.refresh_memory();
         system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory())
     });
-    ((cores / executors).max(1), (memory / 2 / u64::from(executors)).max(LEAST_EXECUTOR_MEMORY))
+    ((cores / executors).max(1), (memory / 2 / u64::from(executors)).max(MIN_EXECUTOR_MEMORY))
 }
 
 /// A run's own folder within the work folder. It goes when this is dropped.

@@ -13,7 +13,7 @@ use shuffle_core::{Progress, StageProgress};
 use tokio::net::TcpListener;
 
 /// The others are named once these have gone.
-const MOST_IDLE_NAMED: usize = 64;
+const MAX_IDLE_NAMED: usize = 64;
 
 pub(crate) fn totals(progress: &Progress) -> Totals {
     let sum = |of: fn(&StageProgress) -> u32| progress.stages.iter().map(|stage| i64::from(of(stage))).sum();
@@ -37,7 +37,7 @@ pub(crate) fn totals(progress: &Progress) -> Totals {
 
 fn pulse(driver: &Driver) -> Pulse {
     let (tasks_waiting, mut idle_executors) = driver.demand();
-    idle_executors.truncate(MOST_IDLE_NAMED);
+    idle_executors.truncate(MAX_IDLE_NAMED);
     Pulse { totals: totals(&driver.progress()), tasks_waiting, idle_executors }
 }
 

@@ -9,7 +9,7 @@ use crate::diagnose;
 use crate::pods::Attempt;
 
 /// A pod that has failed keeps its place until it is this old, so that pods which fail at once are not made in a loop.
-const SHORTEST_LIFE_SECONDS: i64 = 5;
+const MIN_LIFE_SECONDS: i64 = 5;
 
 impl<'a> Pass<'a> {
     fn executors(&self, attempt: Attempt<'_>) -> Vec<&'a Pod> {
@@ -38,7 +38,7 @@ impl<'a> Pass<'a> {
     pub(super) fn staff(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
         let mut executors = self.executors(attempt);
         executors.retain(|pod| {
-            let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < SHORTEST_LIFE_SECONDS;
+            let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < MIN_LIFE_SECONDS;
             pod.metadata.deletion_timestamp.is_none() && (diagnose::phase(pod) != "Failed" || is_young)
         });
         let pulse = self.observed.pulse.clone().unwrap_or_default();

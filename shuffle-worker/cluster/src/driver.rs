@@ -24,7 +24,7 @@ use crate::roster::{Link, Roster};
 const TICK: Duration = Duration::from_millis(200);
 /// How long executors are given to end their tasks when the job is over.
 const STOPPING: Duration = Duration::from_secs(3);
-const MOST_SLOTS: u32 = 4096;
+const MAX_SLOTS: u32 = 4096;
 
 pub struct DriverConfig {
     pub listen: SocketAddr,
@@ -130,7 +130,7 @@ impl Shared {
     async fn answer(&self, connection: Connection, request: Request, mut stream: Stream) -> io::Result<()> {
         match request {
             Request::Register { build, name, slots } => {
-                if build != self.config.build || !(1..=MOST_SLOTS).contains(&slots) {
+                if build != self.config.build || !(1..=MAX_SLOTS).contains(&slots) {
                     let ours = &self.config.build;
                     let cause = format!("{name} has {slots} slots and is {build}; the driver is {ours}");
                     tracing::warn!("refused an executor: {cause}");

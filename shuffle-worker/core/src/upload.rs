@@ -8,7 +8,7 @@ use crate::TaskFailure;
 
 /// S3 allows 10,000 parts, none but the last under 5 MiB.
 const PART_BYTES: u64 = 8 << 20;
-const MOST_PARTS: u64 = 10_000;
+const MAX_PARTS: u64 = 10_000;
 const PARTS_AT_ONCE: usize = 2;
 
 /// Copies a local file to an object, in parts if it is large. Reading the file blocks.
@@ -17,7 +17,7 @@ pub async fn upload(local: &std::path::Path, store: &dyn ObjectStore, to: &Path)
     let unreadable = |error| TaskFailure::from_io(&format!("cannot read {}", local.display()), &error);
     let mut source = File::open(local).map_err(unreadable)?;
     let length = source.metadata().map_err(unreadable)?.len();
-    let part_bytes = PART_BYTES.max(length.div_ceil(MOST_PARTS));
+    let part_bytes = PART_BYTES.max(length.div_ceil(MAX_PARTS));
     let mut next_part = || {
         let mut part = Vec::with_capacity(part_bytes.min(length) as usize);
         source.by_ref().take(part_bytes).read_to_end(&mut part).map(|_| part).map_err(unreadable)

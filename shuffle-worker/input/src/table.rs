@@ -21,11 +21,11 @@ use crate::{
 
 /// Types are guessed from this much text in all, but from at least the lesser amount of each file.
 const SAMPLE_BYTES: usize = 1 << 20;
-const LEAST_SAMPLE_BYTES: usize = 32 << 10;
+const MIN_SAMPLE_BYTES: usize = 32 << 10;
 const FILES_AT_ONCE: usize = 16;
 /// A file smaller than this is not cut.
-const SMALLEST_CUT_BYTES: u64 = 4 << 20;
-const LARGEST_TASK_BYTES: u64 = 192 << 20;
+const MIN_CUT_BYTES: u64 = 4 << 20;
+const MAX_TASK_BYTES: u64 = 192 << 20;
 
 pub struct InputSpec {
     pub place: Place,
@@ -69,7 +69,7 @@ impl Table {
         {
             return refuse("a text input has one column, of type VARCHAR; use format: csv for more");
         }
-        let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(LEAST_SAMPLE_BYTES);
+        let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(MIN_SAMPLE_BYTES);
         let mut examined = in_parallel(&files, |(_, blob)| {
             File::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
                 .map_err(|error| error.in_file(&blob.place))
@@ -161,9 +161,9 @@ impl Table {
         let files: Vec<_> = self.kept(kept).collect();
         let total: u64 = files.iter().map(|(file, _)| file.bytes()).sum();
         let target =
-            (total / u64::from(tasks)).min(LARGEST_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
+            (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
         let cuts = in_parallel(&files, |(file, _)| {
-            file.cut(target.max(SMALLEST_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.place))
+            file.cut(target.max(MIN_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.place))
         })?;
         let (mut all, mut held) = (vec![Vec::new()], 0);
         for ((file, sources), ranges) in files.into_iter().zip(cuts) {

@@ -11,10 +11,10 @@ use parquet::basic::Compression;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 
-const LARGEST_ROW_GROUP_BYTES: usize = 64 << 20;
+const MAX_ROW_GROUP_BYTES: usize = 64 << 20;
 /// Snappy's own block.
 const TRIAL_BYTES: usize = 64 << 10;
-const LEAST_TRIAL_BYTES: usize = 8 << 10;
+const MIN_TRIAL_BYTES: usize = 8 << 10;
 const TRIAL_ROWS: usize = 2048;
 
 pub(crate) struct ParquetWriter<W: Write + Send> {
@@ -35,7 +35,7 @@ impl<W: Write + Send> ParquetWriter<W> {
             let mut properties = WriterProperties::builder()
                 .set_compression(Compression::SNAPPY)
                 .set_statistics_enabled(EnabledStatistics::Chunk)
-                .set_max_row_group_bytes(Some((self.memory / 2).clamp(1 << 20, LARGEST_ROW_GROUP_BYTES)));
+                .set_max_row_group_bytes(Some((self.memory / 2).clamp(1 << 20, MAX_ROW_GROUP_BYTES)));
             for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
                 let path = || ColumnPath::new(vec![field.name().clone()]);
                 if defies_snappy(column) {
@@ -62,7 +62,7 @@ fn defies_snappy(column: &dyn Array) -> bool {
     let content = &content[offsets[0] as usize..offsets[column.len()] as usize];
     let trial = &content[..content.len().min(TRIAL_BYTES)];
     let is_in_vain = |packed: Vec<u8>| packed.len() > trial.len() - trial.len() / 8;
-    trial.len() >= LEAST_TRIAL_BYTES && snap::raw::Encoder::new().compress_vec(trial).is_ok_and(is_in_vain)
+    trial.len() >= MIN_TRIAL_BYTES && snap::raw::Encoder::new().compress_vec(trial).is_ok_and(is_in_vain)
 }
 
 /// A dictionary of such values costs a hash table, and makes the file larger.

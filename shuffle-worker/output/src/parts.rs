@@ -19,7 +19,7 @@ use crate::Format;
 use crate::encode::Encoder;
 use crate::part_file::PartFile;
 
-const LONGEST_FOLDER_NAME: usize = 255;
+const MAX_FOLDER_NAME: usize = 255;
 /// What Hive escapes, and a few more that some file systems refuse.
 const ESCAPED: &AsciiSet = &CONTROLS
     .add(b'"')
@@ -177,7 +177,7 @@ fn folder_of(keys: &RecordBatch, row: usize) -> Result<String> {
         // Readers skip names that start so.
         let name = format!("{}={value}", escape(field.name(), |name| name.starts_with(['_', '.'])));
         ensure!(
-            name.len() <= LONGEST_FOLDER_NAME,
+            name.len() <= MAX_FOLDER_NAME,
             "a value of {} is too long for a folder's name, at {} bytes; partition by something shorter",
             field.name(),
             value.len()

@@ -77,7 +77,7 @@ pub struct OutputDefinition {
 pub struct Executors {
     pub instances: u32,
     /// What they may grow to. Stages are cut for so many.
-    pub most_instances: u32,
+    pub max_instances: u32,
     pub cores: u32,
     /// Of each, in bytes.
     pub memory: u64,
@@ -85,6 +85,6 @@ pub struct Executors {
 
 impl Executors {
     pub(crate) fn slots(&self) -> u32 {
-        self.most_instances.saturating_mul(self.cores)
+        self.max_instances.saturating_mul(self.cores)
     }
 }

@@ -40,7 +40,7 @@ use crate::{codec, session};
 /// Runs that DataFusion merges at once.
 const SPILL_FAN_IN: usize = 16;
 /// DataFusion keeps the top rows of a sort in a heap that cannot spill. For more than this, it sorts them all.
-const LARGEST_TOP: usize = 20_000;
+const MAX_TOP: usize = 20_000;
 
 /// What the driver tells each executor's engine about the job.
 #[derive(Clone, Serialize, Deserialize)]
@@ -205,9 +205,8 @@ fn fit_to_a_task(plan: Plan) -> Result<Plan> {
     let mut number = 0;
     let rewrite = |node: Plan| {
         number += 1;
-        let large_top = node
-            .downcast_ref::<SortExec>()
-            .and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > LARGEST_TOP)?)));
+        let large_top =
+            node.downcast_ref::<SortExec>().and_then(|sort| Some((sort, sort.fetch().filter(|rows| *rows > MAX_TOP)?)));
         let rewritten = TaskJoin::wrap(&node, number)
             .or_else(|| WholeWindow::replace(&node))
             .or_else(|| Explode::replace(&node))

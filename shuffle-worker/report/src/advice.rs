@@ -7,8 +7,8 @@ use crate::words::size;
 /// How many times the mean of the others makes a task or a partition skewed.
 const SKEW: u64 = 4;
 /// Less is not worth a word.
-const LEAST_SKEWED_ROWS: u64 = 20_000;
-const LEAST_SPILLED_BYTES: u64 = 16 << 20;
+const MIN_SKEWED_ROWS: u64 = 20_000;
+const MIN_SPILLED_BYTES: u64 = 16 << 20;
 
 /// Whether `part` stands out among `parts` that make up `whole`.
 pub(crate) fn is_skewed(part: u64, whole: u64, parts: u64) -> bool {
@@ -19,11 +19,11 @@ pub(crate) fn advice(progress: &Progress) -> Vec<String> {
     let skewed = progress.stages.iter().filter(|stage| {
         let most = stage.most_records_read;
         let is_done = stage.tasks_done == stage.tasks;
-        is_done && most >= LEAST_SKEWED_ROWS && is_skewed(most, stage.counters.records_read, stage.tasks.into())
+        is_done && most >= MIN_SKEWED_ROWS && is_skewed(most, stage.counters.records_read, stage.tasks.into())
     });
     let spilling = progress.stages.iter().filter(|StageProgress { counters, .. }| {
         let read = counters.bytes_read_local + counters.bytes_read_quic + counters.bytes_read_s3;
-        counters.bytes_spilled >= LEAST_SPILLED_BYTES.max(counters.bytes_written.max(read) / 2)
+        counters.bytes_spilled >= MIN_SPILLED_BYTES.max(counters.bytes_written.max(read) / 2)
     });
     let skew = skewed.max_by_key(|stage| stage.most_records_read).map(|stage| {
         format!(

@@ -13,7 +13,7 @@ use crate::{Report, State};
 
 const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 const STAGE_COLOURS: u32 = 8;
-const MOST_FAILURES_SHOWN: usize = 100;
+const MAX_FAILURES_SHOWN: usize = 100;
 
 /// The CSS class that gives a stage its colour in every chart.
 fn colour(stage: StageId) -> String {
@@ -106,7 +106,7 @@ impl Report {
                 h2 { "Failed attempts (" (failures.len()) ")" }
                 table #failures {
                     tr { th { "Stage" } th { "Task" } th { "Executor" } th { "Cause" } }
-                    @for (attempt, cause) in failures.iter().rev().take(MOST_FAILURES_SHOWN) {
+                    @for (attempt, cause) in failures.iter().rev().take(MAX_FAILURES_SHOWN) {
                         tr {
                             td { (attempt.stage) }
                             td { (attempt.task) }

@@ -8,9 +8,9 @@ use crate::Scheduler;
 use crate::scheduler::Attempt;
 
 /// More could not be told apart on a page.
-const MOST_RECORDS: usize = 20_000;
+const MAX_RECORDS: usize = 20_000;
 /// Failures are kept a while longer.
-const MOST_WITH_FAILURES: usize = MOST_RECORDS + 1000;
+const MAX_WITH_FAILURES: usize = MAX_RECORDS + 1000;
 
 fn record(attempt: &Attempt, now: Duration, end: AttemptEnd) -> AttemptRecord {
     let Attempt { stage, partition, executor, slot, started, computed } = *attempt;
@@ -19,7 +19,7 @@ fn record(attempt: &Attempt, now: Duration, end: AttemptEnd) -> AttemptRecord {
 
 impl Scheduler {
     pub(crate) fn remember(&mut self, attempt: &Attempt, end: AttemptEnd) {
-        let most = if matches!(end, AttemptEnd::Failed(_)) { MOST_WITH_FAILURES } else { MOST_RECORDS };
+        let most = if matches!(end, AttemptEnd::Failed(_)) { MAX_WITH_FAILURES } else { MAX_RECORDS };
         if self.ended.len() < most {
             self.ended.push(record(attempt, self.now, end));
         }

@@ -10,12 +10,12 @@ use crate::{Action, Assignment, Scheduler};
 
 /// A task is a straggler when most of its stage is done, and it has taken several times the median.
 const STRAGGLER_FACTOR: u32 = 3;
-const SHORTEST_STRAGGLER: Duration = Duration::from_secs(1);
+const MIN_STRAGGLER: Duration = Duration::from_secs(1);
 /// The most actions from one poll. Each launch holds its list of blocks, and a thousand such lists are a gigabyte.
 const BURST: usize = 128;
 const TASKS_WEIGHED: usize = 16;
 /// The blocks of more map tasks are spread too evenly for any executor to be near them.
-const MOST_MAPS_WEIGHED: usize = 64;
+const MAX_MAPS_WEIGHED: usize = 64;
 
 impl Scheduler {
     pub(crate) fn place_tasks(&mut self, now: Duration) {
@@ -61,7 +61,7 @@ impl Scheduler {
             let (mut near, mut all) = (0, 0);
             for input in &stage.spec.inputs {
                 let Some(slice) = &input.reads[*task as usize] else { continue };
-                if slice.maps.len() > MOST_MAPS_WEIGHED {
+                if slice.maps.len() > MAX_MAPS_WEIGHED {
                     return false;
                 }
                 for block in self.stage(input.stage).blocks(slice) {
@@ -102,7 +102,7 @@ impl Scheduler {
             return;
         }
         let middle = durations.len() / 2;
-        let limit = (*durations.select_nth_unstable(middle).1 * STRAGGLER_FACTOR).max(SHORTEST_STRAGGLER);
+        let limit = (*durations.select_nth_unstable(middle).1 * STRAGGLER_FACTOR).max(MIN_STRAGGLER);
         let stragglers = self.running_where(|attempt| {
             attempt.stage == id
                 && stage.tasks[attempt.partition as usize].running.len() == 1

@@ -22,7 +22,7 @@ use crate::layout::assemble;
 use crate::{Result, error};
 
 /// Writers cut frames far smaller. It bounds what a frame's row count can make a reader allocate.
-pub(crate) const MOST_ROWS: usize = 1 << 20;
+pub(crate) const MAX_ROWS: usize = 1 << 20;
 
 pub(crate) fn encode(batch: &RecordBatch, compression: Compression, out: &mut Vec<u8>) -> Result<()> {
     let mut encoder = Encoder { compression, out };
@@ -30,7 +30,7 @@ pub(crate) fn encode(batch: &RecordBatch, compression: Compression, out: &mut Ve
 }
 
 pub(crate) fn decode(content: &[u8], rows: usize, schema: &SchemaRef) -> Result<RecordBatch, Damage> {
-    if rows > MOST_ROWS {
+    if rows > MAX_ROWS {
         return damage("a frame claims too many rows");
     }
     let mut decoder = Decoder { rest: content, rows, allowance: MAX_FRAME_BYTES };

@@ -10,7 +10,7 @@ const ZSTD: u8 = 2;
 /// Longer bytes are judged by this much of their start.
 const TRIAL_BYTES: usize = 8 << 10;
 /// LZ4 expands no further.
-const LZ4_MOST_RATIO: usize = 256;
+const LZ4_MAX_RATIO: usize = 256;
 
 /// The codec's number and the compressed bytes, unless they save less than an eighth.
 pub(crate) fn compress(compression: Compression, plain: &[u8]) -> Option<(u8, Vec<u8>)> {
@@ -32,7 +32,7 @@ pub(crate) fn compress(compression: Compression, plain: &[u8]) -> Option<(u8, Ve
 pub(crate) fn decompress(codec: u8, stored: &[u8], length: usize) -> Result<Vec<u8>, Damage> {
     let plain = match codec {
         NONE => stored.to_vec(),
-        LZ4 if length / LZ4_MOST_RATIO > stored.len() => Vec::new(),
+        LZ4 if length / LZ4_MAX_RATIO > stored.len() => Vec::new(),
         LZ4 => lz4_flex::block::decompress(stored, length).or_else(damage)?,
         ZSTD => zstd::bulk::decompress(stored, length).or_else(damage)?,
         _ => return damage(format!("a frame has the unknown codec {codec}")),

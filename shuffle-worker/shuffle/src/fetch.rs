@@ -16,10 +16,10 @@ use crate::{Result, SharedCounters, Storage};
 /// The budget is cut into this many requests: one being decoded, and the others on their way.
 const REQUESTS_IN_BUDGET: usize = 5;
 /// Larger requests are no faster, and fall out of the CPU's cache.
-const LARGEST_REQUEST: usize = 2 << 20;
+const MAX_REQUEST: usize = 2 << 20;
 const S3_READS_IN_A_REQUEST: usize = 8;
 
-const _: () = assert!(LARGEST_REQUEST <= MAX_FETCH_BYTES);
+const _: () = assert!(MAX_REQUEST <= MAX_FETCH_BYTES);
 
 /// A part of a block.
 type Piece = (Block, Extent);
@@ -32,7 +32,7 @@ pub fn fetch(
     budget: usize,
     counters: SharedCounters,
 ) -> BoxStream<'static, Result<(Block, Bytes)>> {
-    let request_bytes = (budget / REQUESTS_IN_BUDGET).clamp(1, LARGEST_REQUEST) as u64;
+    let request_bytes = (budget / REQUESTS_IN_BUDGET).clamp(1, MAX_REQUEST) as u64;
     let pieces = blocks.into_iter().flat_map(move |block| {
         let end = block.extent.offset + block.extent.length;
         (block.extent.offset..end)

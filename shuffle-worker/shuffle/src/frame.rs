@@ -128,7 +128,7 @@ fn begin(out: &mut Vec<u8>) -> usize {
 
 fn check_size(bytes: usize, rows: usize) -> Result<()> {
     // The margin is for headers and padding.
-    if bytes > MAX_FRAME_BYTES - (1 << 20) || rows > columns::MOST_ROWS {
+    if bytes > MAX_FRAME_BYTES - (1 << 20) || rows > columns::MAX_ROWS {
         return Err(TaskFailure::Permanent(format!("{rows} rows take {bytes} bytes, over the limit of 1 GiB")));
     }
     Ok(())

@@ -15,7 +15,7 @@ use crate::{Batches, Result, SharedCounters, SpillFile, Storage, error};
 
 /// A run in a merge holds a piece of its file, a decoded frame, and that frame's keys.
 const RUN_BYTES: usize = 4 * FRAME_BYTES;
-const MOST_RUNS: usize = 256;
+const MAX_RUNS: usize = 256;
 
 /// The columns to sort by.
 pub type KeyOrder = Vec<(usize, SortOptions)>;
@@ -62,7 +62,7 @@ pub(crate) struct Merger {
 impl Merger {
     /// The most runs that are open at once.
     pub(crate) fn fan_in(&self) -> usize {
-        (self.memory / RUN_BYTES).clamp(2, MOST_RUNS)
+        (self.memory / RUN_BYTES).clamp(2, MAX_RUNS)
     }
 
     /// A run must hold no memory until it is first polled.

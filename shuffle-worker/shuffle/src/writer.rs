@@ -102,8 +102,8 @@ impl Writer {
     pub fn write(&mut self, batch: &RecordBatch, keys: &[ArrayRef]) -> Result<()> {
         let partitions = self.context.spec.partitioner.route(keys, batch.num_rows())?;
         let batch = convert(batch, &self.context.stored)?;
-        for (page, partitions) in partitions.chunks(pages::MOST_ROWS).enumerate() {
-            let page = batch.slice(page * pages::MOST_ROWS, partitions.len());
+        for (page, partitions) in partitions.chunks(pages::MAX_ROWS).enumerate() {
+            let page = batch.slice(page * pages::MAX_ROWS, partitions.len());
             match &mut self.method {
                 Method::Scatter(writer) => writer.insert(&mut self.context, &page, partitions)?,
                 Method::Tungsten(writer) => writer.insert(&mut self.context, page, partitions)?,

@@ -24,7 +24,7 @@ const SILENCE: VarInt = VarInt::from_u32(20_000);
 /// With the kernel's default, a fast sender overruns the receiver and loses packets.
 const SOCKET_BUFFER_BYTES: usize = 4 << 20;
 /// Larger datagrams more than double the speed over loopback. Near 9,000 the kernel refuses quinn's batches.
-const LARGEST_DATAGRAM: u16 = 6000;
+const MAX_DATAGRAM: u16 = 6000;
 
 #[derive(Clone)]
 pub struct Endpoint(quinn::Endpoint);
@@ -42,7 +42,7 @@ impl Endpoint {
         let _ = socket.set_send_buffer_size(SOCKET_BUFFER_BYTES);
         socket.bind(&address.into())?;
         let mut config = quinn::EndpointConfig::default();
-        config.max_udp_payload_size(LARGEST_DATAGRAM).map_err(io::Error::other)?;
+        config.max_udp_payload_size(MAX_DATAGRAM).map_err(io::Error::other)?;
         let mut endpoint = quinn::Endpoint::new(config, Some(server), socket.into(), Arc::new(quinn::TokioRuntime))?;
         endpoint.set_default_client_config(client);
         Ok(Self(endpoint))
@@ -142,7 +142,7 @@ fn configure(
         .with_client_auth_cert(chain, key)?;
 
     let mut discovery = MtuDiscoveryConfig::default();
-    discovery.upper_bound(LARGEST_DATAGRAM);
+    discovery.upper_bound(MAX_DATAGRAM);
     let mut transport = TransportConfig::default();
     transport
         .keep_alive_interval(Some(HEARTBEAT))

@@ -19,7 +19,7 @@ use crate::files::receive_extents;
 use crate::{Connection, Endpoint, Request, Stream, receive_file};
 
 /// For a peer that answers heartbeats while its disk hangs.
-const LONGEST_READ: Duration = Duration::from_secs(120);
+const MAX_READ: Duration = Duration::from_secs(120);
 
 pub struct Peers {
     endpoint: Endpoint,
@@ -86,7 +86,7 @@ impl ExtentSource for Peers {
         let unreachable =
             move |cause: &dyn ToString| FetchError::Unreachable(format!("{address}: {}", cause.to_string()));
         let read = self.runtime.spawn(async move {
-            let read = tokio::time::timeout(LONGEST_READ, async {
+            let read = tokio::time::timeout(MAX_READ, async {
                 let stream = peer.request(&endpoint, address, &Request::Extents(extents.clone())).await;
                 receive_extents(&mut stream.map_err(|error| unreachable(&error))?.receiver, &extents).await
             });

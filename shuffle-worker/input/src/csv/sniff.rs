@@ -13,7 +13,7 @@ use crate::{Options, Result, position};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const ROWS_FOR_THE_DELIMITER: usize = 200;
-const MOST_TITLES: usize = 20;
+const MAX_TITLES: usize = 20;
 
 type Row = Vec<String>;
 
@@ -156,7 +156,7 @@ fn titles(rows: &[Row]) -> usize {
     let usual =
         widths.into_iter().filter(|(width, _)| *width > 1).max_by_key(|(_, rows)| *rows).map_or(0, |(width, _)| width);
     let is_title = |row: &Row| filled(row) == 0 || (used_width(row) <= (usual / 2).min(2) && !row[0].trim().is_empty());
-    let titles = rows.iter().take(MOST_TITLES).take_while(|row| is_title(row)).count();
+    let titles = rows.iter().take(MAX_TITLES).take_while(|row| is_title(row)).count();
     let is_header = |row: &Row| filled(row) >= usual && is_name(&row[0]);
     if titles + 1 < rows.len() && is_header(&rows[titles]) { titles } else { 0 }
 }

@@ -26,7 +26,7 @@ use crate::stage_plan::{PartsSink, Route, Sample, ShuffleSink, Sink};
 use crate::{codec, row_file};
 
 /// A longer list of parts travels as a file.
-const LONGEST_SUMMARY: usize = 2 << 10;
+const MAX_SUMMARY: usize = 2 << 10;
 
 pub(super) struct Filling<'a> {
     pub(super) executor: &'a Executor,
@@ -54,7 +54,7 @@ impl Filling<'_> {
                 (TaskProduct::Result(codec::to_bytes(&Sample { rows_per_key })?.into()), Some(file), None)
             }
             Sink::Parts(sink) => match self.parts(sink, rows).await? {
-                (list, storing) if list.len() <= LONGEST_SUMMARY => (TaskProduct::Result(list.into()), None, storing),
+                (list, storing) if list.len() <= MAX_SUMMARY => (TaskProduct::Result(list.into()), None, storing),
                 (list, storing) => {
                     std::fs::write(&file, list)?;
                     (TaskProduct::Result(Bytes::new()), Some(file), storing)

@@ -17,7 +17,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use super::{Batches, Operator, Plan, children};
 
 /// A slice holds all of its array, and is counted so by the operators above. Items of a larger array are copied.
-const LARGEST_SHARED_BYTES: usize = 2 << 20;
+const MAX_SHARED_BYTES: usize = 2 << 20;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Explode {
@@ -68,7 +68,7 @@ fn explode(
     most: usize,
 ) -> impl Iterator<Item = Result<RecordBatch>> {
     let lists = batch.column(column).as_list::<i32>().clone();
-    let is_shared = lists.values().get_buffer_memory_size() <= LARGEST_SHARED_BYTES;
+    let is_shared = lists.values().get_buffer_memory_size() <= MAX_SHARED_BYTES;
     let (mut row, mut item) = (0, lists.value_offsets()[0] as u32);
     std::iter::from_fn(move || {
         let (mut rows, mut items) = (Vec::with_capacity(most), Vec::with_capacity(most));

@@ -23,7 +23,7 @@ use super::{Batches, Expr, Operator, Plan, children};
 /// After this many rows, combining stops if over four in five of them began a group.
 const TRIAL_ROWS: usize = 100_000;
 /// Within the reach of 32-bit offsets, for the keys and for states of text.
-const MOST_BYTES: usize = 1 << 30;
+const MAX_BYTES: usize = 1 << 30;
 
 #[derive(Clone, Debug)]
 pub(crate) struct TextCombine {
@@ -126,7 +126,7 @@ impl Table {
             self.is_passing = self.rows >= TRIAL_ROWS && 5 * self.keys.len() > 4 * self.rows;
             let bytes = self.keys.bytes() + self.accumulators.iter().map(|it| it.size()).sum::<usize>();
             // Twice, for a vector that grows, and for the copy that emptying may make.
-            if self.is_passing || bytes > MOST_BYTES || self.reservation.try_resize(2 * bytes).is_err() {
+            if self.is_passing || bytes > MAX_BYTES || self.reservation.try_resize(2 * bytes).is_err() {
                 return self.empty().map(Some);
             }
         }

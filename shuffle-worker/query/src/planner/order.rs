@@ -23,7 +23,7 @@ use crate::{codec, row_file};
 /// Keys sampled for each partition. The partitions' sizes then differ by about a tenth.
 const SAMPLES_PER_PARTITION: usize = 100;
 /// The most keys that the driver holds.
-const MOST_SAMPLES: usize = 1_000_000;
+const MAX_SAMPLES: usize = 1_000_000;
 
 impl Planner<'_> {
     /// The cut form of a resolved plan, whose partitions in turn are its result.
@@ -66,7 +66,7 @@ impl Planner<'_> {
         let schema = keys.schema();
         let wanted = self.tuning.partitions;
         // Three times a task's share, as tasks differ in size.
-        let total = (3 * SAMPLES_PER_PARTITION * wanted as usize).min(MOST_SAMPLES);
+        let total = (3 * SAMPLES_PER_PARTITION * wanted as usize).min(MAX_SAMPLES);
         let sink = Sink::Sample { rows: (total / partitions(&keys)).max(8) };
         let stage = self.submit(keys, sink, StageKind::Sample, "sample the keys").await?;
         let Some(StageOutcome::Results(results)) = self.runner.wait(&[stage]).await.map_err(external)?.pop() else {

@@ -16,7 +16,7 @@ use super::Tuning;
 use crate::nodes::{Operator, Plan, ShuffleRead, View, partitions};
 
 /// Below this, a task costs more to start than to run.
-const SMALLEST_TASK_BYTES: u64 = 64 << 10;
+const MIN_TASK_BYTES: u64 = 64 << 10;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct TaskPlan {
@@ -92,7 +92,7 @@ pub(super) fn plan_tasks(plan: &Plan, reads: &[ShuffleRead], tuning: &Tuning) ->
     }
 
     let total: u64 = tasks.iter().filter(|task| !task.pinned).map(|task| task.bytes(reads)).sum();
-    let target = (total / (2 * u64::from(tuning.slots))).min(tuning.partition_bytes).max(SMALLEST_TASK_BYTES);
+    let target = (total / (2 * u64::from(tuning.slots))).min(tuning.partition_bytes).max(MIN_TASK_BYTES);
     let mut splittable = Vec::new();
     find_splittable(plan, false, &mut splittable);
     let mut adapted: Vec<TaskPlan> = Vec::new();

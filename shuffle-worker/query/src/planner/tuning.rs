@@ -4,9 +4,9 @@ use crate::definition::JobDefinition;
 use crate::memory::TaskMemory;
 
 /// More gains nothing: the cost of starting a task is long paid for, and caches are missed more.
-const LARGEST_PARTITION_BYTES: u64 = 64 << 20;
+const MAX_PARTITION_BYTES: u64 = 64 << 20;
 /// The most partitions chosen unasked.
-const MOST_DEFAULT_PARTITIONS: u64 = 10_000;
+const MAX_DEFAULT_PARTITIONS: u64 = 10_000;
 
 /// The figures that the planner works with.
 #[derive(Clone, Debug)]
@@ -28,8 +28,8 @@ impl Tuning {
     pub(crate) fn new(job: &JobDefinition, input_bytes: u64) -> Self {
         let slots = job.executors.slots();
         let memory = TaskMemory::new(job.executors.memory, job.executors.cores, &job.shuffle);
-        let partition_bytes = (memory.reduce_pool as u64 / 3).min(LARGEST_PARTITION_BYTES);
-        let by_size = input_bytes.div_ceil(partition_bytes.max(1 << 20)).min(MOST_DEFAULT_PARTITIONS) as u32;
+        let partition_bytes = (memory.reduce_pool as u64 / 3).min(MAX_PARTITION_BYTES);
+        let by_size = input_bytes.div_ceil(partition_bytes.max(1 << 20)).min(MAX_DEFAULT_PARTITIONS) as u32;
         Self {
             shuffle: job.shuffle.clone(),
             adaptive: job.adaptive,

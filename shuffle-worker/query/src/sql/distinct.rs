@@ -23,7 +23,7 @@ use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 /// They pass over NULLs, have a small state, and give what `max` can pick.
 const PLAIN_FUNCTIONS: [&str; 5] = ["count", "sum", "avg", "min", "max"];
 /// A grouping set's id has a bit for each.
-const MOST_COLUMNS: usize = 60;
+const MAX_COLUMNS: usize = 60;
 
 #[derive(Debug)]
 pub(crate) struct SpreadDistinct;
@@ -59,7 +59,7 @@ fn plain_calls(aggregate: &Aggregate) -> Option<Vec<AggregateFunction>> {
     };
     let calls: Vec<AggregateFunction> = aggregate.aggr_expr.iter().map(plain).collect::<Option<_>>()?;
     let has_sets = aggregate.group_expr.iter().any(|key| matches!(key, Expr::GroupingSet(_)));
-    let fits = aggregate.group_expr.len() + calls.len() <= MOST_COLUMNS;
+    let fits = aggregate.group_expr.len() + calls.len() <= MAX_COLUMNS;
     (fits && !has_sets && calls.iter().any(|call| call.params.distinct)).then_some(calls)
 }
 

@@ -14,7 +14,7 @@ use shuffle_scheduler::{Action, Assignment, Product, Scheduler};
 
 use crate::{scheduler, stage};
 
-const MOST_FAULTS: u32 = 6;
+const MAX_FAULTS: u32 = 6;
 
 #[derive(Clone)]
 enum Message {
@@ -182,7 +182,7 @@ fn simulate(seed: u64) -> bool {
 
     let mut faults = 0;
     let answer = (0..20_000).find_map(|_| {
-        if faults < MOST_FAULTS && world.random.random_bool(0.05) {
+        if faults < MAX_FAULTS && world.random.random_bool(0.05) {
             faults += 1;
             world.fault();
         }

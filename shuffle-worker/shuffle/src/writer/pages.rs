@@ -9,9 +9,9 @@ use crate::layout::{frame_rows, gather, row_bytes};
 const ROW_BITS: u32 = 20;
 const PAGE_BITS: u32 = 20;
 const ADDRESS_BITS: u32 = PAGE_BITS + ROW_BITS;
-pub(super) const MOST_ROWS: usize = 1 << ROW_BITS;
+pub(super) const MAX_ROWS: usize = 1 << ROW_BITS;
 /// Gathering a frame costs a little for each page, so there must not be very many.
-pub(super) const MOST_PAGES: usize = 1 << 14;
+pub(super) const MAX_PAGES: usize = 1 << 14;
 
 /// From the highest bit: 24 of partition, 20 of page, 20 of row.
 type Pointer = u64;
@@ -21,7 +21,7 @@ fn partition(pointer: Pointer) -> u32 {
 }
 
 fn address(pointer: Pointer) -> (usize, usize) {
-    ((pointer >> ROW_BITS) as usize % (1 << PAGE_BITS), pointer as usize % MOST_ROWS)
+    ((pointer >> ROW_BITS) as usize % (1 << PAGE_BITS), pointer as usize % MAX_ROWS)
 }
 
 #[derive(Default)]
@@ -44,7 +44,7 @@ impl Pages {
     /// for the spare capacity of their buffers.
     pub(super) fn exceeds(&self, bytes: usize) -> bool {
         self.row_bytes + self.row_bytes / 2 + 3 * size_of_val(self.pointers.as_slice()) > bytes
-            || self.pages.len() >= MOST_PAGES
+            || self.pages.len() >= MAX_PAGES
     }
 
     /// A radix sort, a byte at a time from the lowest, so each partition's rows keep their order.

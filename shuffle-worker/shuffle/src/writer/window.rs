@@ -10,12 +10,12 @@ use arrow::array::{
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{ArrowPrimitiveType, BinaryType, ByteArrayType, DataType, SchemaRef, Utf8Type};
 
-use super::pages::MOST_PAGES;
+use super::pages::MAX_PAGES;
 use crate::layout::{array_bytes, assemble};
 use crate::{Result, error};
 
 /// Half of what the 32-bit offsets of one array can reach.
-const MOST_COLUMN_BYTES: usize = 1 << 30;
+const MAX_COLUMN_BYTES: usize = 1 << 30;
 
 #[derive(Default)]
 pub(super) struct Window {
@@ -46,9 +46,7 @@ impl Window {
     pub(super) fn exceeds(&self, limit: usize) -> bool {
         let sizes = || self.columns.iter().map(|(_, bytes)| *bytes);
         let (all, largest) = (sizes().sum::<usize>(), sizes().max().unwrap_or(0));
-        all + all / 2 + largest + 16 * self.rows > limit
-            || largest > MOST_COLUMN_BYTES
-            || self.routes.len() >= MOST_PAGES
+        all + all / 2 + largest + 16 * self.rows > limit || largest > MAX_COLUMN_BYTES || self.routes.len() >= MAX_PAGES
     }
 
     /// Gives each partition that has rows, in order, with its rows in the order they came.
