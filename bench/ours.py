@@ -25,12 +25,12 @@ class Run:
         return sum(stage[counter] for stage in self.stages)
 
 
-def fresh(folder: Path) -> Path:
+def fresh(directory: Path) -> Path:
     """Also waits for the last run's writes, which would slow the next."""
-    shutil.rmtree(folder, ignore_errors=True)
-    folder.parent.mkdir(parents=True, exist_ok=True)
+    shutil.rmtree(directory, ignore_errors=True)
+    directory.parent.mkdir(parents=True, exist_ok=True)
     os.sync()
-    return folder
+    return directory
 
 
 def manifest(work: Workload, data: Path, out: Path, **more: dict[str, Any]) -> Path:

@@ -1,4 +1,4 @@
-"""Makes TPC-H or TPC-DS data, and takes the queries from DuckDB's packages: tpc.py tpch|tpcds SCALE FOLDER."""
+"""Makes TPC-H or TPC-DS data, and takes the queries from DuckDB's packages: tpc.py tpch|tpcds SCALE DIRECTORY."""
 
 import importlib.resources
 import shutil
@@ -11,22 +11,22 @@ import duckdb
 
 def generate(suite: str, scale: float, root: Path, parts: int) -> Path:
     """Fills ROOT/SUITE with tables/NAME/ and queries/NN.sql, unless that has been done."""
-    folder = root / suite
-    if (folder / "done").exists():
-        return folder
-    shutil.rmtree(folder, ignore_errors=True)
+    directory = root / suite
+    if (directory / "done").exists():
+        return directory
+    shutil.rmtree(directory, ignore_errors=True)
     generator = Path(sys.executable).with_name("tpcgen-cli")
-    options = [f"--scale-factor={scale:g}", f"--parts={parts}", f"--output-dir={folder / 'tables'}", "--quiet"]
+    options = [f"--scale-factor={scale:g}", f"--parts={parts}", f"--output-dir={directory / 'tables'}", "--quiet"]
     subprocess.run([str(generator), suite, "parquet", *options], check=True)
 
     package = Path(str(importlib.resources.files(f"duckdb_extension_{suite}")))
     db = duckdb.connect()
     db.load_extension(str(next(package.rglob("*.duckdb_extension"))))
-    (folder / "queries").mkdir()
+    (directory / "queries").mkdir()
     for number, sql in db.sql(f"FROM {suite}_queries()").fetchall():
-        (folder / "queries" / f"{number:02}.sql").write_text(sql.strip().rstrip(";"))
-    (folder / "done").touch()
-    return folder
+        (directory / "queries" / f"{number:02}.sql").write_text(sql.strip().rstrip(";"))
+    (directory / "done").touch()
+    return directory
 
 
 if __name__ == "__main__":

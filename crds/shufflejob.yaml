@@ -122,7 +122,7 @@ spec:
                           type: integer
                       type: object
                     path:
-                      description: A file, folder or glob.
+                      description: A file, directory or glob.
                       nullable: true
                       type: string
                     schema:
@@ -7400,7 +7400,7 @@ spec:
                           type: integer
                       type: object
                     path:
-                      description: "A file, folder or glob: s3:// or a file system path."
+                      description: "A file, directory or glob: s3:// or a file system path."
                       type: string
                     schema:
                       description: "Such as `id BIGINT, zip VARCHAR`. Default: inferred. A text input has one column, `line`."
@@ -7428,17 +7428,17 @@ spec:
                       nullable: true
                       type: string
                     overwrite:
-                      description: Whether to write to a folder that holds more than this job's own output.
+                      description: Whether to write to a directory that holds more than this job's own output.
                       nullable: true
                       type: boolean
                     partitionBy:
-                      description: Columns that become Hive-style folders.
+                      description: Columns that become Hive-style directories.
                       items:
                         type: string
                       nullable: true
                       type: array
                     path:
-                      description: A folder. Without one, the rows are printed.
+                      description: A directory. Without one, the rows are printed.
                       nullable: true
                       type: string
                     sql:

@@ -30,11 +30,11 @@ const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCA
 
 fn main() -> Result<()> {
     let runs: usize = std::env::args().nth(1).context("usage: fetch RUNS")?.parse()?;
-    let (folder, credentials) = (tempfile::TempDir::new()?, RunCredentials::generate()?.executor);
-    std::fs::write(folder.path().join(FILE.name()), vec![7; BLOCKS * BLOCK_BYTES])?;
+    let (directory, credentials) = (tempfile::TempDir::new()?, RunCredentials::generate()?.executor);
+    std::fs::write(directory.path().join(FILE.name()), vec![7; BLOCKS * BLOCK_BYTES])?;
     let runtime = || tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
     let (server, client) = (runtime()?, runtime()?);
-    let (tcp, quic) = server.block_on(serve(folder.path().to_owned(), &credentials))?;
+    let (tcp, quic) = server.block_on(serve(directory.path().to_owned(), &credentials))?;
 
     let measure = async move {
         let endpoint = Endpoint::bind(LOOPBACK, &credentials)?;
@@ -42,7 +42,7 @@ fn main() -> Result<()> {
         for _ in 0..runs {
             speeds[0].push(speed(read_tcp(tcp)).await?);
             speeds[1].push(speed(read_stream(&endpoint, quic)).await?);
-            speeds[2].push(speed(read_blocks(&endpoint, quic, folder.path())).await?);
+            speeds[2].push(speed(read_blocks(&endpoint, quic, directory.path())).await?);
         }
         for mut speeds in speeds {
             speeds.sort_unstable();
@@ -60,10 +60,10 @@ async fn speed(transfer: impl Future<Output = Result<usize>>) -> Result<u64> {
     Ok((bytes as f64 / 1e6 / started.elapsed().as_secs_f64()) as u64)
 }
 
-async fn serve(folder: PathBuf, credentials: &Credentials) -> Result<(SocketAddr, SocketAddr)> {
+async fn serve(directory: PathBuf, credentials: &Credentials) -> Result<(SocketAddr, SocketAddr)> {
     let (listener, endpoint) = (TcpListener::bind(LOOPBACK).await?, Endpoint::bind(LOOPBACK, credentials)?);
     let (addresses, block) = ((listener.local_addr()?, endpoint.address()?), Bytes::from(vec![7; BLOCK_BYTES]));
-    let (over_tcp, files) = (block.clone(), ExtentServer::new(folder));
+    let (over_tcp, files) = (block.clone(), ExtentServer::new(directory));
     tokio::spawn(async move {
         while let Ok((mut client, _)) = listener.accept().await {
             for _ in 0..BLOCKS {
@@ -111,10 +111,10 @@ impl BroadcastSource for NoBroadcasts {
     }
 }
 
-async fn read_blocks(endpoint: &Endpoint, address: SocketAddr, folder: &Path) -> Result<usize> {
+async fn read_blocks(endpoint: &Endpoint, address: SocketAddr, directory: &Path) -> Result<usize> {
     let services = TaskServices {
         executor: ExecutorId(0),
-        shuffle_dir: folder.to_owned(),
+        shuffle_dir: directory.to_owned(),
         peers: Arc::new(Peers::new(endpoint.clone())),
         broadcasts: Arc::new(NoBroadcasts),
     };

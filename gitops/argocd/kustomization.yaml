@@ -1,4 +1,4 @@
-# Add this folder to the `components` of the kustomization that installs Argo CD.
+# Add this directory to the `components` of the kustomization that installs Argo CD.
 apiVersion: kustomize.config.k8s.io/v1alpha1
 kind: Component
 configMapGenerator:

@@ -34,7 +34,7 @@ pub(crate) struct Arguments {
     /// Where peers fetch blocks [default: any address of the driver's family]
     #[arg(long, value_name = "IP:PORT")]
     listen: Option<SocketAddr>,
-    /// The folder with ca.crt, tls.crt and tls.key
+    /// The directory with ca.crt, tls.crt and tls.key
     #[arg(long, value_name = "DIR", default_value = RUN_DIR)]
     credentials: PathBuf,
     /// Where map outputs and spills go
@@ -52,9 +52,9 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
     if lifeline {
         std::thread::spawn(move || {
             let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-            // Its siblings and its own tasks are busy in the same folder.
+            // Its siblings and its own tasks are busy in the same directory.
             let _ = remove_if_orphaned
-                .map(|folder| (0..5).any(|_| std::fs::remove_dir_all(&folder).is_ok() || !folder.exists()));
+                .map(|directory| (0..5).any(|_| std::fs::remove_dir_all(&directory).is_ok() || !directory.exists()));
             std::process::exit(crate::FAILED.into());
         });
     }

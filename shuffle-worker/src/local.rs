@@ -21,13 +21,13 @@ const MIN_EXECUTOR_MEMORY: u64 = 256 << 20;
 
 #[derive(clap::Args)]
 pub(crate) struct RunArguments {
-    /// The manifest. Its relative paths resolve against its folder
+    /// The manifest. Its relative paths resolve against its directory
     #[arg(value_name = "JOB.yaml")]
     manifest: PathBuf,
     /// Write the run's stages and counters there, also if it fails: as a page if FILE ends in .html, else as JSON
     #[arg(long, value_name = "FILE")]
     report: Vec<PathBuf>,
-    /// Where shuffle files, spills and broadcasts go [default: the temporary folder]
+    /// Where shuffle files, spills and broadcasts go [default: the temporary directory]
     #[arg(long, value_name = "DIR")]
     work_dir: Option<PathBuf>,
     /// Leave the shuffle files, for `shuffle inspect`
@@ -72,10 +72,10 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 async fn run_job(arguments: &RunArguments) -> Result<Report> {
     let credentials = RunCredentials::generate()?;
-    let (launch, mut folder) =
+    let (launch, mut directory) =
         launch(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
     let supervisor =
-        Supervisor::new(&folder.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
+        Supervisor::new(&directory.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
     let serving = Serving {
         listen: SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
         credentials: credentials.driver,
@@ -85,30 +85,30 @@ async fn run_job(arguments: &RunArguments) -> Result<Report> {
     };
     let report = launch.drive(serving, async |driver, over| supervisor.supervise(&driver, &over).await).await;
     if arguments.keep_shuffle {
-        tracing::info!("the shuffle files are kept in {}", folder.path.display());
-        folder.keep = true;
+        tracing::info!("the shuffle files are kept in {}", directory.path.display());
+        directory.keep = true;
     }
     Ok(report)
 }
 
 pub(crate) async fn explain(arguments: ExplainArguments) -> Result<u8> {
-    let (launch, _folder) = launch(&arguments.manifest, None, [0; 32])?;
+    let (launch, _directory) = launch(&arguments.manifest, None, [0; 32])?;
     let job = launch.prepare(&crate::compute(2)?).await?;
     write!(std::io::stdout(), "{job}")?;
     Ok(0)
 }
 
-fn launch(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(Launch, RunFolder)> {
+fn launch(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(Launch, RunDirectory)> {
     let manifest = read_manifest(path)?;
-    // Such as /dev/stdin, which has no folder of its own.
+    // Such as /dev/stdin, which has no directory of its own.
     let is_stream = path.starts_with("/dev") || path.starts_with("/proc");
     let base_dir = std::path::absolute(if is_stream { Path::new("manifest") } else { path })?.with_file_name("");
     let definition = define(&manifest, &base_dir, executors(&manifest, machine_share)?, key)?;
     let run = uuid::Uuid::new_v4().simple().to_string()[..12].to_owned();
-    let folder = RunFolder::create(&work_dir.map_or_else(std::env::temp_dir, Path::to_owned), &run)?;
-    let work_dir = folder.path.join("driver");
+    let directory = RunDirectory::create(&work_dir.map_or_else(std::env::temp_dir, Path::to_owned), &run)?;
+    let work_dir = directory.path.join("driver");
     fs::create_dir(&work_dir)?;
-    Ok((Launch { manifest, definition, run, attempt: 0, work_dir }, folder))
+    Ok((Launch { manifest, definition, run, attempt: 0, work_dir }, directory))
 }
 
 /// All the cores, and half the memory: the page cache holds the shuffle files.
@@ -121,27 +121,27 @@ fn machine_share(executors: u32) -> (u32, u64) {
     ((cores / executors).max(1), (memory / 2 / u64::from(executors)).max(MIN_EXECUTOR_MEMORY))
 }
 
-/// A run's own folder within the work folder. It goes when this is dropped.
-struct RunFolder {
+/// A run's own directory within the work directory. It goes when this is dropped.
+struct RunDirectory {
     path: PathBuf,
     /// Those above it that had to be made, innermost first.
     created: Vec<PathBuf>,
     keep: bool,
 }
 
-impl RunFolder {
+impl RunDirectory {
     fn create(work_dir: &Path, run: &str) -> Result<Self> {
         let work_dir = std::path::absolute(work_dir)?;
-        let created = work_dir.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
+        let created = work_dir.ancestors().take_while(|directory| !directory.exists()).map(Path::to_owned).collect();
         let path = work_dir.join(format!("shuffle-{run}"));
         fs::create_dir_all(&work_dir)
             .and_then(|()| DirBuilder::new().mode(0o700).create(&path))
-            .with_context(|| format!("cannot use the work folder {}", work_dir.display()))?;
+            .with_context(|| format!("cannot use the work directory {}", work_dir.display()))?;
         Ok(Self { path, created, keep: false })
     }
 }
 
-impl Drop for RunFolder {
+impl Drop for RunDirectory {
     fn drop(&mut self) {
         if self.keep {
             return;
@@ -149,6 +149,6 @@ impl Drop for RunFolder {
         if let Err(error) = fs::remove_dir_all(&self.path) {
             tracing::warn!("cannot remove {}: {error}", self.path.display());
         }
-        self.created.iter().take_while(|folder| fs::remove_dir(folder).is_ok()).for_each(drop);
+        self.created.iter().take_while(|directory| fs::remove_dir(directory).is_ok()).for_each(drop);
     }
 }

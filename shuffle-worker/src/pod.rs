@@ -32,7 +32,7 @@ pub(crate) struct Arguments {
     /// The address at which executors and the operator reach it
     #[arg(long, env = "POD_IP")]
     ip: IpAddr,
-    /// The folder with job.json, ca.crt, tls.crt and tls.key
+    /// The directory with job.json, ca.crt, tls.crt and tls.key
     #[arg(long, value_name = "DIR", default_value = pod::RUN_DIR)]
     run_dir: PathBuf,
     /// Where results and broadcasts are kept

@@ -19,20 +19,20 @@ const GLANCES_TO_EXIT: u32 = 8;
 const FALSE_STARTS: u32 = 8;
 
 pub(crate) struct Supervisor {
-    run_folder: PathBuf,
+    run_directory: PathBuf,
     executors: Executors,
     keep_shuffle: bool,
 }
 
 impl Supervisor {
     pub(crate) fn new(
-        run_folder: &Path,
+        run_directory: &Path,
         credentials: &Credentials,
         executors: Executors,
         keep_shuffle: bool,
     ) -> Result<Self> {
-        credentials.save(&run_folder.join("credentials"))?;
-        Ok(Self { run_folder: run_folder.to_owned(), executors, keep_shuffle })
+        credentials.save(&run_directory.join("credentials"))?;
+        Ok(Self { run_directory: run_directory.to_owned(), executors, keep_shuffle })
     }
 
     /// When it returns, no executor is left.
@@ -64,7 +64,7 @@ impl Supervisor {
                 bail!("the executors cannot start: {status}");
             }
             if !self.keep_shuffle {
-                let _ = std::fs::remove_dir_all(self.run_folder.join(&name));
+                let _ = std::fs::remove_dir_all(self.run_directory.join(&name));
             }
         }
         Ok(())
@@ -76,11 +76,11 @@ impl Supervisor {
         command.arg("--driver").arg(driver.address().to_string()).arg("--cores").arg(self.executors.cores.to_string());
         command
             .arg("--credentials")
-            .arg(self.run_folder.join("credentials"))
+            .arg(self.run_directory.join("credentials"))
             .arg("--work-dir")
-            .arg(self.run_folder.join(name));
+            .arg(self.run_directory.join(name));
         if !self.keep_shuffle {
-            command.arg("--remove-if-orphaned").arg(&self.run_folder);
+            command.arg("--remove-if-orphaned").arg(&self.run_directory);
         }
         // In a group of its own, so that Ctrl-C reaches only the driver.
         command.stdin(Stdio::piped()).stdout(Stdio::null()).process_group(0).kill_on_drop(true).spawn()

@@ -69,7 +69,7 @@ pub(crate) fn install_operator(more: &str) {
 /// A test's own, under Pod Security "restricted", with a claim `data` that all nodes share.
 pub(crate) struct Namespace {
     pub(crate) name: String,
-    /// The claim's folder on this machine.
+    /// The claim's directory on this machine.
     pub(crate) data: PathBuf,
     _turn: Turn,
 }

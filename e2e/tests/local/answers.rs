@@ -12,20 +12,20 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, repository};
+use crate::harness::{Directory, repository};
 use crate::rows::{Oracle, parquet_batches, text_rows};
 
 pub(crate) const TABLES: [&str; 4] = ["a", "b", "tiny", "nothing"];
 
-pub(crate) fn write_parquet(folder: &Folder, name: &str, batch: &RecordBatch) {
-    folder.write(name, "");
-    let mut writer = ArrowWriter::try_new(File::create(folder.path(name)).unwrap(), batch.schema(), None).unwrap();
+pub(crate) fn write_parquet(directory: &Directory, name: &str, batch: &RecordBatch) {
+    directory.write(name, "");
+    let mut writer = ArrowWriter::try_new(File::create(directory.path(name)).unwrap(), batch.schema(), None).unwrap();
     writer.write(batch).unwrap();
     writer.close().unwrap();
 }
 
 /// Keys repeat, are sometimes NULL, and overlap only partly between the tables. Each table has an empty file.
-pub(crate) fn tables() -> Folder {
+pub(crate) fn tables() -> Directory {
     let mut random = StdRng::seed_from_u64(1);
     let mut numbers = |rows: i64, range: std::ops::Range<i64>| -> Vec<Option<i64>> {
         (0..rows).map(|_| (!random.random_bool(0.06)).then(|| random.random_range(range.clone()))).collect()
@@ -58,31 +58,31 @@ pub(crate) fn tables() -> Folder {
         ("k", integers(vec![Some(1), Some(2), Some(25), Some(25), Some(99), None])),
         ("label", words(numbers(6, 0..5))),
     ];
-    let folder = Folder::new();
+    let directory = Directory::new();
     for (table, columns) in TABLES.into_iter().zip([a, b, tiny, vec![("k", integers(Vec::new()))]]) {
         let batch = RecordBatch::try_from_iter_with_nullable(columns.into_iter().map(|(n, c)| (n, c, true))).unwrap();
         let cuts = [0, 1, 1, 4, 6].map(|sixths| sixths * batch.num_rows() / 6);
         for (file, cut) in cuts.windows(2).enumerate() {
-            write_parquet(&folder, &format!("{table}/{file}.parquet"), &batch.slice(cut[0], cut[1] - cut[0]));
+            write_parquet(&directory, &format!("{table}/{file}.parquet"), &batch.slice(cut[0], cut[1] - cut[0]));
         }
     }
-    folder
+    directory
 }
 
 /// Runs all of `queries`, each a name and its SQL, as the outputs of one job.
-pub(crate) fn compare(folder: &Folder, tables: &[&str], queries: &[(&str, &str)], mut spec: Value) {
+pub(crate) fn compare(directory: &Directory, tables: &[&str], queries: &[(&str, &str)], mut spec: Value) {
     spec["inputs"] = tables.iter().map(|table| json!({"name": table, "path": table})).collect();
     let output = |(at, (_, sql)): (usize, &(&str, &str))| json!({"sql": sql, "path": format!("out/{at}")});
     spec["outputs"] = queries.iter().enumerate().map(output).collect();
-    let run = folder.start(&spec, &[]);
-    let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), folder.path(table))));
+    let run = directory.start(&spec, &[]);
+    let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), directory.path(table))));
     let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle.answer(sql)).collect();
     let outcome = run.finish();
     let is_blamed = |(at, _): &(usize, _)| outcome.stderr.contains(&format!("outputs[{at}]"));
     queries.iter().enumerate().filter(is_blamed).for_each(|(_, (name, sql))| eprintln!("{name}: {sql}"));
     outcome.succeeded();
     let differences = queries.iter().zip(answers).enumerate().filter_map(|(at, ((name, sql), answer))| {
-        let rows = text_rows(&parquet_batches(&folder.files_ending(&format!("out/{at}"), ".parquet")));
+        let rows = text_rows(&parquet_batches(&directory.files_ending(&format!("out/{at}"), ".parquet")));
         Some(format!("{name}: {}\n  {sql}\n", answer.difference(rows)?))
     });
     let differences: String = differences.collect();

@@ -2,19 +2,20 @@
 
 use serde_json::json;
 
-use crate::harness::{Folder, over_numbers};
+use crate::harness::{Directory, over_numbers};
 
 #[test]
 fn a_join_against_a_declared_broadcast_writes_no_shuffle_and_spares_the_driver() {
-    let folder = Folder::with_numbers(12, 1200);
+    let directory = Directory::with_numbers(12, 1200);
     let names: String = (0..50_000).map(|k| format!("{k},name-{k}\n")).collect();
-    folder.write("names.csv", format!("k,name\n{names}"));
+    directory.write("names.csv", format!("k,name\n{names}"));
     let more = json!({
         "broadcasts": [{"name": "names", "path": "names.csv"}],
         "shuffle": {"broadcastThreshold": 0},
         "executors": {"instances": 6, "cores": 1, "memory": "512Mi"},
     });
-    let outcome = folder.run(&over_numbers("SELECT id, name FROM numbers LEFT JOIN names USING (k)", more)).succeeded();
+    let outcome =
+        directory.run(&over_numbers("SELECT id, name FROM numbers LEFT JOIN names USING (k)", more)).succeeded();
     let mut rows = outcome.rows();
     rows.sort_by_key(|row| row.split(',').next().unwrap().parse::<u32>().unwrap());
     assert_eq!(rows, (0..1200).map(|id| format!("{id},name-{}", id % 97)).collect::<Vec<_>>());
@@ -26,10 +27,10 @@ fn a_join_against_a_declared_broadcast_writes_no_shuffle_and_spares_the_driver()
 }
 
 #[test]
-fn pipes_get_files_folders_and_inline_values_unparsed() {
-    let folder = Folder::with_numbers(2, 4);
-    folder.write("model.bin", b"\xff\x00 not a table");
-    folder.write("words/deep/one.txt", "nested");
+fn pipes_get_files_directories_and_inline_values_unparsed() {
+    let directory = Directory::with_numbers(2, 4);
+    directory.write("model.bin", b"\xff\x00 not a table");
+    directory.write("words/deep/one.txt", "nested");
     let script =
         r#"cat >/dev/null; cd "$SHUFFLE_BROADCAST_DIR"; echo "$(cat limit) $(wc -c <model) $(cat words/deep/one.txt)""#;
     let more = json!({
@@ -39,6 +40,6 @@ fn pipes_get_files_folders_and_inline_values_unparsed() {
         ],
         "steps": [{"name": "seen", "pipe": {"from": "numbers", "command": ["sh", "-c", script]}}],
     });
-    let outcome = folder.run(&over_numbers(r#"SELECT DISTINCT line, label FROM seen, "table""#, more)).succeeded();
+    let outcome = directory.run(&over_numbers(r#"SELECT DISTINCT line, label FROM seen, "table""#, more)).succeeded();
     assert_eq!(outcome.rows(), ["{1000} 14 nested,one"]);
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, over_numbers, shuffle_under};
+use crate::harness::{Directory, over_numbers, shuffle_under};
 
 /// Two parts, with a row each.
 pub(crate) fn writing(word: &str, path: &str) -> Value {
@@ -17,42 +17,42 @@ pub(crate) fn failing(path: &str) -> Value {
     over_numbers("", json!({"outputs": [{"sql": "SELECT id / (id - id) AS x FROM numbers", "path": path}]}))
 }
 
-/// Which of the two results the folder holds, if it has a `_SUCCESS`.
-fn result(folder: &Folder) -> Option<String> {
-    let success: Value = serde_json::from_slice(&fs::read(folder.path("out/_SUCCESS")).ok()?).unwrap();
-    let rows = folder.csv_rows("out");
+/// Which of the two results the directory holds, if it has a `_SUCCESS`.
+fn result(directory: &Directory) -> Option<String> {
+    let success: Value = serde_json::from_slice(&fs::read(directory.path("out/_SUCCESS")).ok()?).unwrap();
+    let rows = directory.csv_rows("out");
     assert!(rows == ["old0", "old1"] || rows == ["new0", "new1"], "{rows:?}");
     assert!(
         success["files"]
             .as_array()
             .unwrap()
             .iter()
-            .all(|file| folder.path("out").join(file["name"].as_str().unwrap()).exists())
+            .all(|file| directory.path("out").join(file["name"].as_str().unwrap()).exists())
     );
     Some(rows[0][..3].to_owned())
 }
 
-/// Lets `fault` strike at each of the driver's calls of `syscall` in turn. Returns what each left in the folder.
+/// Lets `fault` strike at each of the driver's calls of `syscall` in turn. Returns what each left in the directory.
 fn strike_each(syscall: &str, fault: &str) -> Vec<Option<String>> {
-    let folder = Folder::with_numbers(2, 2);
-    folder.run(&writing("old", "out")).succeeded();
-    let old = folder.contents("out");
+    let directory = Directory::with_numbers(2, 2);
+    directory.run(&writing("old", "out")).succeeded();
+    let old = directory.contents("out");
     let mut seen = Vec::new();
     for call in 1.. {
         let (trace, inject) = (format!("trace={syscall}"), format!("inject={syscall}:{fault}:when={call}"));
-        let log = folder.path("strace");
+        let log = directory.path("strace");
         let strace = ["strace", "-f", "-b", "execve", "-o", log.to_str().unwrap(), "-e", &trace, "-e", &inject];
-        if folder.start_with(shuffle_under(&strace), &writing("new", "out"), &[]).finish().status == Some(0) {
-            assert_eq!(result(&folder).unwrap(), "new");
+        if directory.start_with(shuffle_under(&strace), &writing("new", "out"), &[]).finish().status == Some(0) {
+            assert_eq!(result(&directory).unwrap(), "new");
             break;
         }
-        seen.push(result(&folder));
-        folder.run(&failing("out")).ended(1, &["by zero"]);
-        let mended = result(&folder).unwrap();
+        seen.push(result(&directory));
+        directory.run(&failing("out")).ended(1, &["by zero"]);
+        let mended = result(&directory).unwrap();
         assert!(seen[call - 1].as_deref() == Some("old") || mended == "new", "call {call}: a commit was lost");
-        assert_eq!(folder.files("out").len(), 3, "call {call}");
-        fs::remove_dir_all(folder.path("out")).unwrap();
-        fs::create_dir(folder.path("out")).unwrap();
+        assert_eq!(directory.files("out").len(), 3, "call {call}");
+        fs::remove_dir_all(directory.path("out")).unwrap();
+        fs::create_dir(directory.path("out")).unwrap();
         old.iter().for_each(|(path, content)| fs::write(path, content).unwrap());
     }
     seen

@@ -11,8 +11,8 @@ fn run(example: &str) -> Outcome {
     Run::start(command).finish().succeeded()
 }
 
-fn texts(folder: &str) -> Vec<String> {
-    let files = fs::read_dir(repository().join("examples").join(folder)).unwrap();
+fn texts(directory: &str) -> Vec<String> {
+    let files = fs::read_dir(repository().join("examples").join(directory)).unwrap();
     files.map(|file| fs::read_to_string(file.unwrap().path()).unwrap()).collect()
 }
 

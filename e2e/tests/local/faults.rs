@@ -8,7 +8,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::harness::{
-    Folder, Outcome, Process, Run, eventually, over_numbers, shuffle as shuffle_command, shuffle_under,
+    Directory, Outcome, Process, Run, eventually, over_numbers, shuffle as shuffle_command, shuffle_under,
 };
 
 pub(crate) const MAPS: u64 = 6;
@@ -16,7 +16,7 @@ pub(crate) const ROWS: usize = 3000;
 
 /// A job that is held after its map stage: the first reducers wait at a gate, and the others have not begun.
 pub(crate) struct Held {
-    pub(crate) folder: Folder,
+    pub(crate) directory: Directory,
     pub(crate) run: Run,
 }
 
@@ -45,38 +45,38 @@ impl Held {
     }
 
     pub(crate) fn with(command: Command, spec: &Value, flags: &[&str]) -> Self {
-        let folder = Folder::with_numbers(MAPS as usize, ROWS);
-        let mut run = folder.start_with(command, spec, flags);
-        run.until("two reducers wait", |_| waiting(&folder).len() == 2);
-        Self { folder, run }
+        let directory = Directory::with_numbers(MAPS as usize, ROWS);
+        let mut run = directory.start_with(command, spec, flags);
+        run.until("two reducers wait", |_| waiting(&directory).len() == 2);
+        Self { directory, run }
     }
 
     /// Opens the gate, and checks that each row comes out once.
     pub(crate) fn release(self) -> Outcome {
-        self.folder.write("open", "");
+        self.directory.write("open", "");
         let outcome = self.run.finish().succeeded();
-        assert_each_row_once(&self.folder);
-        assert_eq!(self.folder.files("work"), Vec::<PathBuf>::new());
+        assert_each_row_once(&self.directory);
+        assert_eq!(self.directory.files("work"), Vec::<PathBuf>::new());
         outcome
     }
 
     fn damage(self, harm: impl Fn(&Path)) -> Outcome {
-        harm(&self.folder.files_ending("work", ".data")[0]);
+        harm(&self.directory.files_ending("work", ".data")[0]);
         self.release()
     }
 }
 
-pub(crate) fn assert_each_row_once(folder: &Folder) {
-    let mut ids: Vec<usize> = folder.csv_rows("out").iter().map(|id| id.parse().unwrap()).collect();
+pub(crate) fn assert_each_row_once(directory: &Directory) {
+    let mut ids: Vec<usize> = directory.csv_rows("out").iter().map(|id| id.parse().unwrap()).collect();
     ids.sort_unstable();
     assert_eq!(ids, (0..ROWS).collect::<Vec<_>>());
-    assert_eq!(folder.files("out").len(), folder.files_ending("out", ".csv").len() + 1);
+    assert_eq!(directory.files("out").len(), directory.files_ending("out", ".csv").len() + 1);
 }
 
 /// The programs at the gate.
-pub(crate) fn waiting(folder: &Folder) -> Vec<Process> {
+pub(crate) fn waiting(directory: &Directory) -> Vec<Process> {
     let pid = |file: &PathBuf| file.file_name()?.to_str()?.strip_prefix("waiting-")?.parse().ok();
-    folder.files("").iter().filter_map(pid).map(Process).filter(|process| process.is_alive()).collect()
+    directory.files("").iter().filter_map(pid).map(Process).filter(|process| process.is_alive()).collect()
 }
 
 #[test]
@@ -144,22 +144,22 @@ fn finished_output_tasks_run_again_when_a_rerun_routes_rows_differently() {
 
 #[test]
 fn an_input_that_changed_fails_the_job() {
-    let Held { folder, run } = Held::new(json!({}));
-    folder.files("numbers").iter().for_each(|file| fs::write(file, "id,k,text\n1,1,changed\n").unwrap());
+    let Held { directory, run } = Held::new(json!({}));
+    directory.files("numbers").iter().for_each(|file| fs::write(file, "id,k,text\n1,1,changed\n").unwrap());
     run.executors()[0].signal(Signal::KILL);
-    folder.write("open", "");
+    directory.write("open", "");
     run.finish().ended(1, &["numbers", "changed"]);
-    assert!(!folder.path("out").exists());
+    assert!(!directory.path("out").exists());
 }
 
 #[test]
 fn an_input_that_disappeared_fails_the_job() {
-    let Held { folder, run } = Held::new(json!({}));
-    fs::remove_dir_all(folder.path("numbers")).unwrap();
+    let Held { directory, run } = Held::new(json!({}));
+    fs::remove_dir_all(directory.path("numbers")).unwrap();
     run.executors()[0].signal(Signal::KILL);
-    folder.write("open", "");
+    directory.write("open", "");
     run.finish().ended(1, &["numbers", "disappeared"]);
-    assert!(!folder.path("out").exists());
+    assert!(!directory.path("out").exists());
 }
 
 #[test]
@@ -201,28 +201,28 @@ fn system_an_executor_that_is_cut_off_is_given_up() {
 
 #[test]
 fn an_interrupt_cleans_up() {
-    let Held { folder, run } = Held::new(json!({}));
+    let Held { directory, run } = Held::new(json!({}));
     let executors = run.executors();
     run.driver().signal(Signal::INT);
     run.finish().ended(1, &["interrupted"]);
     assert!(!executors.into_iter().any(Process::is_alive));
-    eventually("the programs end", || waiting(&folder).is_empty().then_some(()));
-    assert!(folder.files("work").is_empty() && !folder.path("out").exists());
+    eventually("the programs end", || waiting(&directory).is_empty().then_some(()));
+    assert!(directory.files("work").is_empty() && !directory.path("out").exists());
 }
 
 #[test]
 fn nothing_outlives_a_killed_driver_and_the_next_run_cleans_up() {
-    let Held { folder, run } = Held::new(json!({}));
-    let others = [run.executors(), waiting(&folder)].concat();
+    let Held { directory, run } = Held::new(json!({}));
+    let others = [run.executors(), waiting(&directory)].concat();
     run.driver().signal(Signal::KILL);
     eventually("the executors and programs end", || (!others.iter().any(|other| other.is_alive())).then_some(()));
-    let run = folder.start(&Held::spec("k", json!({})), &[]);
-    Held { folder, run }.release();
+    let run = directory.start(&Held::spec("k", json!({})), &[]);
+    Held { directory, run }.release();
 }
 
 #[test]
 fn speculation_overtakes_a_straggler_and_commits_one_attempt() {
-    let folder = Folder::with_numbers(8, ROWS);
+    let directory = Directory::with_numbers(8, ROWS);
     let straggle = "cat; mkdir first 2>/dev/null || exit 0; until [ -e open ]; do sleep 0.05; done";
     let pipe =
         json!({"from": "numbers", "command": ["sh", "-c", straggle], "schema": "id BIGINT, k INT, text VARCHAR"});
@@ -231,7 +231,7 @@ fn speculation_overtakes_a_straggler_and_commits_one_attempt() {
         "outputs": [{"sql": "SELECT id FROM slow", "path": "out", "format": "csv"}],
         "shuffle": {"speculation": true},
     });
-    let outcome = folder.run(&over_numbers("", more)).succeeded();
+    let outcome = directory.run(&over_numbers("", more)).succeeded();
     assert!(outcome.of_stage(0, "taskAttempts") > outcome.of_stage(0, "tasks"));
-    assert_each_row_once(&folder);
+    assert_each_row_once(&directory);
 }

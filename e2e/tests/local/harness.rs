@@ -1,4 +1,4 @@
-//! Runs the `shuffle` binary in a folder of its own.
+//! Runs the `shuffle` binary in a directory of its own.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -43,21 +43,21 @@ pub(crate) fn eventually<T>(what: &str, mut poll: impl FnMut() -> Option<T>) -> 
     }
 }
 
-pub(crate) struct Folder(TempDir);
+pub(crate) struct Directory(TempDir);
 
-impl Folder {
+impl Directory {
     pub(crate) fn new() -> Self {
         Self(TempDir::new().unwrap())
     }
 
     /// With `numbers/`: `files` CSV files that hold each `id` below `rows` once, with `k = id % 97` and some text.
     pub(crate) fn with_numbers(files: usize, rows: usize) -> Self {
-        let folder = Self::new();
+        let directory = Self::new();
         for file in 0..files {
             let lines = (file..rows).step_by(files).map(|id| format!("{id},{},marker-text-of-row-{id}\n", id % 97));
-            folder.write(&format!("numbers/{file:03}.csv"), format!("id,k,text\n{}", lines.collect::<String>()));
+            directory.write(&format!("numbers/{file:03}.csv"), format!("id,k,text\n{}", lines.collect::<String>()));
         }
-        folder
+        directory
     }
 
     pub(crate) fn path(&self, name: &str) -> PathBuf {
@@ -72,10 +72,10 @@ impl Folder {
     /// Every file below `name`, in name order.
     pub(crate) fn files(&self, name: &str) -> Vec<PathBuf> {
         let mut files = Vec::new();
-        let mut folders = vec![self.path(name)];
-        while let Some(folder) = folders.pop() {
-            for path in fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path()) {
-                if path.is_dir() { folders.push(path) } else { files.push(path) }
+        let mut directories = vec![self.path(name)];
+        while let Some(directory) = directories.pop() {
+            for path in fs::read_dir(directory).into_iter().flatten().flatten().map(|entry| entry.path()) {
+                if path.is_dir() { directories.push(path) } else { files.push(path) }
             }
         }
         files.sort();
@@ -127,18 +127,18 @@ impl Folder {
 
 pub(crate) struct Run {
     driver: Child,
-    logs: Folder,
+    logs: Directory,
 }
 
 impl Run {
     pub(crate) fn start(mut command: Command) -> Self {
-        let logs = Folder::new();
+        let logs = Directory::new();
         command.arg("--report").arg(logs.path("report.json"));
         Self::spawn(command, logs)
     }
 
     /// For a command that writes no report.
-    pub(crate) fn spawn(mut command: Command, logs: Folder) -> Self {
+    pub(crate) fn spawn(mut command: Command, logs: Directory) -> Self {
         let log = |name| File::create(logs.path(name)).unwrap();
         command.stdout(log("stdout")).stderr(log("stderr"));
         Self { driver: command.spawn().unwrap(), logs }
@@ -260,7 +260,7 @@ impl Outcome {
     }
 }
 
-/// A job that prints one query over [`Folder::with_numbers`] as CSV, with the fields of `more` laid over it.
+/// A job that prints one query over [`Directory::with_numbers`] as CSV, with the fields of `more` laid over it.
 pub(crate) fn over_numbers(sql: &str, more: Value) -> Value {
     let mut spec = json!({
         "inputs": [{"name": "numbers", "path": "numbers/"}],

@@ -3,7 +3,7 @@
 use datafusion::arrow::array::AsArray;
 use serde_json::json;
 
-use crate::harness::{Folder, Outcome, eventually};
+use crate::harness::{Directory, Outcome, eventually};
 use crate::rows::parquet_batches;
 
 const MEMORY_MIB: u64 = 256;
@@ -11,10 +11,10 @@ const MEMORY_MIB: u64 = 256;
 const ROWS: u64 = 50_000_000;
 
 /// Runs the query on two small executors, and checks their anonymous resident memory every 10 ms.
-fn within_memory(folder: &Folder, output: serde_json::Value, shuffle: serde_json::Value) -> Outcome {
+fn within_memory(directory: &Directory, output: serde_json::Value, shuffle: serde_json::Value) -> Outcome {
     let executors = json!({"instances": 2, "cores": 1, "memory": format!("{MEMORY_MIB}Mi")});
     let spec = json!({"inputs": [{"name": "big", "path": "big"}], "outputs": [output], "shuffle": shuffle, "executors": executors});
-    let mut run = folder.start(&spec, &[]);
+    let mut run = directory.start(&spec, &[]);
     run.until("the executors start", |run| run.executors().len() == 2);
     let (executors, mut peak) = (run.executors(), 0);
     eventually("the job's end", || {
@@ -34,7 +34,7 @@ fn within_memory(folder: &Folder, output: serde_json::Value, shuffle: serde_json
 #[test]
 #[ignore = "moves 5 GiB several times"]
 fn sort_aggregate_and_join_of_ten_times_the_memory() {
-    let folder = Folder::new();
+    let directory = Directory::new();
     // Each key is there twice, far apart.
     let slice = |at: u64| {
         format!(
@@ -48,7 +48,7 @@ fn sort_aggregate_and_join_of_ten_times_the_memory() {
         "SELECT id, key, repeat(key, 2) AS text FROM ({})",
         (0..4).map(slice).collect::<Vec<_>>().join(" UNION ALL ")
     );
-    folder.run(&json!({"outputs": [{"sql": sql, "path": "big"}]})).succeeded();
+    directory.run(&json!({"outputs": [{"sql": sql, "path": "big"}]})).succeeded();
 
     // With few partitions, no reducer's share fits in memory.
     let few = json!({"partitions": 8, "adaptive": false});
@@ -58,13 +58,13 @@ fn sort_aggregate_and_join_of_ten_times_the_memory() {
         "SELECT count(*), sum(b.id), min(length(a.text)) FROM big a JOIN big b ON a.id = b.id AND a.key = b.key WHERE a.id < {ROWS}"
     );
     for shuffle in [json!({}), few] {
-        let printed = |sql: &str| within_memory(&folder, json!({"sql": sql, "format": "csv"}), shuffle.clone());
+        let printed = |sql: &str| within_memory(&directory, json!({"sql": sql, "format": "csv"}), shuffle.clone());
         assert_eq!(printed(aggregate).rows(), [format!("{},{sum},64", ROWS / 2)]);
         assert_eq!(printed(&join).rows(), [format!("{ROWS},{sum},64")]);
 
-        within_memory(&folder, json!({"sql": "SELECT * FROM big ORDER BY key", "path": "sorted"}), shuffle);
+        within_memory(&directory, json!({"sql": "SELECT * FROM big ORDER BY key", "path": "sorted"}), shuffle);
         let (mut rows, mut last) = (0, String::new());
-        for batch in folder.files_ending("sorted", ".parquet").chunks(1).flat_map(parquet_batches) {
+        for batch in directory.files_ending("sorted", ".parquet").chunks(1).flat_map(parquet_batches) {
             let keys = batch.column(1).as_string::<i32>();
             assert!(std::iter::once(last.as_str()).chain(keys.iter().flatten()).is_sorted());
             (rows, last) = (rows + batch.num_rows() as u64, keys.value(batch.num_rows() - 1).to_owned());

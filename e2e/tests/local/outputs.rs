@@ -6,61 +6,62 @@ use datafusion::arrow::array::{ArrayRef, RecordBatch};
 use serde_json::{Value, json};
 
 use crate::answers::write_parquet;
-use crate::harness::{Folder, Run, over_numbers, shuffle};
+use crate::harness::{Directory, Run, over_numbers, shuffle};
 use crate::rows::{Oracle, parquet_batches, text_rows};
 
-fn to_folder(sql: &str, shuffle: Value) -> Value {
+fn to_directory(sql: &str, shuffle: Value) -> Value {
     over_numbers("", json!({"outputs": [{"sql": sql, "path": "out", "format": "csv"}], "shuffle": shuffle}))
 }
 
 #[test]
 fn sorted_parts_are_even_and_in_name_order() {
-    let folder = Folder::with_numbers(4, 4000);
-    folder
-        .run(&to_folder("SELECT id FROM numbers ORDER BY id DESC", json!({"partitions": 5, "adaptive": false})))
+    let directory = Directory::with_numbers(4, 4000);
+    directory
+        .run(&to_directory("SELECT id FROM numbers ORDER BY id DESC", json!({"partitions": 5, "adaptive": false})))
         .succeeded();
-    assert_eq!(folder.csv_rows("out"), (0..4000).rev().map(|id| id.to_string()).collect::<Vec<_>>());
+    assert_eq!(directory.csv_rows("out"), (0..4000).rev().map(|id| id.to_string()).collect::<Vec<_>>());
 
-    let success: Value = serde_json::from_slice(&fs::read(folder.path("out/_SUCCESS")).unwrap()).unwrap();
+    let success: Value = serde_json::from_slice(&fs::read(directory.path("out/_SUCCESS")).unwrap()).unwrap();
     let listed = success["files"].as_array().unwrap();
-    assert_eq!((listed.len(), folder.files("out").len()), (5, 6));
+    assert_eq!((listed.len(), directory.files("out").len()), (5, 6));
     assert!(listed.iter().all(|file| (600..1000).contains(&file["rows"].as_u64().unwrap())), "{success}");
-    assert!(folder.files("work").is_empty());
+    assert!(directory.files("work").is_empty());
 }
 
 #[test]
 fn a_job_replaces_its_own_output_and_a_failed_run_leaves_it_whole() {
-    let folder = Folder::with_numbers(3, 30);
-    folder.run(&to_folder("SELECT id FROM numbers", json!({}))).succeeded();
-    folder.run(&to_folder("SELECT max(id) AS id FROM numbers", json!({}))).succeeded();
-    assert_eq!(folder.csv_rows("out"), ["29"]);
+    let directory = Directory::with_numbers(3, 30);
+    directory.run(&to_directory("SELECT id FROM numbers", json!({}))).succeeded();
+    directory.run(&to_directory("SELECT max(id) AS id FROM numbers", json!({}))).succeeded();
+    assert_eq!(directory.csv_rows("out"), ["29"]);
 
-    let before = folder.contents("out");
-    let outcome = folder.run(&to_folder("SELECT 1 / (id - 7) AS x FROM numbers", json!({}))).ended(1, &["by zero"]);
+    let before = directory.contents("out");
+    let outcome =
+        directory.run(&to_directory("SELECT 1 / (id - 7) AS x FROM numbers", json!({}))).ended(1, &["by zero"]);
     assert!(outcome.total("taskAttempts") <= outcome.total("tasks"), "an error that cannot go away is not retried");
-    assert_eq!(folder.contents("out"), before);
+    assert_eq!(directory.contents("out"), before);
 
     let mut other_job = shuffle();
-    other_job.arg("run").arg(folder.manifest("other", &to_folder("SELECT 1 AS one", json!({}))));
+    other_job.arg("run").arg(directory.manifest("other", &to_directory("SELECT 1 AS one", json!({}))));
     Run::start(other_job).finish().ended(2, &["test", "overwrite"]);
-    assert_eq!(folder.contents("out"), before);
+    assert_eq!(directory.contents("out"), before);
 }
 
 #[test]
-fn partition_folders_read_back_as_columns_whatever_the_values() {
-    let folder = Folder::with_numbers(3, 60);
+fn partition_directories_read_back_as_columns_whatever_the_values() {
+    let directory = Directory::with_numbers(3, 60);
     let rows = "SELECT id, (['a/b', '..', 'x=y %20', 'é', NULL, 'plain'])[id % 6 + 1] AS tag FROM numbers";
     let outputs = json!([
         {"sql": rows, "path": "out", "partitionBy": ["TAG"]},
         {"sql": format!("{rows} ORDER BY id"), "format": "csv"},
     ]);
-    let written = folder.run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
+    let written = directory.run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
     let inputs = json!({"inputs": [{"name": "back", "path": "out"}]});
-    let read = folder.run(&over_numbers("SELECT id, tag FROM back ORDER BY id", inputs.clone())).succeeded();
+    let read = directory.run(&over_numbers("SELECT id, tag FROM back ORDER BY id", inputs.clone())).succeeded();
     assert_eq!((read.rows().len(), read.rows()), (60, written.rows()));
 
-    // A folder that the filter rules out is not read.
-    let pruned = folder.run(&over_numbers("SELECT count(*) FROM back WHERE tag = 'nowhere'", inputs)).succeeded();
+    // A directory that the filter rules out is not read.
+    let pruned = directory.run(&over_numbers("SELECT count(*) FROM back WHERE tag = 'nowhere'", inputs)).succeeded();
     assert_eq!((pruned.rows(), pruned.of_stage(0, "tasks")), (vec!["0"], 1));
 }
 
@@ -84,13 +85,13 @@ fn every_parquet_type_survives_a_shuffle() {
     let source = Oracle::batches(&sql);
     let source = &source[0];
 
-    let folder = Folder::new();
+    let directory = Directory::new();
     for half in [0, 50] {
         let names = source.schema_ref().fields().iter().map(|field| field.name().clone());
         let halves =
             names.zip(source.columns()).map(|(name, column): (_, &ArrayRef)| (name, column.slice(half, 50), true));
         write_parquet(
-            &folder,
+            &directory,
             &format!("typed/{half}.parquet"),
             &RecordBatch::try_from_iter_with_nullable(halves).unwrap(),
         );
@@ -100,7 +101,7 @@ fn every_parquet_type_survives_a_shuffle() {
         "outputs": [{"sql": "SELECT x.* FROM typed x JOIN typed y ON x.id = y.id ORDER BY x.id", "path": "out"}],
         "shuffle": {"broadcastThreshold": 0, "adaptive": false, "partitions": 3},
     });
-    folder.run(&spec).succeeded();
-    let result = parquet_batches(&folder.files_ending("out", ".parquet"));
+    directory.run(&spec).succeeded();
+    let result = parquet_batches(&directory.files_ending("out", ".parquet"));
     assert_eq!(text_rows(&result), text_rows(&[RecordBatch::clone(source)]));
 }

@@ -8,13 +8,13 @@ use rustix::process::Signal;
 use serde_json::json;
 
 use crate::faults::Held;
-use crate::harness::{Folder, over_numbers, shuffle};
+use crate::harness::{Directory, over_numbers, shuffle};
 
 const MARKUP: &str = r#"</pre></title><img src=x onerror="document.title=1"><script>document.title=2</script>"#;
 
 /// The document, once Chromium has loaded it and run whatever it could.
 fn document(url: &str) -> String {
-    let profile = Folder::new();
+    let profile = Directory::new();
     let mut chromium = Command::new("chromium");
     chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]);
     chromium.args(["--disable-background-networking", "--disable-component-update"]);
@@ -54,7 +54,7 @@ fn the_page_is_served_read_only_and_to_loopback_alone() {
 #[test]
 #[ignore = "needs Chromium"]
 fn browser_a_running_job_shows_its_stages_and_then_its_retries() {
-    let reports = Folder::new();
+    let reports = Directory::new();
     let file = reports.path("job.html");
     let mut held = Held::with(shuffle(), &Held::spec("k", json!({})), &["--report", file.to_str().unwrap()]);
     let live = document(&format!("http://{}/", page_address(&mut held)));
@@ -78,14 +78,14 @@ fn browser_a_running_job_shows_its_stages_and_then_its_retries() {
 #[test]
 #[ignore = "needs Chromium"]
 fn browser_sql_names_and_errors_stay_text_and_skew_stands_out() {
-    let folder = Folder::with_numbers(2, 2000);
+    let directory = Directory::with_numbers(2, 2000);
     let name = "<img src=x>";
     let pipe =
         json!({"from": "hot", "partitionBy": ["key"], "command": ["sh", "-c", r#"echo "$0" >&2; exit 1"#, MARKUP]});
     let steps = json!([{"name": "hot", "sql": "SELECT id, greatest(id, 1900) AS key FROM numbers"}, {"name": name, "pipe": pipe}]);
     let spec = over_numbers(&format!(r#"SELECT line, '{MARKUP}' FROM "{name}""#), json!({"steps": steps}));
-    let (mut command, file) = (shuffle(), folder.path("job.html"));
-    command.arg("run").arg(folder.manifest("</title><script>1</script>", &spec)).arg("--report").arg(&file);
+    let (mut command, file) = (shuffle(), directory.path("job.html"));
+    command.arg("run").arg(directory.manifest("</title><script>1</script>", &spec)).arg("--report").arg(&file);
     crate::harness::Run::start(command).finish().ended(1, &[MARKUP]);
 
     let page = document(&format!("file://{}", file.display()));

@@ -119,8 +119,8 @@ fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
 fn agree_with_datafusion() {
     let seeds = std::env::var("QUERY_SEEDS").unwrap_or_else(|_| "0..3".into());
     let (first, end) = seeds.split_once("..").unwrap();
-    let (folder, mut failed) = (tables(), Vec::new());
-    let oracle = Oracle::new(TABLES.map(|table| (table.to_owned(), folder.path(table))));
+    let (directory, mut failed) = (tables(), Vec::new());
+    let oracle = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
     for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
         let mut random = StdRng::seed_from_u64(seed);
         let shuffle = json!({
@@ -134,7 +134,7 @@ fn agree_with_datafusion() {
         let queries: Vec<String> = queries.filter(is_fair).take(QUERIES_IN_A_JOB).collect();
         let queries: Vec<(&str, &str)> = queries.iter().map(|sql| ("a query", sql.as_str())).collect();
         let spec = json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
-        let job = std::panic::AssertUnwindSafe(|| compare(&folder, &TABLES, &queries, spec));
+        let job = std::panic::AssertUnwindSafe(|| compare(&directory, &TABLES, &queries, spec));
         if std::panic::catch_unwind(job).is_err() {
             eprintln!("that was seed {seed}, with {shuffle}");
             failed.push(seed);

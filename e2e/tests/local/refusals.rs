@@ -2,19 +2,19 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Folder, over_numbers};
+use crate::harness::{Directory, over_numbers};
 
 #[track_caller]
 fn refused(more: Value, causes: &[&str]) {
-    let folder = Folder::with_numbers(2, 10);
-    folder.write("theirs/notes.txt", "not ours");
+    let directory = Directory::with_numbers(2, 10);
+    directory.write("theirs/notes.txt", "not ours");
     let spec = over_numbers("SELECT id FROM numbers", more);
-    folder.manifest("test", &spec);
-    let before = folder.contents("");
-    let outcome = folder.run(&spec).ended(2, causes);
+    directory.manifest("test", &spec);
+    let before = directory.contents("");
+    let outcome = directory.run(&spec).ended(2, causes);
     assert!(outcome.stages().is_empty() && outcome.stdout.is_empty());
-    assert_eq!(folder.contents(""), before);
-    assert!(!folder.path("out").exists() && !folder.path("work").exists());
+    assert_eq!(directory.contents(""), before);
+    assert!(!directory.path("out").exists() && !directory.path("work").exists());
 }
 
 #[track_caller]
@@ -100,7 +100,7 @@ fn a_pipe_by_a_column_that_is_not_there() {
 }
 
 #[test]
-fn an_output_folder_that_is_not_the_jobs_own() {
+fn an_output_directory_that_is_not_the_jobs_own() {
     refused(json!({"outputs": [{"sql": "SELECT 1 AS one", "path": "theirs/"}]}), &["theirs", "overwrite"]);
 }
 
@@ -116,9 +116,9 @@ fn rows_that_the_format_cannot_hold() {
 
 #[test]
 fn a_broadcast_too_large_for_an_executor() {
-    let folder = Folder::with_numbers(1, 10);
-    folder.write("large.txt", format!("{}\n", "x".repeat(1023)).repeat(100 << 10));
+    let directory = Directory::with_numbers(1, 10);
+    directory.write("large.txt", format!("{}\n", "x".repeat(1023)).repeat(100 << 10));
     let more = json!({"broadcasts": [{"name": "large", "path": "large.txt"}], "executors": {"memory": "256Mi"}});
     let spec = over_numbers("SELECT id FROM numbers JOIN large ON text = line", more);
-    folder.run(&spec).ended(2, &["large", "100.", "256.0 MB"]);
+    directory.run(&spec).ended(2, &["large", "100.", "256.0 MB"]);
 }

@@ -23,7 +23,7 @@ pub(crate) struct Answer {
 }
 
 impl Oracle {
-    /// Each table is a Parquet file, or a folder of them.
+    /// Each table is a Parquet file, or a directory of them.
     pub(crate) fn new(tables: impl IntoIterator<Item = (String, PathBuf)>) -> Self {
         let runtime = tokio::runtime::Builder::new_multi_thread().thread_stack_size(64 << 20).build().unwrap();
         let context = SessionContext::new_with_config(SessionConfig::new().with_target_partitions(1));

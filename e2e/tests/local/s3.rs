@@ -13,7 +13,7 @@ use tokio::runtime::Runtime;
 
 use crate::commits::{failing, writing};
 use crate::faults::{Held, MAPS};
-use crate::harness::{Folder, over_numbers, shuffle};
+use crate::harness::{Directory, over_numbers, shuffle};
 use crate::proxy::{self, Harm};
 
 pub(crate) struct Bucket {
@@ -63,13 +63,13 @@ impl Bucket {
 #[test]
 #[ignore = "needs S3"]
 fn every_format_goes_to_s3_and_comes_back() {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(2, 100));
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(2, 100));
     let formats = ["parquet", "csv", "json", "text"];
     let rows = "SELECT text, (['a b', 'c/d%'])[id % 2 + 1] AS tag FROM numbers";
     let outputs = formats
         .map(|format| json!({"sql": rows, "path": bucket.url(format), "format": format, "partitionBy": ["tag"]}));
     for _ in 0..2 {
-        folder.run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
+        directory.run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
     }
     assert_eq!(bucket.keys("csv").len(), 2 + 1, "the second run replaced the first");
 
@@ -78,28 +78,28 @@ fn every_format_goes_to_s3_and_comes_back() {
     let all = formats.map(|format| format!("SELECT * FROM from_{format}")).join(" UNION ALL ");
     let sql = format!("SELECT tag, count(*), count(DISTINCT text) FROM ({all}) GROUP BY tag ORDER BY tag");
     assert_eq!(
-        folder.run(&over_numbers(&sql, json!({"inputs": inputs}))).succeeded().rows(),
+        directory.run(&over_numbers(&sql, json!({"inputs": inputs}))).succeeded().rows(),
         ["a b,200,50", "c/d%,200,50"]
     );
 
     let missing = json!({"inputs": [{"name": "numbers", "path": "s3://no-such-bucket/numbers.csv"}]});
-    folder.run(&over_numbers("SELECT 1", missing)).ended(2, &["no-such-bucket", "NoSuchBucket"]);
+    directory.run(&over_numbers("SELECT 1", missing)).ended(2, &["no-such-bucket", "NoSuchBucket"]);
 }
 
 #[test]
 #[ignore = "needs S3"]
 fn large_map_outputs_and_parts_are_uploaded_in_pieces() {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(1, 2000));
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(1, 2000));
     let mut shuffle = bucket.storage();
     (shuffle["compression"], shuffle["partitions"]) = (json!("none"), json!(1));
     let outputs = json!([{"sql": "SELECT id, repeat(text, 500) AS long FROM numbers ORDER BY id", "path": bucket.url("out"), "format": "csv"}]);
-    let outcome = folder.run(&over_numbers("", json!({"outputs": outputs, "shuffle": shuffle}))).succeeded();
+    let outcome = directory.run(&over_numbers("", json!({"outputs": outputs, "shuffle": shuffle}))).succeeded();
     assert!(outcome.total("bytesReadS3") > 16 << 20 && outcome.total("bytesReadQuic") == 0);
     bucket.assert_no_scratch();
 
     let inputs = json!({"inputs": [{"name": "back", "path": bucket.url("out")}]});
     let outcome =
-        folder.run(&over_numbers("SELECT count(*), sum(id), max(length(long)) FROM back", inputs)).succeeded();
+        directory.run(&over_numbers("SELECT count(*), sum(id), max(length(long)) FROM back", inputs)).succeeded();
     assert!(outcome.rows() == ["2000,1999000,11500"] && outcome.of_stage(0, "tasks") > 1);
 }
 
@@ -121,7 +121,7 @@ fn killing_every_executor_reruns_no_map_task() {
 #[ignore = "needs S3"]
 fn a_failed_run_removes_its_objects_and_those_of_a_killed_one() {
     let bucket = Bucket::new();
-    let Held { folder, run } = Held::new(bucket.storage());
+    let Held { directory, run } = Held::new(bucket.storage());
     run.driver().signal(Signal::KILL);
     let abandoned = format!("{}.more", bucket.keys("scratch")[0]);
     let store = bucket.buckets.bucket(&bucket.name);
@@ -129,15 +129,15 @@ fn a_failed_run_removes_its_objects_and_those_of_a_killed_one() {
 
     let failing =
         over_numbers("SELECT k / (count(*) - count(*)) FROM numbers GROUP BY k", json!({"shuffle": bucket.storage()}));
-    assert!(folder.run(&failing).ended(1, &["by zero"]).total("bytesWritten") > 0);
+    assert!(directory.run(&failing).ended(1, &["by zero"]).total("bytesWritten") > 0);
     bucket.assert_no_scratch();
 }
 
 #[test]
 #[ignore = "needs S3"]
 fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(4, 2000));
-    folder
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(4, 2000));
+    directory
         .run(&over_numbers(
             "",
             json!({"outputs": [{"sql": "SELECT * FROM numbers", "path": bucket.url("in"), "format": "csv"}]}),
@@ -163,7 +163,7 @@ fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
         "shuffle": bucket.storage(),
         "s3": {"endpoint": endpoint},
     });
-    let outcome = folder.run(&over_numbers("", more)).succeeded();
+    let outcome = directory.run(&over_numbers("", more)).succeeded();
     assert_eq!(bucket.result().unwrap(), vec!["1"; 2000]);
     assert_eq!(outcome.total("taskAttempts"), outcome.total("tasks"));
     assert_eq!(done.try_iter().collect::<std::collections::HashSet<_>>().len(), 3);
@@ -173,19 +173,19 @@ fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
 #[test]
 #[ignore = "needs S3"]
 fn a_server_that_keeps_throttling_fails_the_job_with_the_cause() {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(2, 2));
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(2, 2));
     let mut spec = writing("new", &bucket.url("out"));
     let is_part = |head: &str| head.starts_with("PUT") && !head.contains("/lease");
     spec["s3"] = json!({"endpoint": proxy::start(move |head| if is_part(head) { Harm::Throttle } else { Harm::None })});
-    folder.run(&spec).ended(1, &["failed 4 times", "503"]);
+    directory.run(&spec).ended(1, &["failed 4 times", "503"]);
     assert_eq!(bucket.keys("out"), Vec::<String>::new());
 }
 
 /// Kills the driver before the commit's request number `step` reaches the server. Returns what that left in the
-/// folder, or nothing if the commit has fewer.
+/// directory, or nothing if the commit has fewer.
 fn kill_within_a_commit(step: usize) -> Option<Option<Vec<String>>> {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(2, 2));
-    folder.run(&writing("old", &bucket.url("out"))).succeeded();
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(2, 2));
+    directory.run(&writing("old", &bucket.url("out"))).succeeded();
     let (mut writes, (reach, reached)) = (0, mpsc::channel());
     let mut spec = writing("new", &bucket.url("out"));
     spec["s3"]["endpoint"] = json!(proxy::start(move |head| {
@@ -194,7 +194,7 @@ fn kill_within_a_commit(step: usize) -> Option<Option<Vec<String>>> {
         writes += usize::from(is_write && (writes > 0 || line.contains("/_SUCCESS")));
         if writes < step { Harm::None } else { reach.send(()).map_or(Harm::None, |()| Harm::Stall) }
     }));
-    let mut run = folder.start(&spec, &[]);
+    let mut run = directory.start(&spec, &[]);
     crate::harness::eventually("the step", || (reached.try_recv().is_ok() || run.is_over()).then_some(()));
     run.driver().signal(Signal::KILL);
     if run.finish().status.is_some() {
@@ -202,7 +202,7 @@ fn kill_within_a_commit(step: usize) -> Option<Option<Vec<String>>> {
     }
     let (left, [old, new]) = (bucket.result(), [["old0", "old1"], ["new0", "new1"]]);
     assert!(left.as_ref().is_none_or(|rows| *rows == old || *rows == new), "step {step}: {left:?}");
-    folder.run(&failing(&bucket.url("out"))).ended(1, &["by zero"]);
+    directory.run(&failing(&bucket.url("out"))).ended(1, &["by zero"]);
     // The intent is the second write.
     assert_eq!(bucket.result().unwrap(), if step > 2 { new } else { old }, "step {step}");
     assert_eq!(bucket.keys("out").len(), 3, "step {step}");
@@ -223,12 +223,12 @@ fn a_driver_that_is_killed_at_any_step_of_a_commit_loses_nothing() {
 #[test]
 #[ignore = "needs S3"]
 fn keys_that_the_server_refuses_appear_in_no_log_or_report() {
-    let (bucket, folder) = (Bucket::new(), Folder::with_numbers(1, 2));
+    let (bucket, directory) = (Bucket::new(), Directory::with_numbers(1, 2));
     let mut command = shuffle();
     command.envs(["AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"].map(|name| (name, "hush-hush")));
     command.env("RUST_LOG", "shuffle=trace");
-    let page = folder.path("page.html");
-    let run = folder.start_with(command, &writing("new", &bucket.url("out")), &["--report", page.to_str().unwrap()]);
+    let page = directory.path("page.html");
+    let run = directory.start_with(command, &writing("new", &bucket.url("out")), &["--report", page.to_str().unwrap()]);
     let outcome = run.finish().ended(2, &[&bucket.name]);
     let said = [outcome.stdout, outcome.stderr, outcome.report.to_string(), std::fs::read_to_string(page).unwrap()];
     assert!(!said.concat().contains("hush"), "{said:?}");

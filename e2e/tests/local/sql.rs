@@ -2,19 +2,19 @@
 
 use serde_json::json;
 
-use crate::harness::{Folder, Outcome, over_numbers, shuffle};
+use crate::harness::{Directory, Outcome, over_numbers, shuffle};
 
-fn printed(folder: &Folder, tables: &[&str], queries: &[&str]) -> Outcome {
+fn printed(directory: &Directory, tables: &[&str], queries: &[&str]) -> Outcome {
     let input = |file: &&str| json!({"name": file.split('.').next(), "path": file});
     let outputs: Vec<_> = queries.iter().map(|sql| json!({"sql": sql, "format": "csv"})).collect();
-    folder.run(&json!({"inputs": tables.iter().map(input).collect::<Vec<_>>(), "outputs": outputs}))
+    directory.run(&json!({"inputs": tables.iter().map(input).collect::<Vec<_>>(), "outputs": outputs}))
 }
 
 #[test]
 fn names_match_without_regard_to_case_and_keep_their_spelling() {
-    let folder = Folder::new();
-    folder.write("Orders.csv", "OrderID,Unit Price,Größe\n1,10,S\n2,20,M\n");
-    folder.write("notes.jsonl", r#"{"ORDERID": 2, "Meta": {"Author": "x"}, "id": 5, "ID": 6}"#);
+    let directory = Directory::new();
+    directory.write("Orders.csv", "OrderID,Unit Price,Größe\n1,10,S\n2,20,M\n");
+    directory.write("notes.jsonl", r#"{"ORDERID": 2, "Meta": {"Author": "x"}, "id": 5, "ID": 6}"#);
     let queries = [
         r#"SELECT orderid, "unit price", GRÖßE FROM ORDERS WHERE "ORDERID" = 1"#,
         r#"SELECT sum(`Unit Price`) AS Total FROM "orders" JOIN notes USING (orderId) ORDER BY "TOTAL""#,
@@ -23,27 +23,27 @@ fn names_match_without_regard_to_case_and_keep_their_spelling() {
     ];
     let expected = "OrderID,Unit Price,Größe\n1,10,S\nTotal\n20\nwho,id,ID\nx,5,6\n\
         a.OrderID,a.Unit Price,a.Größe,b.OrderID,b.Unit Price,b.Größe\n2,20,M,1,10,S\n";
-    assert_eq!(printed(&folder, &["Orders.csv", "notes.jsonl"], &queries).succeeded().stdout, expected);
+    assert_eq!(printed(&directory, &["Orders.csv", "notes.jsonl"], &queries).succeeded().stdout, expected);
 }
 
 #[test]
 fn sparks_functions_are_there_and_datafusions_keep_their_meaning() {
-    let folder = Folder::new();
-    folder.write("lines.txt", "b  a\nc-12 a\n");
+    let directory = Directory::new();
+    directory.write("lines.txt", "b  a\nc-12 a\n");
     let queries = [
         r"SELECT word, count(*) AS n FROM (SELECT explode(split(line, '\\s+')) AS word FROM lines) GROUP BY 1 ORDER BY 1",
         r"SELECT regexp_extract(line, '-(\d+)', 1) AS digits, hex(17) AS h, concat(NULL, 'x') AS c FROM lines ORDER BY 1",
     ];
     let expected = "word,n\na,2\nb,1\nc-12,1\ndigits,h,c\n,11,x\n12,11,x\n";
-    assert_eq!(printed(&folder, &["lines.txt"], &queries).succeeded().stdout.replace("\"\"", ""), expected);
+    assert_eq!(printed(&directory, &["lines.txt"], &queries).succeeded().stdout.replace("\"\"", ""), expected);
 }
 
 #[test]
 fn explode_names_its_column_as_spark_does_and_a_sample_is_warned_of() {
-    let folder = Folder::new();
-    folder.write("lines.txt", "b a\n");
+    let directory = Directory::new();
+    directory.write("lines.txt", "b a\n");
     let query = "SELECT col FROM (SELECT explode(split(line, ' ')) FROM lines TABLESAMPLE (1 PERCENT)) ORDER BY col";
-    let outcome = printed(&folder, &["lines.txt"], &[query]).succeeded();
+    let outcome = printed(&directory, &["lines.txt"], &[query]).succeeded();
     assert!(outcome.stderr.contains("TABLESAMPLE keeps every row"), "{}", outcome.stderr);
     assert_eq!(outcome.stdout, "col\na\nb\n");
 }
@@ -51,7 +51,7 @@ fn explode_names_its_column_as_spark_does_and_a_sample_is_warned_of() {
 #[test]
 fn a_scalar_subquery_with_several_rows_fails_the_job() {
     let spec = over_numbers("SELECT (SELECT id FROM numbers) AS id", json!({}));
-    Folder::with_numbers(2, 2).run(&spec).ended(1, &["more than one row"]);
+    Directory::with_numbers(2, 2).run(&spec).ended(1, &["more than one row"]);
 }
 
 #[test]
@@ -62,21 +62,21 @@ fn deep_plans_reach_the_executors() {
         {"sql": format!("SELECT max({cases}) AS deepest FROM numbers"), "format": "csv"},
         {"sql": format!("SELECT count(*) AS n FROM numbers t0{joins}"), "format": "csv"},
     ]);
-    let outcome = Folder::with_numbers(2, 100).run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
+    let outcome = Directory::with_numbers(2, 100).run(&over_numbers("", json!({"outputs": outputs}))).succeeded();
     assert_eq!(outcome.stdout, "deepest\n159\nn\n100\n");
 }
 
 #[test]
 fn explain_shows_schemas_stages_and_writers_and_runs_nothing() {
-    let folder = Folder::with_numbers(2, 10);
+    let directory = Directory::with_numbers(2, 10);
     let outputs = json!([{"sql": "SELECT k, count(*) AS n FROM numbers GROUP BY k", "path": "out"}]);
-    let manifest = folder.manifest("test", &over_numbers("", json!({"outputs": outputs})));
+    let manifest = directory.manifest("test", &over_numbers("", json!({"outputs": outputs})));
     let output = shuffle().arg("explain").arg(manifest).output().unwrap();
     let text = String::from_utf8(output.stdout).unwrap();
     for part in ["numbers", "id", "BIGINT", "Stage 0", "Stage 1", "the sort writer", "combine"] {
         assert!(text.contains(part), "{part:?} is not in:\n{text}");
     }
-    assert!(output.status.success() && !folder.path("out").exists());
+    assert!(output.status.success() && !directory.path("out").exists());
 }
 
 #[test]
@@ -85,6 +85,6 @@ fn json_keeps_the_floats_that_it_has_no_number_for() {
         "SELECT CAST(f AS DOUBLE) AS f, [CAST(f AS FLOAT)] AS l FROM (VALUES ('NaN'), ('-inf'), ('0.1'), (NULL)) t(f)";
     let expected =
         r#"{"f":"NaN","l":["NaN"]} {"f":"-Infinity","l":["-Infinity"]} {"f":0.1,"l":[0.1]} {"f":null,"l":[null]} "#;
-    let outcome = Folder::new().run(&json!({"outputs": [{"sql": sql, "format": "json"}]})).succeeded();
+    let outcome = Directory::new().run(&json!({"outputs": [{"sql": sql, "format": "json"}]})).succeeded();
     assert_eq!(outcome.stdout.replace('\n', " "), expected);
 }

@@ -8,10 +8,10 @@ use serde_json::{Value, json};
 use shuffle_credentials::RunCredentials;
 
 use crate::faults::{Held, MAPS, ROWS, assert_each_row_once, waiting};
-use crate::harness::{Folder, Run, shuffle};
+use crate::harness::{Directory, Run, shuffle};
 
 struct Pods {
-    folder: Folder,
+    directory: Directory,
 }
 
 struct Attempt {
@@ -22,30 +22,30 @@ struct Attempt {
 
 impl Pods {
     fn new(shuffle: Value) -> Self {
-        let folder = Folder::with_numbers(MAPS as usize, ROWS);
+        let directory = Directory::with_numbers(MAPS as usize, ROWS);
         let mut spec = Held::spec("k", shuffle);
-        spec["volumes"] = json!([{"mountPath": folder.path(""), "claimName": "data"}]);
+        spec["volumes"] = json!([{"mountPath": directory.path(""), "claimName": "data"}]);
         for run in ["ours", "theirs"] {
             let RunCredentials { driver, executor } = RunCredentials::generate().unwrap();
-            driver.save(&folder.path(run)).and(executor.save(&folder.path(run).join("executor"))).unwrap();
+            driver.save(&directory.path(run)).and(executor.save(&directory.path(run).join("executor"))).unwrap();
         }
-        fs::rename(folder.manifest("test", &spec), folder.path("ours/job.json")).unwrap();
-        Self { folder }
+        fs::rename(directory.manifest("test", &spec), directory.path("ours/job.json")).unwrap();
+        Self { directory }
     }
 
     fn executor(&self, driver: Ipv4Addr, credentials: &str) -> Run {
-        let (mut command, own) = (shuffle(), Folder::new());
+        let (mut command, own) = (shuffle(), Directory::new());
         command.args(["executor", "--listen=127.0.0.1:0", &format!("--driver={driver}:7337")]);
         command.arg("--name").arg(own.path("")).arg("--work-dir").arg(own.path("work"));
-        command.arg("--credentials").arg(self.folder.path(credentials).join("executor"));
+        command.arg("--credentials").arg(self.directory.path(credentials).join("executor"));
         Run::spawn(command, own)
     }
 
     fn attempt(&self, number: u32) -> Attempt {
         let [b, c, d] = [(); 3].map(|()| rand::random_range(1..255));
-        let (address, mut command, own) = (Ipv4Addr::new(127, b, c, d), shuffle(), Folder::new());
+        let (address, mut command, own) = (Ipv4Addr::new(127, b, c, d), shuffle(), Directory::new());
         command.args(["driver", "--run=run", &format!("--attempt={number}"), &format!("--ip={address}")]);
-        command.arg("--run-dir").arg(self.folder.path("ours")).arg("--work-dir").arg(own.path(""));
+        command.arg("--run-dir").arg(self.directory.path("ours")).arg("--work-dir").arg(own.path(""));
         // The verdict takes the report's place.
         command.arg("--verdict").arg(own.path("report.json"));
         Attempt {
@@ -56,15 +56,15 @@ impl Pods {
     }
 
     fn held_attempt(&self, number: u32) -> Attempt {
-        let before = waiting(&self.folder);
+        let before = waiting(&self.directory);
         let mut attempt = self.attempt(number);
-        let new = || waiting(&self.folder).into_iter().filter(|program| !before.contains(program)).count();
+        let new = || waiting(&self.directory).into_iter().filter(|program| !before.contains(program)).count();
         attempt.driver.until("two more reducers wait", |_| new() == 2);
         attempt
     }
 
     fn succeed(&self, attempt: Attempt) -> Value {
-        self.folder.write("open", "");
+        self.directory.write("open", "");
         let mut verdict = attempt.driver.finish().succeeded().report;
         verdict["totals"].take()
     }
@@ -76,10 +76,10 @@ fn an_old_driver_that_is_still_alive_cannot_commit() {
     let (old, new) = (pods.held_attempt(0), pods.held_attempt(1));
     pods.succeed(new);
     old.driver.finish().ended(1, &["_staging"]);
-    assert_each_row_once(&pods.folder);
-    let before = pods.folder.contents("out");
+    assert_each_row_once(&pods.directory);
+    let before = pods.directory.contents("out");
     assert_eq!(pods.succeed(pods.attempt(2))["tasks"], 0, "a later attempt finds the run's _SUCCESS");
-    assert_eq!(pods.folder.contents("out"), before);
+    assert_eq!(pods.directory.contents("out"), before);
 }
 
 #[test]
@@ -103,12 +103,12 @@ mod s3 {
             let pods = Pods::new(bucket.storage());
             pods.held_attempt(0).driver.driver().signal(Signal::KILL);
             if is_changed {
-                let file = pods.folder.path("numbers/000.csv");
+                let file = pods.directory.path("numbers/000.csv");
                 fs::write(&file, fs::read_to_string(&file).unwrap().replace("marker", "MARKER")).unwrap();
             }
             let totals = pods.succeed(pods.attempt(1));
             assert_eq!(totals["taskAttempts"], 6 + if is_changed { MAPS } else { 0 });
-            assert_each_row_once(&pods.folder);
+            assert_each_row_once(&pods.directory);
             bucket.assert_no_scratch();
         }
     }

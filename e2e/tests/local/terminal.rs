@@ -5,7 +5,7 @@ use std::process::Stdio;
 use serde_json::json;
 
 use crate::faults::Held;
-use crate::harness::{Folder, over_numbers, shuffle, shuffle_under};
+use crate::harness::{Directory, over_numbers, shuffle, shuffle_under};
 
 #[test]
 fn a_terminal_gets_a_bar_for_each_running_stage_and_a_pipe_gets_lines() {
@@ -28,10 +28,10 @@ fn a_terminal_gets_a_bar_for_each_running_stage_and_a_pipe_gets_lines() {
 
 #[test]
 fn advice_appears_only_when_the_figures_call_for_it() {
-    let folder = Folder::with_numbers(2, 30_000);
+    let directory = Directory::with_numbers(2, 30_000);
     let advice = |sql: &str, memory: &str| {
         let more = json!({"executors": {"memory": memory, "cores": 1}, "shuffle": {"compression": "none"}});
-        let outcome = folder.run(&over_numbers(sql, more)).succeeded();
+        let outcome = directory.run(&over_numbers(sql, more)).succeeded();
         outcome.stderr.lines().filter(|line| line.starts_with("advice: ")).collect::<String>()
     };
     let by = |key: &str| {
@@ -55,20 +55,20 @@ fn help_has_examples_and_completions_know_the_flags() {
 
 #[test]
 fn a_report_never_replaces_the_manifest() {
-    let folder = Folder::with_numbers(1, 1);
-    let manifest = folder.path("job.yaml");
+    let directory = Directory::with_numbers(1, 1);
+    let manifest = directory.path("job.yaml");
     let outcome =
-        folder.start(&over_numbers("SELECT 1", json!({})), &["--report", manifest.to_str().unwrap()]).finish();
+        directory.start(&over_numbers("SELECT 1", json!({})), &["--report", manifest.to_str().unwrap()]).finish();
     assert!(outcome.status == Some(2) && manifest.metadata().unwrap().len() > 0, "{}", outcome.stderr);
 }
 
 #[test]
 fn a_guess_at_a_code_page_is_said_unless_it_is_named() {
-    let folder = Folder::new();
-    folder.write("t.csv", b"city\nK\xf6ln und M\xfclheim\n");
+    let directory = Directory::new();
+    directory.write("t.csv", b"city\nK\xf6ln und M\xfclheim\n");
     for (options, is_said) in [(json!({}), true), (json!({"encoding": "windows-1252"}), false)] {
         let inputs = json!({"inputs": [{"name": "t", "path": "t.csv", "options": options}]});
-        let outcome = folder.run(&over_numbers("SELECT city FROM t", inputs)).succeeded();
+        let outcome = directory.run(&over_numbers("SELECT city FROM t", inputs)).succeeded();
         assert_eq!(
             (outcome.rows(), outcome.stderr.contains("taken for windows-1252")),
             (vec!["Köln und Mülheim"], is_said)

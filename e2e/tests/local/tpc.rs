@@ -6,19 +6,21 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use crate::answers::compare;
-use crate::harness::Folder;
+use crate::harness::Directory;
 
 fn compare_suite(suite: &str, queries: usize, shuffle: Value) {
     let root = PathBuf::from(std::env::var("SHUFFLE_TEST_TPC").expect("run this through scripts/test")).join(suite);
-    let names = |folder: &str| {
-        let mut names: Vec<_> =
-            fs::read_dir(root.join(folder)).unwrap().map(|it| it.unwrap().file_name().into_string().unwrap()).collect();
+    let names = |directory: &str| {
+        let mut names: Vec<_> = fs::read_dir(root.join(directory))
+            .unwrap()
+            .map(|it| it.unwrap().file_name().into_string().unwrap())
+            .collect();
         names.sort();
         names
     };
-    let (folder, tables, files) = (Folder::new(), names("tables"), names("queries"));
+    let (directory, tables, files) = (Directory::new(), names("tables"), names("queries"));
     for table in &tables {
-        std::os::unix::fs::symlink(root.join("tables").join(table), folder.path(table)).unwrap();
+        std::os::unix::fs::symlink(root.join("tables").join(table), directory.path(table)).unwrap();
     }
     let texts: Vec<String> =
         files.iter().map(|file| fs::read_to_string(root.join("queries").join(file)).unwrap()).collect();
@@ -26,7 +28,7 @@ fn compare_suite(suite: &str, queries: usize, shuffle: Value) {
     assert_eq!(all.len(), queries);
     let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
     for some in all.chunks(11) {
-        compare(&folder, &tables, some, json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}}));
+        compare(&directory, &tables, some, json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}}));
     }
 }
 

@@ -93,7 +93,7 @@ fields! {
     Input {
         /// The table's name in SQL.
         name: String,
-        /// A file, folder or glob: s3:// or a file system path.
+        /// A file, directory or glob: s3:// or a file system path.
         path: String;
         /// Default: from the extension.
         format: InputFormat,
@@ -132,7 +132,7 @@ fields! {
     Broadcast {
         /// The table's name in SQL, and the file's in $SHUFFLE_BROADCAST_DIR.
         name: String;
-        /// A file, folder or glob.
+        /// A file, directory or glob.
         path: String,
         /// Inline text, in place of a path.
         value: String,
@@ -178,13 +178,13 @@ fields! {
     Output {
         /// A query.
         sql: String;
-        /// A folder. Without one, the rows are printed.
+        /// A directory. Without one, the rows are printed.
         path: String,
         /// Default: parquet with a path, and table without.
         format: OutputFormat,
-        /// Columns that become Hive-style folders.
+        /// Columns that become Hive-style directories.
         partition_by: Vec<String>,
-        /// Whether to write to a folder that holds more than this job's own output.
+        /// Whether to write to a directory that holds more than this job's own output.
         overwrite: bool,
     }
 }

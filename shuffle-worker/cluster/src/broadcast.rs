@@ -119,15 +119,15 @@ impl Registry {
 #[derive(Clone)]
 pub(crate) struct Copies {
     pub(crate) executor: ExecutorId,
-    pub(crate) folder: PathBuf,
+    pub(crate) directory: PathBuf,
     pub(crate) driver: Connection,
     pub(crate) peers: Arc<Peers>,
     pub(crate) runtime: Handle,
     pub(crate) fetched: Arc<Mutex<HashMap<BroadcastId, Arc<OnceCell<()>>>>>,
 }
 
-pub(crate) fn copy_path(folder: &Path, id: BroadcastId) -> PathBuf {
-    folder.join(format!("broadcast_{id}"))
+pub(crate) fn copy_path(directory: &Path, id: BroadcastId) -> PathBuf {
+    directory.join(format!("broadcast_{id}"))
 }
 
 impl Copies {
@@ -142,7 +142,7 @@ impl Copies {
     }
 
     async fn try_fetch(&self, id: BroadcastId) -> io::Result<()> {
-        let path = copy_path(&self.folder, id);
+        let path = copy_path(&self.directory, id);
         let mut directions = self.driver.request(&Request::Locate { broadcast: id, executor: self.executor }).await?;
         let offer: BroadcastOffer = directions.receiver.receive().await?;
         let request = Request::Broadcast(id);
@@ -168,6 +168,6 @@ impl BroadcastSource for Copies {
         let fetched = self.runtime.spawn(async move { once.get_or_try_init(|| copies.fetch(id)).await.copied() });
         let fetched = fetched.await.unwrap_or_else(|error| Err(error.into()));
         fetched.map_err(|error| TaskFailure::from_io("cannot fetch a broadcast", &error))?;
-        Ok(copy_path(&self.folder, id))
+        Ok(copy_path(&self.directory, id))
     }
 }

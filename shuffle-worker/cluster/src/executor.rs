@@ -58,7 +58,7 @@ pub async fn run_executor(
     let peers = Arc::new(Peers::new(endpoint.clone()));
     let broadcasts = Arc::new(Copies {
         executor,
-        folder: work_dir.clone(),
+        directory: work_dir.clone(),
         driver: connection.clone(),
         peers: Arc::clone(&peers),
         runtime: tokio::runtime::Handle::current(),
@@ -72,7 +72,7 @@ pub async fn run_executor(
         engine,
         driver: connection.clone(),
         peers,
-        folder: work_dir.clone(),
+        directory: work_dir.clone(),
         outbox: outbox.clone(),
         overlaps,
     };
@@ -116,15 +116,15 @@ async fn connect(endpoint: &Endpoint, driver: SocketAddr) -> io::Result<Connecti
 }
 
 async fn serve(
-    folder: PathBuf,
+    directory: PathBuf,
     blocks: ExtentServer,
     request: Request,
     Stream { mut sender, .. }: Stream,
 ) -> io::Result<()> {
     let path = match request {
         Request::Extents(extents) => return blocks.send(sender, extents).await,
-        Request::File(file) => folder.join(file.name()),
-        Request::Broadcast(id) => copy_path(&folder, id),
+        Request::File(file) => directory.join(file.name()),
+        Request::Broadcast(id) => copy_path(&directory, id),
         _ => return Err(io::Error::other("only the driver answers this")),
     };
     send_file(&mut sender, &path).await.map(drop)
@@ -135,7 +135,7 @@ struct Worker {
     engine: Arc<dyn TaskEngine>,
     driver: Connection,
     peers: Arc<Peers>,
-    folder: PathBuf,
+    directory: PathBuf,
     outbox: mpsc::UnboundedSender<ToDriver>,
     /// For tasks that store their files after they have given up their slots.
     overlaps: Arc<Semaphore>,
@@ -203,7 +203,7 @@ impl Worker {
 
     async fn adopt(&self, from: ExecutorId, address: SocketAddr, files: Vec<ShuffleFile>) -> io::Result<()> {
         for file in files {
-            self.peers.download(from, address, &Request::File(file), &self.folder.join(file.name())).await?;
+            self.peers.download(from, address, &Request::File(file), &self.directory.join(file.name())).await?;
         }
         Ok(())
     }

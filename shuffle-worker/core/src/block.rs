@@ -33,7 +33,7 @@ impl ShuffleFile {
         *attempt
     }
 
-    /// Its name within an executor's shuffle folder.
+    /// Its name within an executor's shuffle directory.
     pub fn name(&self) -> String {
         match self {
             Self::Data { shuffle, attempt } => format!("shuffle_{shuffle}_{attempt}_0.data"),

@@ -76,5 +76,5 @@ pub trait Buckets: Send + Sync + fmt::Debug {
     async fn abort_uploads(&self, bucket: &str, prefix: &object_store::path::Path) -> object_store::Result<()>;
 }
 
-/// Stands for NULL in the name of a partition folder.
+/// Stands for NULL in the name of a partition directory.
 pub const HIVE_NULL: &str = "__HIVE_DEFAULT_PARTITION__";

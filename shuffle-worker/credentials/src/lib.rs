@@ -13,7 +13,7 @@ use rcgen::{
 /// The name in the driver's certificate. Executors take orders from no other.
 pub const DRIVER_NAME: &str = "driver.shufflejob.invalid";
 pub const EXECUTOR_NAME: &str = "executor.shufflejob.invalid";
-/// The names of the files in a folder of credentials, in the order of [`Credentials::contents`].
+/// The names of the files in a directory of credentials, in the order of [`Credentials::contents`].
 pub const FILES: [&str; 3] = ["ca.crt", "tls.crt", "tls.key"];
 
 /// One identity, in PEM.
@@ -54,19 +54,19 @@ impl Credentials {
         [&self.authority, &self.certificate, &self.key]
     }
 
-    pub fn load(folder: &Path) -> io::Result<Self> {
-        let [authority, certificate, key] = FILES.map(|file| fs::read_to_string(folder.join(file)));
+    pub fn load(directory: &Path) -> io::Result<Self> {
+        let [authority, certificate, key] = FILES.map(|file| fs::read_to_string(directory.join(file)));
         Ok(Self { authority: authority?, certificate: certificate?, key: key? })
     }
 
-    pub fn save(&self, folder: &Path) -> io::Result<()> {
-        fs::create_dir_all(folder)?;
+    pub fn save(&self, directory: &Path) -> io::Result<()> {
+        fs::create_dir_all(directory)?;
         FILES.into_iter().zip(self.contents()).try_for_each(|(file, content)| {
             OpenOptions::new()
                 .write(true)
                 .create_new(true)
                 .mode(0o600)
-                .open(folder.join(file))?
+                .open(directory.join(file))?
                 .write_all(content.as_bytes())
         })
     }

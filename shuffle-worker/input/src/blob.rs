@@ -38,9 +38,9 @@ pub(crate) enum Version {
 
 impl Version {
     pub(crate) fn of_file(path: &std::path::Path, metadata: &Metadata) -> io::Result<Self> {
-        // The kubelet keeps such files in a folder whose name begins with two dots, and none is larger.
+        // The kubelet keeps such files in a directory whose name begins with two dots, and none is larger.
         let is_projected = metadata.len() <= 1 << 20
-            && path.canonicalize()?.iter().any(|folder| folder.as_encoded_bytes().starts_with(b".."));
+            && path.canonicalize()?.iter().any(|directory| directory.as_encoded_bytes().starts_with(b".."));
         Ok(if is_projected { Self::of_content(&std::fs::read(path)?) } else { Self::modified(metadata) })
     }
 

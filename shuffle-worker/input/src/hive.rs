@@ -1,4 +1,4 @@
-//! Folders named `key=value`, which become columns.
+//! Directories named `key=value`, which become columns.
 
 use arrow::array::{ArrayRef, StringArray};
 use arrow::datatypes::Field;
@@ -8,11 +8,11 @@ use shuffle_core::HIVE_NULL;
 use crate::Result;
 use crate::cell::{Conversion, Kind, convert};
 
-/// The keys and values in a file's path below its table's folder.
+/// The keys and values in a file's path below its table's directory.
 pub(crate) fn parse(path: &str) -> Vec<(String, Option<String>)> {
     let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let folders = path.rsplit_once('/').map_or("", |(folders, _)| folders).split('/');
-    let pairs = folders.filter_map(|folder| folder.split_once('=')).filter(|(key, _)| !key.is_empty());
+    let directories = path.rsplit_once('/').map_or("", |(directories, _)| directories).split('/');
+    let pairs = directories.filter_map(|directory| directory.split_once('=')).filter(|(key, _)| !key.is_empty());
     pairs.map(|(key, value)| (decode(key), (value != HIVE_NULL).then(|| decode(value)))).collect()
 }
 

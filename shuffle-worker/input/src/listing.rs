@@ -1,4 +1,4 @@
-//! The files that a path names: one file, all below a folder, or those that match a glob.
+//! The files that a path names: one file, all below a directory, or those that match a glob.
 
 use std::fs;
 use std::io::ErrorKind;
@@ -14,11 +14,11 @@ use crate::blob::Version;
 use crate::error::refuse;
 use crate::{Blob, InputError, Result};
 
-/// Folders within folders. It ends a loop of symbolic links.
+/// Directories within directories. It ends a loop of symbolic links.
 const DEEPEST: usize = 32;
 
 pub struct Listing {
-    /// In name order, each with its path below the folder. That is empty if the path names the file itself.
+    /// In name order, each with its path below the directory. That is empty if the path names the file itself.
     pub files: Vec<(String, Blob)>,
     /// What is read, for the check that no output lies there: the path, or for a glob each file.
     pub footprint: Vec<Place>,
@@ -38,11 +38,11 @@ pub fn list(place: &Place, buckets: &dyn Buckets) -> Result<Listing> {
         files.sort_by(|a, b| a.0.cmp(&b.0));
         return Ok(Listing { files, footprint: vec![place.clone()] });
     }
-    // A folder that exists is taken as it is, even with a bracket in its name.
-    let exists = |folder: &str| matches!(place, Place::File(_)) && Path::new(folder).is_dir();
-    let folder_ends = whole.match_indices('/').map(|(slash, _)| slash + 1);
+    // A directory that exists is taken as it is, even with a bracket in its name.
+    let exists = |directory: &str| matches!(place, Place::File(_)) && Path::new(directory).is_dir();
+    let directory_ends = whole.match_indices('/').map(|(slash, _)| slash + 1);
     let is_glob = |text: &str| text.contains(['*', '?', '[', '{']);
-    let root = folder_ends.take_while(|end| !is_glob(&whole[..*end]) || exists(&whole[..*end])).last().unwrap_or(0);
+    let root = directory_ends.take_while(|end| !is_glob(&whole[..*end]) || exists(&whole[..*end])).last().unwrap_or(0);
     let (root, pattern) = whole.split_at(root);
     if !is_glob(pattern) {
         return refuse(format!("{place} does not exist"));

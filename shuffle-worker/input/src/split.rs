@@ -27,7 +27,7 @@ pub(crate) enum Layout {
 pub(crate) enum Source {
     /// With its place, and the file's spelling if that differs.
     File(usize, Option<String>),
-    Folder(Option<String>),
+    Directory(Option<String>),
     /// The file lacks it.
     Missing,
 }
@@ -68,10 +68,10 @@ impl Split {
             InputError { line, ..error }.in_file(&place)
         };
         let schema = Arc::new(spec.schema.project(&spec.columns)?);
-        let in_folder = |column: &usize| matches!(self.sources[*column], Source::Folder(_));
-        let stored: Vec<usize> = spec.columns.iter().copied().filter(|column| !in_folder(column)).collect();
+        let in_directory = |column: &usize| matches!(self.sources[*column], Source::Directory(_));
+        let stored: Vec<usize> = spec.columns.iter().copied().filter(|column| !in_directory(column)).collect();
         let constant = |column: &usize| match &self.sources[*column] {
-            Source::Folder(value) => hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some),
+            Source::Directory(value) => hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some),
             _ => Ok(None),
         };
         let constants = spec.columns.iter().map(constant).collect::<Result<Vec<_>>>().map_err(&locate)?;

@@ -42,14 +42,14 @@ pub struct TableSize {
 }
 
 pub struct Table {
-    /// The files' columns, and then those of the folders.
+    /// The files' columns, and then those of the directories.
     pub schema: SchemaRef,
     pub footprint: Vec<Place>,
     files: Vec<(File, Vec<Source>)>,
     inferred: bool,
 }
 
-type Folders = Vec<(String, Option<String>)>;
+type Directories = Vec<(String, Option<String>)>;
 
 impl Table {
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
@@ -57,10 +57,10 @@ impl Table {
         let format = spec.format.map_or_else(|| format_of(&files, &spec.place), Ok)?;
         spec.options.check(format, spec.schema.is_some())?;
         files.retain(|(_, blob)| blob.size > 0);
-        let folders: Vec<Folders> = files.iter().map(|(path, _)| hive::parse(path)).collect();
-        let is_folder = |name: &str| folders.iter().flatten().any(|(key, _)| folded(key) == folded(name));
+        let directories: Vec<Directories> = files.iter().map(|(path, _)| hive::parse(path)).collect();
+        let is_directory = |name: &str| directories.iter().flatten().any(|(key, _)| folded(key) == folded(name));
         let declared = spec.schema.as_ref().map(|schema| {
-            Schema::new(schema.fields().iter().filter(|field| !is_folder(field.name())).cloned().collect::<Fields>())
+            Schema::new(schema.fields().iter().filter(|field| !is_directory(field.name())).cloned().collect::<Fields>())
         });
         if format == Format::Text
             && declared
@@ -89,20 +89,20 @@ impl Table {
         if fields.is_empty() {
             return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.place));
         }
-        let mut folder_kinds: Vec<(&str, Kind)> = Vec::new();
-        for (key, value) in folders.iter().flatten() {
-            match folder_kinds.iter_mut().find(|(known, _)| folded(known) == folded(key)) {
+        let mut directory_kinds: Vec<(&str, Kind)> = Vec::new();
+        for (key, value) in directories.iter().flatten() {
+            match directory_kinds.iter_mut().find(|(known, _)| folded(known) == folded(key)) {
                 Some((_, kind)) => *kind = kind.and(hive::kind(value.as_deref())),
-                None => folder_kinds.push((key, hive::kind(value.as_deref()))),
+                None => directory_kinds.push((key, hive::kind(value.as_deref()))),
             }
         }
-        for (key, kind) in folder_kinds {
+        for (key, kind) in directory_kinds {
             if position(fields.iter().map(|field| field.name().as_str()), key).is_none() {
                 fields.push(Field::new(key, kind.data_type(), true));
             }
         }
-        let files = examined.into_iter().zip(&folders).map(|(file, folders)| {
-            let sources = sources(&fields, &file, folders);
+        let files = examined.into_iter().zip(&directories).map(|(file, directories)| {
+            let sources = sources(&fields, &file, directories);
             (file, sources)
         });
         Ok(Self {
@@ -139,12 +139,12 @@ impl Table {
         self.files.iter().zip(kept).filter(|(_, kept)| **kept).map(|(file, _)| file)
     }
 
-    /// A row for each file, with the columns that come from the folders of them all.
-    pub fn folder_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
+    /// A row for each file, with the columns that come from the directories of them all.
+    pub fn directory_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
         let (mut columns, mut arrays) = (Vec::new(), Vec::new());
         for (column, field) in self.schema.fields().iter().enumerate() {
             let values = self.files.iter().map(|(_, sources)| match &sources[column] {
-                Source::Folder(value) => Some(value.as_deref()),
+                Source::Directory(value) => Some(value.as_deref()),
                 _ => None,
             });
             if let Some(values) = values.collect() {
@@ -277,14 +277,14 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
     Ok(all.into_iter().map(field).collect())
 }
 
-fn sources(fields: &[Field], file: &File, folders: &Folders) -> Vec<Source> {
+fn sources(fields: &[Field], file: &File, directories: &Directories) -> Vec<Source> {
     let source = |field: &Field| {
         let is_anothers = |name: &str| name != field.name() && fields.iter().any(|other| other.name() == name);
         let in_file = position(file.columns.iter().map(|column| column.name.as_str()), field.name());
         match in_file.map(|at| (at, &file.columns[at].name)).filter(|(_, name)| !is_anothers(name)) {
             Some((at, name)) => Source::File(at, Some(name.clone()).filter(|name| name != field.name())),
-            None => match position(folders.iter().map(|(key, _)| key.as_str()), field.name()) {
-                Some(at) => Source::Folder(folders[at].1.clone()),
+            None => match position(directories.iter().map(|(key, _)| key.as_str()), field.name()) {
+                Some(at) => Source::Directory(directories[at].1.clone()),
                 None => Source::Missing,
             },
         }

@@ -29,14 +29,14 @@ fn read_with(
     adjust: impl FnOnce(&mut InputSpec),
     meanwhile: impl FnOnce(&std::path::Path),
 ) -> Result<Read, String> {
-    let (folder, runtime) = (tempfile::TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
+    let (directory, runtime) = (tempfile::TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
     let _context = runtime.enter();
     for (name, content) in files {
-        let path = folder.path().join(name);
+        let path = directory.path().join(name);
         std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, content)).unwrap();
     }
     let mut spec = InputSpec {
-        place: Place::File(folder.path().join(path)),
+        place: Place::File(directory.path().join(path)),
         format: None,
         schema: None,
         options: Options::default(),
@@ -45,7 +45,7 @@ fn read_with(
     let buckets = Arc::new(S3Buckets::new(S3Settings::default()));
     let table = Table::discover(&spec, &*buckets).map_err(|error| error.to_string())?;
     let tasks = table.tasks(&vec![true; table.file_count()], 8, &*buckets).unwrap();
-    meanwhile(folder.path());
+    meanwhile(directory.path());
     let columns = (0..table.schema.fields().len()).collect();
     let spec = ReadSpec { schema: table.schema.clone(), columns, batch_rows: 1000, row_groups: None, buckets };
     let mut rows = Vec::new();
@@ -150,7 +150,7 @@ fn a_stray_quote_loses_no_text_and_joins_no_rows() {
 }
 
 #[test]
-fn columns_are_matched_by_name_across_files_and_folders() {
+fn columns_are_matched_by_name_across_files_and_directories() {
     let files: [(&str, &[u8]); 5] = [
         ("day=2026-01-01/tag=a%2Fb/1.csv", b"id,Name\n1,x\n"),
         ("day=2026-01-02/tag=__HIVE_DEFAULT_PARTITION__/2.csv", b"NAME,extra,id\ny,true,2.5\n"),
@@ -332,11 +332,11 @@ fn a_schema_and_options_override_what_is_detected() {
 fn a_file_that_changes_or_goes_after_it_was_listed_is_an_error() {
     let files: [(&str, &[u8]); 1] = [("t.txt", b"before\n")];
     assert_refused(
-        read_with(&files, "", |_| (), |folder| std::fs::write(folder.join("t.txt"), "afterwards\n").unwrap()),
+        read_with(&files, "", |_| (), |directory| std::fs::write(directory.join("t.txt"), "afterwards\n").unwrap()),
         &["t.txt", "changed"],
     );
     assert_refused(
-        read_with(&files, "", |_| (), |folder| std::fs::remove_file(folder.join("t.txt")).unwrap()),
+        read_with(&files, "", |_| (), |directory| std::fs::remove_file(directory.join("t.txt")).unwrap()),
         &["disappeared"],
     );
     assert_refused(read_with(&files, "*.csv", |_| (), |_| ()), &["no file matches"]);
@@ -350,9 +350,9 @@ fn a_file_of_a_config_map_is_known_by_its_content_as_each_pod_has_its_own_copy()
             &[(name, b"a\n1\n")],
             name,
             |_| (),
-            |folder| {
-                std::fs::write(folder.join(name), copy).unwrap();
-                std::fs::File::open(folder.join(name)).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
+            |directory| {
+                std::fs::write(directory.join(name), copy).unwrap();
+                std::fs::File::open(directory.join(name)).unwrap().set_modified(std::time::UNIX_EPOCH).unwrap();
             },
         )
     };

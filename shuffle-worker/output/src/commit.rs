@@ -1,7 +1,7 @@
 //! The commit: record the intent, remove `_SUCCESS`, publish the new parts, delete the old, write `_SUCCESS`.
 //!
 //! Anyone can finish a commit from its intent. A driver is fenced by deleting first its lease and then its staging
-//! folder. It checks its lease after it has written its intent, so either it stops, or its successor sees the intent.
+//! directory. It checks its lease after it has written its intent, so either it stops, or its successor sees the intent.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use shuffle_core::Place;
 
-use crate::folder::Folder;
+use crate::directory::Directory;
 use crate::lease::Lease;
 use crate::{Destination, Format, Owner, StagedPart, Staging};
 
@@ -42,7 +42,7 @@ pub(crate) struct PublishedFile {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Intent {
     pub(crate) success: Success,
-    /// The name in the staging folder of each file of `success`.
+    /// The name in the staging directory of each file of `success`.
     staged: Vec<String>,
     pub(crate) replaces: Vec<String>,
 }
@@ -71,7 +71,7 @@ impl Success {
 pub struct Claim {
     destination: Destination,
     stage: String,
-    /// The folders that did not exist before, innermost first.
+    /// The directories that did not exist before, innermost first.
     created: Vec<PathBuf>,
     _lease: Lease,
 }
@@ -85,7 +85,7 @@ impl Destination {
         };
         let Owner { run, attempt, .. } = &self.owner;
         let stage = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
-        let lease = Lease::take(&self.folder, &format!("{stage}/{LEASE}")).await?;
+        let lease = Lease::take(&self.directory, &format!("{stage}/{LEASE}")).await?;
         let claim = Claim { destination: self, stage, created, _lease: lease };
         match claim.clear_the_way().await {
             Ok(()) => Ok(claim),
@@ -104,15 +104,15 @@ impl Claim {
     }
 
     async fn clear_the_way(&self) -> Result<()> {
-        let Destination { folder, owner, place, .. } = &self.destination;
+        let Destination { directory, owner, place, .. } = &self.destination;
         for other in self.destination.stages().await?.into_iter().filter(|other| other.path != self.stage) {
             let lease = format!("{}/{LEASE}", other.path);
             if other.run == owner.run {
                 ensure!(other.attempt < owner.attempt, "a later attempt of this run has taken over {place}");
-            } else if Lease::is_held(folder, &lease).await? {
+            } else if Lease::is_held(directory, &lease).await? {
                 bail!("another run of this job is writing to {place}; wait for it, or stop it");
             }
-            folder.delete(&[lease]).await?;
+            directory.delete(&[lease]).await?;
             if let Some(intent) = self.destination.intent(&other.path).await? {
                 tracing::info!("finishing an interrupted commit in {place}");
                 self.carry_out(&other.path, &intent).await?;
@@ -124,13 +124,13 @@ impl Claim {
 
     /// `parts` are those of the accepted attempts, in the order of the result.
     pub async fn commit(&self, format: Format, mut parts: Vec<StagedPart>) -> Result<Committed> {
-        let Destination { folder, owner, place, overwrite } = &self.destination;
+        let Destination { directory, owner, place, overwrite } = &self.destination;
         self.check_lease().await?;
         // One empty file stays if there is no other, to show the columns.
         if parts.iter().any(|part| part.rows > 0) {
             parts.retain(|part| part.rows > 0);
         }
-        let present: BTreeMap<String, u64> = folder.list("").await?.into_iter().collect();
+        let present: BTreeMap<String, u64> = directory.list("").await?.into_iter().collect();
         if let Some(part) =
             parts.iter().find(|part| present.get(&format!("{}/{}", self.stage, part.name)) != Some(&part.bytes))
         {
@@ -141,7 +141,7 @@ impl Claim {
         let file = |(number, part): (usize, &StagedPart)| PublishedFile {
             name: format!(
                 "{}part-{number:0digits$}-{}-{}.{}",
-                part.folder,
+                part.directory,
                 owner.run,
                 owner.attempt,
                 format.extension()
@@ -158,58 +158,65 @@ impl Claim {
         replaces.retain(|old| success.files.iter().all(|new| new.name != *old));
         let intent = Intent { success, staged: parts.into_iter().map(|part| part.name).collect(), replaces };
 
-        folder.write(&format!("{}/{SUCCESS}", self.stage), serde_json::to_vec_pretty(&intent.success)?).await?;
-        folder.write(&format!("{}/{INTENT}", self.stage), serde_json::to_vec(&intent)?).await?;
+        directory.write(&format!("{}/{SUCCESS}", self.stage), serde_json::to_vec_pretty(&intent.success)?).await?;
+        directory.write(&format!("{}/{INTENT}", self.stage), serde_json::to_vec(&intent)?).await?;
         self.carry_out(&self.stage, &intent).await?;
         Ok(intent.success.totals())
     }
 
     /// Each step may be done again.
     async fn carry_out(&self, stage: &str, intent: &Intent) -> Result<()> {
-        let Destination { folder, place, .. } = &self.destination;
+        let Destination { directory, place, .. } = &self.destination;
         ensure!(intent.success.version == VERSION, "a later release began a commit in {place}; use it to finish that");
         let is_done = self.destination.success().await?.as_ref() == Some(&intent.success);
         self.check_lease().await?;
         if is_done {
             return Ok(());
         }
-        match folder {
-            // A driver that was fenced just now has no folder to move it to.
-            Folder::Local(root) => match std::fs::rename(root.join(SUCCESS), root.join(&self.stage).join("replaced")) {
-                Err(error) if error.kind() != std::io::ErrorKind::NotFound => bail!("cannot remove {SUCCESS}: {error}"),
-                _ => folder.sync([SUCCESS])?,
-            },
-            Folder::S3 { .. } => folder.delete(&[SUCCESS.to_owned()]).await?,
+        match directory {
+            // A driver that was fenced just now has no directory to move it to.
+            Directory::Local(root) => {
+                match std::fs::rename(root.join(SUCCESS), root.join(&self.stage).join("replaced")) {
+                    Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
+                        bail!("cannot remove {SUCCESS}: {error}")
+                    }
+                    _ => directory.sync([SUCCESS])?,
+                }
+            }
+            Directory::S3 { .. } => directory.delete(&[SUCCESS.to_owned()]).await?,
         }
 
         let moves = intent.staged.iter().zip(&intent.success.files);
         let moves: Vec<_> = moves
-            .map(|(staged, file)| async move { folder.publish(&format!("{stage}/{staged}"), &file.name).await })
+            .map(|(staged, file)| async move { directory.publish(&format!("{stage}/{staged}"), &file.name).await })
             .collect();
         stream::iter(moves).buffer_unordered(PUBLISHED_AT_ONCE).try_collect::<Vec<bool>>().await?;
-        let present: BTreeMap<String, u64> = folder.list("").await?.into_iter().collect();
+        let present: BTreeMap<String, u64> = directory.list("").await?.into_iter().collect();
         if let Some(file) = intent.success.files.iter().find(|file| present.get(&file.name) != Some(&file.bytes)) {
             bail!("{} is missing from {place}; delete {stage} there, and run the job with overwrite: true", file.name);
         }
-        folder.sync(intent.success.files.iter().map(|file| file.name.as_str()))?;
+        directory.sync(intent.success.files.iter().map(|file| file.name.as_str()))?;
 
-        folder.delete(&intent.replaces).await?;
-        folder.sync(intent.replaces.iter().map(String::as_str))?;
+        directory.delete(&intent.replaces).await?;
+        directory.sync(intent.replaces.iter().map(String::as_str))?;
         self.check_lease().await?;
-        ensure!(folder.publish(&format!("{stage}/{SUCCESS}"), SUCCESS).await?, "another driver has taken over {place}");
-        folder.sync([SUCCESS])
+        ensure!(
+            directory.publish(&format!("{stage}/{SUCCESS}"), SUCCESS).await?,
+            "another driver has taken over {place}"
+        );
+        directory.sync([SUCCESS])
     }
 
     async fn check_lease(&self) -> Result<()> {
-        let lease = self.destination.folder.read(&format!("{}/{LEASE}", self.stage)).await?;
+        let lease = self.destination.directory.read(&format!("{}/{LEASE}", self.stage)).await?;
         ensure!(lease.is_some(), "another driver has taken over {}", self.destination.place);
         Ok(())
     }
 
     /// The intent goes first, as it must never outlive the files that it names.
     async fn remove_stage(&self, stage: &str) -> Result<()> {
-        self.destination.folder.delete(&[format!("{stage}/{INTENT}")]).await?;
-        self.destination.folder.remove(stage).await
+        self.destination.directory.delete(&[format!("{stage}/{INTENT}")]).await?;
+        self.destination.directory.remove(stage).await
     }
 
     /// Removes what was staged, unless a commit is half done: that is left for the next run to finish.
@@ -220,13 +227,14 @@ impl Claim {
             return Ok(());
         }
         self.remove_stage(&self.stage).await?;
-        self.created.iter().take_while(|folder| std::fs::remove_dir(folder).is_ok()).for_each(drop);
+        self.created.iter().take_while(|directory| std::fs::remove_dir(directory).is_ok()).for_each(drop);
         Ok(())
     }
 }
 
-/// Whether it is a `part-*` file at the top or in partition folders.
+/// Whether it is a `part-*` file at the top or in partition directories.
 fn is_part(name: &str) -> bool {
     let mut components = name.rsplit('/');
-    components.next().is_some_and(|file| file.starts_with("part-")) && components.all(|folder| folder.contains('='))
+    components.next().is_some_and(|file| file.starts_with("part-"))
+        && components.all(|directory| directory.contains('='))
 }

@@ -1,4 +1,4 @@
-//! Whether a job may write to a folder. Nothing here changes it.
+//! Whether a job may write to a directory. Nothing here changes it.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -8,16 +8,16 @@ use shuffle_core::{Buckets, Place};
 
 use crate::Owner;
 use crate::commit::{Committed, INTENT, Intent, STAGING, SUCCESS, Success};
-use crate::folder::Folder;
+use crate::directory::Directory;
 
 pub struct Destination {
     pub(crate) place: Place,
-    pub(crate) folder: Folder,
+    pub(crate) directory: Directory,
     pub(crate) owner: Owner,
     pub(crate) overwrite: bool,
 }
 
-/// The staging folder of one driver of this job.
+/// The staging directory of one driver of this job.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Stage {
     pub(crate) path: String,
@@ -26,15 +26,15 @@ pub(crate) struct Stage {
 }
 
 impl Destination {
-    /// Refuses a folder that holds anything but this job's own output, unless `overwrite` is set.
+    /// Refuses a directory that holds anything but this job's own output, unless `overwrite` is set.
     pub async fn check(place: &Place, owner: &Owner, overwrite: bool, buckets: &Arc<dyn Buckets>) -> Result<Self> {
-        let folder = Folder::new(place, buckets);
-        let destination = Self { place: place.clone(), folder, owner: owner.clone(), overwrite };
+        let directory = Directory::new(place, buckets);
+        let destination = Self { place: place.clone(), directory, owner: owner.clone(), overwrite };
         if let Place::File(path) = place {
             let existing = path.ancestors().find(|path| path.exists()).unwrap_or(path);
-            ensure!(existing.is_dir(), "{} is a file, and an output is a folder", existing.display());
+            ensure!(existing.is_dir(), "{} is a file, and an output is a directory", existing.display());
         }
-        let files = destination.folder.list("").await?;
+        let files = destination.directory.list("").await?;
         let own = destination.own_files().await?;
         let stages = format!("{STAGING}/{}.", owner.job_key());
         let foreign =
@@ -45,7 +45,7 @@ impl Destination {
                 _ if foreign.starts_with(STAGING) => "the unfinished output of another job".to_owned(),
                 _ => format!("{foreign}, which this job did not write"),
             };
-            bail!("{place} holds {what}; choose another folder, or set overwrite: true");
+            bail!("{place} holds {what}; choose another directory, or set overwrite: true");
         }
         Ok(destination)
     }
@@ -59,13 +59,13 @@ impl Destination {
 
     /// `None` also for the `_SUCCESS` of another program.
     pub(crate) async fn success(&self) -> Result<Option<Success>> {
-        Ok(self.folder.read(SUCCESS).await?.and_then(|content| serde_json::from_slice(&content).ok()))
+        Ok(self.directory.read(SUCCESS).await?.and_then(|content| serde_json::from_slice(&content).ok()))
     }
 
     pub(crate) async fn intent(&self, stage: &str) -> Result<Option<Intent>> {
         let name = format!("{stage}/{INTENT}");
         let parse = |content: Vec<u8>| serde_json::from_slice(&content).with_context(|| format!("cannot read {name}"));
-        self.folder.read(&name).await?.map(parse).transpose()
+        self.directory.read(&name).await?.map(parse).transpose()
     }
 
     pub(crate) async fn stages(&self) -> Result<BTreeSet<Stage>> {
@@ -75,7 +75,7 @@ impl Destination {
             let (run, attempt) = name.strip_prefix(&job)?.strip_prefix('.')?.rsplit_once('.')?;
             Some(Stage { path: format!("{STAGING}/{name}"), run: run.to_owned(), attempt: attempt.parse().ok()? })
         };
-        Ok(self.folder.list(STAGING).await?.into_iter().filter_map(stage).collect())
+        Ok(self.directory.list(STAGING).await?.into_iter().filter_map(stage).collect())
     }
 
     /// The files of this job's last result, and of any commit of its that was cut short.

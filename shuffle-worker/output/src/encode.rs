@@ -34,7 +34,7 @@ impl Format {
     }
 }
 
-/// Refuses rows that the format cannot hold. The columns at `partition_by` become folders.
+/// Refuses rows that the format cannot hold. The columns at `partition_by` become directories.
 pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> Result<()> {
     let mut names = BTreeSet::new();
     for (at, field) in schema.fields().iter().enumerate() {
@@ -42,7 +42,7 @@ pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> 
         ensure!(names.insert(name) || format == Format::Table, "two columns are named {name}; rename one with AS");
         if data_type.is_nested() && (partition_by.contains(&at) || format == Format::Csv) {
             bail!(
-                "{name} is a {data_type}, which fits in neither CSV nor a folder's name; use parquet or json, or cast it"
+                "{name} is a {data_type}, which fits in neither CSV nor a directory's name; use parquet or json, or cast it"
             );
         }
     }

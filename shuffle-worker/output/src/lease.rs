@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use object_store::{ObjectStoreExt, PutMode};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::folder::{Folder, found_object, key};
+use crate::directory::{Directory, found_object, key};
 
 const RENEWAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
@@ -21,9 +21,9 @@ pub(crate) struct Lease {
 }
 
 impl Lease {
-    pub(crate) async fn take(folder: &Folder, name: &str) -> Result<Self> {
-        match folder {
-            Folder::Local(root) => {
+    pub(crate) async fn take(directory: &Directory, name: &str) -> Result<Self> {
+        match directory {
+            Directory::Local(root) => {
                 let path = root.join(name);
                 let file = fs::create_dir_all(path.parent().unwrap_or(root)).and_then(|()| File::create(&path));
                 let file = file.with_context(|| format!("cannot write to {}", root.display()))?;
@@ -31,7 +31,7 @@ impl Lease {
                 let _ = file.lock();
                 Ok(Self { _lock: Some(file), _renewal: None })
             }
-            Folder::S3 { store, prefix, .. } => {
+            Directory::S3 { store, prefix, .. } => {
                 let (store, key) = (store.clone(), key(prefix, name)?);
                 found_object(store.put(&key, "0".into()).await)?;
                 let renew = async move {
@@ -49,11 +49,11 @@ impl Lease {
     }
 
     /// On S3 this watches the lease until it is renewed or expires.
-    pub(crate) async fn is_held(folder: &Folder, name: &str) -> Result<bool> {
-        match folder {
-            Folder::Local(root) => Ok(File::open(root.join(name))
+    pub(crate) async fn is_held(directory: &Directory, name: &str) -> Result<bool> {
+        match directory {
+            Directory::Local(root) => Ok(File::open(root.join(name))
                 .is_ok_and(|file| matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock)))),
-            Folder::S3 { store, prefix, .. } => {
+            Directory::S3 { store, prefix, .. } => {
                 let key = key(prefix, name)?;
                 let Some(first) = found_object(store.head(&key).await)? else { return Ok(false) };
                 if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > LONG_EXPIRED) {

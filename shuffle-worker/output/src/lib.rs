@@ -1,11 +1,11 @@
 //! Writes a job's outputs and commits them, on a file system or on S3. docs/inputs-and-outputs.md has the protocol.
 //!
-//! A folder with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed.
+//! A directory with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed.
 
 mod commit;
 mod destination;
+mod directory;
 mod encode;
-mod folder;
 mod json;
 mod lease;
 mod overlap;

@@ -1,4 +1,4 @@
-//! A task's share of an output, written to the staging folder.
+//! A task's share of an output, written to the staging directory.
 
 use std::fs::File;
 use std::io::BufWriter;
@@ -19,7 +19,7 @@ use crate::Format;
 use crate::encode::Encoder;
 use crate::part_file::PartFile;
 
-const MAX_FOLDER_NAME: usize = 255;
+const MAX_DIRECTORY_NAME: usize = 255;
 /// What Hive escapes, and a few more that some file systems refuse.
 const ESCAPED: &AsciiSet = &CONTROLS
     .add(b'"')
@@ -56,7 +56,7 @@ impl Staging {
 pub struct StagedPart {
     pub(crate) name: String,
     /// Empty, or such as `day=2026-01-01/`.
-    pub(crate) folder: String,
+    pub(crate) directory: String,
     pub(crate) rows: u64,
     pub(crate) bytes: u64,
 }
@@ -66,7 +66,7 @@ pub struct PartWriter {
     pub staging: Staging,
     pub format: Format,
     pub schema: SchemaRef,
-    /// The columns that become folders.
+    /// The columns that become directories.
     pub partition_by: Vec<usize>,
     pub attempt: AttemptId,
     pub buckets: Arc<dyn Buckets>,
@@ -82,7 +82,7 @@ struct OpenPart {
 }
 
 impl PartWriter {
-    /// With `even_if_empty`, an output that has no partition folders gets a file in any case.
+    /// With `even_if_empty`, an output that has no partition directories gets a file in any case.
     /// Storing the last part is left to the caller, on a thread that may block.
     pub async fn write<E: From<TaskFailure>>(
         &self,
@@ -112,13 +112,13 @@ impl PartWriter {
         };
         let rows = batch.project(&self.kept_columns())?;
         for run in runs.into_iter().filter(|run| !run.is_empty()) {
-            let folder = folder_of(&keys, run.start)?;
-            if let Some(finished) = open.take_if(|open| open.part.folder != folder) {
+            let directory = directory_of(&keys, run.start)?;
+            if let Some(finished) = open.take_if(|open| open.part.directory != directory) {
                 self.close(finished, parts)?.await?;
             }
             let current = match open {
                 Some(current) => current,
-                None => open.insert(self.open(folder, parts.len())?),
+                None => open.insert(self.open(directory, parts.len())?),
             };
             current.encoder.write(&rows.slice(run.start, run.len()))?;
             current.part.rows += run.len() as u64;
@@ -126,21 +126,21 @@ impl PartWriter {
         Ok(())
     }
 
-    fn open(&self, folder: String, number: usize) -> Result<OpenPart> {
+    fn open(&self, directory: String, number: usize) -> Result<OpenPart> {
         let name = format!("{}-{number}", self.attempt);
-        // The staging folder is never created here: a driver that was fenced has lost it for good.
+        // The staging directory is never created here: a driver that was fenced has lost it for good.
         let path = match &self.staging.0 {
             Place::File(staging) => staging.join(&name),
             Place::S3 { .. } => self.scratch.join(format!("part_{name}")),
         };
         let file = File::create(&path).with_context(|| {
-            format!("cannot create {}, in a folder that the driver and all executors must share", path.display())
+            format!("cannot create {}, in a directory that the driver and all executors must share", path.display())
         })?;
         let file = PartFile::new(file, matches!(self.staging.0, Place::File(_)));
         let schema = SchemaRef::new(self.schema.project(&self.kept_columns())?);
         let encoder = Encoder::new(self.format, &schema, BufWriter::with_capacity(256 << 10, file), self.memory)?;
         Ok(OpenPart {
-            part: StagedPart { name, folder, rows: 0, bytes: 0 },
+            part: StagedPart { name, directory, rows: 0, bytes: 0 },
             encoder,
             path: TempPath::try_from_path(path)?,
         })
@@ -158,7 +158,7 @@ impl PartWriter {
                     path.keep()?;
                 }
                 Place::S3 { bucket, key } => {
-                    upload(&path, &*buckets.bucket(&bucket), &crate::folder::key(&key, "")?).await?
+                    upload(&path, &*buckets.bucket(&bucket), &crate::directory::key(&key, "")?).await?
                 }
             }
             Ok(())
@@ -167,8 +167,8 @@ impl PartWriter {
     }
 }
 
-fn folder_of(keys: &RecordBatch, row: usize) -> Result<String> {
-    let mut folder = String::new();
+fn directory_of(keys: &RecordBatch, row: usize) -> Result<String> {
+    let mut directory = String::new();
     for (field, column) in keys.schema_ref().fields().iter().zip(keys.columns()) {
         let value = match column.logical_nulls() {
             Some(nulls) if nulls.is_null(row) => HIVE_NULL.to_owned(),
@@ -177,14 +177,14 @@ fn folder_of(keys: &RecordBatch, row: usize) -> Result<String> {
         // Readers skip names that start so.
         let name = format!("{}={value}", escape(field.name(), |name| name.starts_with(['_', '.'])));
         ensure!(
-            name.len() <= MAX_FOLDER_NAME,
-            "a value of {} is too long for a folder's name, at {} bytes; partition by something shorter",
+            name.len() <= MAX_DIRECTORY_NAME,
+            "a value of {} is too long for a directory's name, at {} bytes; partition by something shorter",
             field.name(),
             value.len()
         );
-        folder += &(name + "/");
+        directory += &(name + "/");
     }
-    Ok(folder)
+    Ok(directory)
 }
 
 /// Text that would be mistaken for something else has its first byte escaped too. Letters of any script stay.

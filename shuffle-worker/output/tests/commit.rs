@@ -14,16 +14,16 @@ use tempfile::TempDir;
 struct Site {
     place: Place,
     buckets: Arc<dyn Buckets>,
-    folder: TempDir,
+    directory: TempDir,
 }
 
 impl Site {
     fn local() -> Self {
-        let folder = TempDir::new().unwrap();
+        let directory = TempDir::new().unwrap();
         Self {
-            place: Place::File(folder.path().join("out")),
+            place: Place::File(directory.path().join("out")),
             buckets: Arc::new(S3Buckets::new(S3Settings::default())),
-            folder,
+            directory,
         }
     }
 
@@ -45,7 +45,7 @@ impl Site {
                 partition_by: Vec::new(),
                 attempt: AttemptId(attempt),
                 buckets: self.buckets.clone(),
-                scratch: self.folder.path().to_owned(),
+                scratch: self.directory.path().to_owned(),
                 memory: 1 << 20,
             };
             let (written, storing) =
@@ -63,7 +63,7 @@ impl Site {
     }
 
     fn path(&self, name: &str) -> std::path::PathBuf {
-        self.folder.path().join("out").join(name)
+        self.directory.path().join("out").join(name)
     }
 
     /// The names at the top, but each part's content in place of its name.
@@ -85,7 +85,7 @@ impl Site {
 }
 
 #[tokio::test]
-async fn overwrite_deletes_only_parts_and_the_folders_that_this_empties() {
+async fn overwrite_deletes_only_parts_and_the_directories_that_this_empties() {
     let site = Site::local();
     for file in ["notes.txt", "part-7", "day=1/part-0", "day=2/part-0", "day=2/keep", "other/part-0", "_SUCCESS"] {
         fs::create_dir_all(site.path(file).parent().unwrap()).and_then(|()| fs::write(site.path(file), "")).unwrap();
@@ -173,7 +173,7 @@ mod s3 {
             Site {
                 place: Place::S3 { bucket, key: "out".into() },
                 buckets: Arc::new(buckets),
-                folder: TempDir::new().unwrap(),
+                directory: TempDir::new().unwrap(),
             },
             store,
         )

@@ -44,13 +44,13 @@ impl std::fmt::Debug for Files {
 }
 
 impl Files {
-    /// For each file, whether its folders leave room for a row that passes.
+    /// For each file, whether its directories leave room for a row that passes.
     fn files_passing(&self, state: &dyn Session, filters: &[Filter]) -> Result<Vec<bool>> {
-        let (columns, values) = self.table.folder_values().map_err(external)?;
+        let (columns, values) = self.table.directory_values().map_err(external)?;
         let schema = Arc::new(self.schema.project(&columns)?);
-        let is_of_folders =
+        let is_of_directories =
             |filter: &&Filter| filter.column_refs().iter().all(|column| schema.index_of(&column.name).is_ok());
-        let passing = conjunction(filters.iter().filter(is_of_folders).cloned()).and_then(|filter| {
+        let passing = conjunction(filters.iter().filter(is_of_directories).cloned()).and_then(|filter| {
             let filter = state.create_physical_expr(filter, &DFSchema::try_from(Arc::clone(&schema)).ok()?).ok()?;
             // A filter that fails here may not fail on the rows that reach it.
             filter.evaluate(&relabel(&values, &schema).ok()?).ok()?.into_array(values.num_rows()).ok()

@@ -70,7 +70,7 @@ pub(crate) struct Executor {
     /// Made for the first task, so that an executor which gets none stays small.
     session: OnceCell<SessionState>,
     join_tables: LatestTables,
-    broadcast_folders: tokio::sync::Mutex<BTreeMap<u32, Arc<OnceCell<()>>>>,
+    broadcast_directories: tokio::sync::Mutex<BTreeMap<u32, Arc<OnceCell<()>>>>,
 }
 
 /// What a task's operators find in their context.
@@ -100,8 +100,9 @@ impl Engine {
             object_store::path::Path::parse(prefix).map(|prefix| Durable { store: buckets.bucket(bucket), prefix })
         });
         let storage = Storage::new(setup.shuffle.clone(), setup.key.as_ref(), services.clone(), durable.transpose()?)?;
-        let (session, join_tables, broadcast_folders) = Default::default();
-        let executor = Executor { setup, services, storage, buckets, reaper, session, join_tables, broadcast_folders };
+        let (session, join_tables, broadcast_directories) = Default::default();
+        let executor =
+            Executor { setup, services, storage, buckets, reaper, session, join_tables, broadcast_directories };
         Ok(Self { executor: Arc::new(executor), compute, tasks: TaskTracker::new() })
     }
 
@@ -178,25 +179,25 @@ impl Executor {
         sink.fill(stage.sink, &plan, rows).await
     }
 
-    /// A folder with each of `files` under its name.
-    pub(crate) async fn broadcast_folder(&self, files: &[(String, Published)]) -> Result<PathBuf, TaskFailure> {
+    /// A directory with each of `files` under its name.
+    pub(crate) async fn broadcast_directory(&self, files: &[(String, Published)]) -> Result<PathBuf, TaskFailure> {
         // A job that starts over publishes its files again.
         let edition = files.first().map_or(0, |(_, value)| value.id.0);
-        let folder = self.services.shuffle_dir.join(format!("broadcasts_{edition}"));
-        let once = Arc::clone(self.broadcast_folders.lock().await.entry(edition).or_default());
-        let failed = |error| TaskFailure::from_io(&format!("cannot fill {}", folder.display()), &error);
+        let directory = self.services.shuffle_dir.join(format!("broadcasts_{edition}"));
+        let once = Arc::clone(self.broadcast_directories.lock().await.entry(edition).or_default());
+        let failed = |error| TaskFailure::from_io(&format!("cannot fill {}", directory.display()), &error);
         let fill = || async {
-            let _ = std::fs::remove_dir_all(&folder);
-            std::fs::create_dir_all(&folder).map_err(failed)?;
+            let _ = std::fs::remove_dir_all(&directory);
+            std::fs::create_dir_all(&directory).map_err(failed)?;
             for (name, value) in files {
-                let (copy, link) = (self.services.broadcasts.file(value.id).await?, folder.join(name));
-                std::fs::create_dir_all(link.parent().unwrap_or(&folder))
+                let (copy, link) = (self.services.broadcasts.file(value.id).await?, directory.join(name));
+                std::fs::create_dir_all(link.parent().unwrap_or(&directory))
                     .and_then(|()| std::fs::hard_link(copy, link))
                     .map_err(failed)?;
             }
             Ok(())
         };
-        once.get_or_try_init(fill).await.map(|()| folder.clone())
+        once.get_or_try_init(fill).await.map(|()| directory.clone())
     }
 }
 

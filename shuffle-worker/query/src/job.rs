@@ -83,7 +83,7 @@ impl Job {
         })
     }
 
-    /// Takes the output folders and the shuffle storage. An error refuses the job. Call [`Self::release`] in any case.
+    /// Takes the output directories and the shuffle storage. An error refuses the job. Call [`Self::release`] in any case.
     pub async fn claim(&mut self, build: &str) -> Result<EngineSetup> {
         for destination in std::mem::take(&mut self.destinations) {
             self.claims
@@ -206,7 +206,7 @@ fn check_overlaps(definition: &JobDefinition, program: &Program) -> Result<()> {
     for (name, place) in definition.storage.iter().map(|place| ("the shuffle storage".to_owned(), place)).chain(outputs)
     {
         if let Some((other, other_place)) = taken.iter().find(|(_, other)| overlaps(place, other)) {
-            bail!("{name} ({place}) overlaps {other} ({other_place}); give it a folder of its own");
+            bail!("{name} ({place}) overlaps {other} ({other_place}); give it a directory of its own");
         }
         taken.push((name, place));
     }

@@ -18,9 +18,9 @@ use twox_hash::XxHash3_64;
 use crate::failure::external;
 use crate::nodes::relabel;
 
-/// A new file, which goes when the folder does.
-pub(crate) fn create_in(folder: &Path) -> Result<(File, PathBuf)> {
-    Ok(tempfile::Builder::new().prefix("rows-").tempfile_in(folder)?.keep().map_err(|error| error.error)?)
+/// A new file, which goes when the directory does.
+pub(crate) fn create_in(directory: &Path) -> Result<(File, PathBuf)> {
+    Ok(tempfile::Builder::new().prefix("rows-").tempfile_in(directory)?.keep().map_err(|error| error.error)?)
 }
 
 pub(crate) async fn write(

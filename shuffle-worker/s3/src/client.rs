@@ -86,18 +86,18 @@ impl Buckets for S3Buckets {
     }
 
     async fn abort_uploads(&self, bucket: &str, prefix: &Path) -> object_store::Result<()> {
-        let folder = Object { bucket: bucket.into(), key: format!("{prefix}/") };
+        let directory = Object { bucket: bucket.into(), key: format!("{prefix}/") };
         self.run(|client| async move {
-            let mut list = client.list_multipart_uploads().bucket(&*folder.bucket).prefix(&folder.key);
+            let mut list = client.list_multipart_uploads().bucket(&*directory.bucket).prefix(&directory.key);
             loop {
-                let page = list.clone().send().await.map_err(|error| folder.error(&error))?;
+                let page = list.clone().send().await.map_err(|error| directory.error(&error))?;
                 for upload in page.uploads() {
-                    let abort = client.abort_multipart_upload().bucket(&*folder.bucket).set_key(upload.key.clone());
+                    let abort = client.abort_multipart_upload().bucket(&*directory.bucket).set_key(upload.key.clone());
                     match abort
                         .set_upload_id(upload.upload_id.clone())
                         .send()
                         .await
-                        .map_err(|error| folder.error(&error))
+                        .map_err(|error| directory.error(&error))
                     {
                         Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
                         Err(error) => return Err(error),

@@ -43,12 +43,12 @@ impl S3Store {
     fn pages(&self, prefix: Option<&Path>, delimited: bool) -> BoxStream<'static, Result<ListResult>> {
         let key =
             prefix.filter(|prefix| !prefix.as_ref().is_empty()).map_or_else(String::new, |prefix| format!("{prefix}/"));
-        let (folder, buckets) = (Object { bucket: Arc::clone(&self.bucket), key }, self.buckets.clone());
+        let (directory, buckets) = (Object { bucket: Arc::clone(&self.bucket), key }, self.buckets.clone());
         let next = move |token: Option<Option<String>>| {
-            let (folder, buckets) = (folder.clone(), buckets.clone());
+            let (directory, buckets) = (directory.clone(), buckets.clone());
             async move {
                 let Some(token) = token else { return Ok(None) };
-                buckets.run(move |client| page(client, folder, token, delimited)).await.map(Some)
+                buckets.run(move |client| page(client, directory, token, delimited)).await.map(Some)
             }
         };
         stream::try_unfold(Some(None), next).boxed()
@@ -58,15 +58,19 @@ impl S3Store {
 /// With the token for the next page, if there is one.
 async fn page(
     client: aws_sdk_s3::Client,
-    folder: Object,
+    directory: Object,
     token: Option<String>,
     delimited: bool,
 ) -> Result<(ListResult, Option<Option<String>>)> {
-    let request = client.list_objects_v2().bucket(&*folder.bucket).prefix(&folder.key).set_continuation_token(token);
-    let page =
-        request.set_delimiter(delimited.then(|| "/".to_owned())).send().await.map_err(|error| folder.error(&error))?;
+    let request =
+        client.list_objects_v2().bucket(&*directory.bucket).prefix(&directory.key).set_continuation_token(token);
+    let page = request
+        .set_delimiter(delimited.then(|| "/".to_owned()))
+        .send()
+        .await
+        .map_err(|error| directory.error(&error))?;
     let prefixes = page.common_prefixes().iter().filter_map(|prefix| prefix.prefix()).map(Path::parse);
-    // Keys that end in a slash only stand for folders.
+    // Keys that end in a slash only stand for directories.
     let objects =
         page.contents().iter().filter_map(|object| Some((object.key().filter(|key| !key.ends_with('/'))?, object)));
     let objects = objects.map(|(key, object)| {

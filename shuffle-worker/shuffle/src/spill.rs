@@ -20,14 +20,14 @@ use crate::{FrameSplitter, Result, error};
 /// bounds them. It has no name, so nothing is left of it however the process ends.
 pub struct SpillFile {
     file: Arc<File>,
-    folder: PathBuf,
+    directory: PathBuf,
     length: AtomicU64,
 }
 
 impl SpillFile {
-    pub fn new(folder: &Path) -> Result<Arc<Self>> {
-        let file = tempfile::tempfile_in(folder).map_err(error::disk(folder))?;
-        Ok(Arc::new(Self { file: Arc::new(file), folder: folder.to_owned(), length: AtomicU64::new(0) }))
+    pub fn new(directory: &Path) -> Result<Arc<Self>> {
+        let file = tempfile::tempfile_in(directory).map_err(error::disk(directory))?;
+        Ok(Arc::new(Self { file: Arc::new(file), directory: directory.to_owned(), length: AtomicU64::new(0) }))
     }
 
     pub fn length(&self) -> u64 {
@@ -36,12 +36,12 @@ impl SpillFile {
 
     pub fn append(&self, frames: &[u8]) -> Result<()> {
         let offset = self.length.fetch_add(frames.len() as u64, SeqCst);
-        self.file.write_all_at(frames, offset).map_err(error::disk(&self.folder))
+        self.file.write_all_at(frames, offset).map_err(error::disk(&self.directory))
     }
 
     pub(crate) fn pieces(&self, range: Range<u64>) -> impl Iterator<Item = Result<Bytes>> + Send + use<> {
-        let folder = self.folder.clone();
-        pieces(Arc::clone(&self.file), range).map(move |piece| piece.map_err(error::disk(&folder)))
+        let directory = self.directory.clone();
+        pieces(Arc::clone(&self.file), range).map(move |piece| piece.map_err(error::disk(&directory)))
     }
 
     /// Each frame in `range`, as `decode` reads it.

@@ -71,22 +71,22 @@ pub async fn receive_file(receiver: &mut Receiver, path: &Path) -> io::Result<Ve
     Ok(checksums)
 }
 
-/// Answers [`crate::Request::Extents`] from the files in a folder.
+/// Answers [`crate::Request::Extents`] from the files in a directory.
 #[derive(Clone)]
 pub struct ExtentServer {
-    folder: PathBuf,
+    directory: PathBuf,
     room: Arc<Semaphore>,
 }
 
 impl ExtentServer {
-    pub fn new(folder: PathBuf) -> Self {
-        Self { folder, room: Arc::new(Semaphore::new(SERVED_AT_ONCE_BYTES)) }
+    pub fn new(directory: PathBuf) -> Self {
+        Self { directory, room: Arc::new(Semaphore::new(SERVED_AT_ONCE_BYTES)) }
     }
 
     pub async fn send(&self, mut sender: Sender, extents: Vec<Extent>) -> io::Result<()> {
         let _room = self.room.acquire_many(total_length(&extents).unwrap_or(0) as u32).await;
-        let folder = self.folder.clone();
-        let read = tokio::task::spawn_blocking(move || read_extents(&folder, &extents)).await?;
+        let directory = self.directory.clone();
+        let read = tokio::task::spawn_blocking(move || read_extents(&directory, &extents)).await?;
         let answer: ExtentsAnswer = read.as_ref().map(drop).map_err(Clone::clone);
         sender.send(&answer).await?;
         sender.0.write_all_chunks(&mut read.unwrap_or_default()).await.map_err(with_cause)?;
@@ -101,10 +101,10 @@ fn total_length(extents: &[Extent]) -> Option<usize> {
     (total <= MAX_FETCH_BYTES as u64 && extents.len() <= MAX_FETCH_EXTENTS).then_some(total as usize)
 }
 
-fn read_extents(folder: &Path, extents: &[Extent]) -> Result<Vec<Bytes>, (usize, String)> {
+fn read_extents(directory: &Path, extents: &[Extent]) -> Result<Vec<Bytes>, (usize, String)> {
     total_length(extents).ok_or((0, "the request asks for too much at once".to_owned()))?;
     let read = |(at, extent): (usize, &Extent)| {
-        let file = std::fs::File::open(folder.join(extent.file.name()));
+        let file = std::fs::File::open(directory.join(extent.file.name()));
         let content = file.and_then(|file| read_at(&file, extent.offset, extent.length as usize));
         content.map(Bytes::from).map_err(|error| (at, format!("{}: {error}", extent.file.name())))
     };

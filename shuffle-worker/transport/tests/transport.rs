@@ -22,12 +22,12 @@ fn endpoint(credentials: &Credentials) -> Endpoint {
 
 /// An executor that has one file.
 fn server(credentials: &Credentials) -> SocketAddr {
-    let (folder, endpoint) = (Arc::new(TempDir::new().unwrap()), endpoint(credentials));
-    std::fs::write(folder.path().join(FILE.name()), "0123456789").unwrap();
+    let (directory, endpoint) = (Arc::new(TempDir::new().unwrap()), endpoint(credentials));
+    std::fs::write(directory.path().join(FILE.name()), "0123456789").unwrap();
     let address = endpoint.address().unwrap();
-    let files = ExtentServer::new(folder.path().to_owned());
+    let files = ExtentServer::new(directory.path().to_owned());
     tokio::spawn(endpoint.serve(move |_, request, stream| {
-        let (files, _kept) = (files.clone(), &folder);
+        let (files, _kept) = (files.clone(), &directory);
         let Request::Extents(extents) = request else { unreachable!() };
         async move { files.send(stream.sender, extents).await }
     }));

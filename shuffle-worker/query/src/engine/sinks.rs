@@ -126,7 +126,7 @@ impl Filling<'_> {
         Ok((codec::to_bytes(&parts)?, storing))
     }
 
-    /// Brings together the rows of each partition folder, in the order they came. Their number is a last column.
+    /// Brings together the rows of each partition directory, in the order they came. Their number is a last column.
     fn grouped(&self, rows: SendableRecordBatchStream, by: &[usize]) -> Result<Batches> {
         let mut fields = rows.schema().fields().to_vec();
         fields.push(Arc::new(Field::new("arrival", DataType::UInt64, false)));

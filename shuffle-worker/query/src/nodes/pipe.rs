@@ -65,8 +65,8 @@ impl Operator for Pipe {
         let input = children[0].execute(partition, context)?;
         let input = input.map(move |batch| batch.and_then(|batch| relabel(&batch, &reads)).map_err(Failure)).boxed();
         let started = async move {
-            let folder = executor.broadcast_folder(&files).await?;
-            program.run(input, &folder, &executor.reaper)
+            let directory = executor.broadcast_directory(&files).await?;
+            program.run(input, &directory, &executor.reaper)
         };
         Ok(futures::stream::once(started).err_into::<Failure>().try_flatten().map_err(|Failure(error)| error).boxed())
     }

@@ -140,8 +140,8 @@ impl Planner<'_> {
         let schema = rows.schema();
         let parts = self.collect(rows).await?;
         let value = match self.work_dir {
-            Some(folder) => {
-                let (mut file, path) = row_file::create_in(folder)?;
+            Some(directory) => {
+                let (mut file, path) = row_file::create_in(directory)?;
                 for part in parts {
                     std::io::copy(&mut File::open(part)?, &mut file)?;
                 }

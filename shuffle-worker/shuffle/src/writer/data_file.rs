@@ -88,6 +88,6 @@ impl DataFile {
 }
 
 fn temporary(context: &Context) -> Result<NamedTempFile> {
-    let folder = &context.storage.services.shuffle_dir;
-    NamedTempFile::new_in(folder).map_err(error::disk(folder))
+    let directory = &context.storage.services.shuffle_dir;
+    NamedTempFile::new_in(directory).map_err(error::disk(directory))
 }

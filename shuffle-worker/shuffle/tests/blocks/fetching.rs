@@ -71,7 +71,7 @@ async fn any_flipped_bit_or_lost_byte_is_a_fetch_failure() {
     for (compression, encrypted) in [(Compression::None, false), (Compression::Lz4, false), (Compression::Zstd, true)] {
         let mut rig = Rig::new(ShuffleSettings { compression, ..Default::default() }, encrypted);
         rig.write(rig.spec(WriterKind::Tungsten, rows[0].0.schema(), 2, 1), &rows).await;
-        let path = rig.folder.path().join("shuffle_0_0_0.data");
+        let path = rig.directory.path().join("shuffle_0_0_0.data");
         let whole = std::fs::read(&path).unwrap();
         for at in 0..whole.len() {
             let mut flipped = whole.clone();

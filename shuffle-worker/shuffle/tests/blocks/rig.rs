@@ -1,4 +1,4 @@
-//! One executor's storage, with a peer that serves the same folder and counts what it hands out.
+//! One executor's storage, with a peer that serves the same directory and counts what it hands out.
 
 use std::fs::File;
 use std::net::SocketAddr;
@@ -20,7 +20,7 @@ use tempfile::TempDir;
 
 #[derive(Default)]
 pub(crate) struct Peer {
-    folder: PathBuf,
+    directory: PathBuf,
     held: Arc<AtomicUsize>,
     pub(crate) most_held: AtomicUsize,
     pub(crate) served: AtomicUsize,
@@ -54,7 +54,7 @@ impl ExtentSource for Peer {
         }
         let read = |(at, extent): (usize, &Extent)| {
             let mut bytes = vec![0; extent.length as usize];
-            let read = File::open(self.folder.join(extent.file.name()))
+            let read = File::open(self.directory.join(extent.file.name()))
                 .and_then(|file| file.read_exact_at(&mut bytes, extent.offset));
             read.map_err(|error| FetchError::Missing { extent: at, cause: error.to_string() })?;
             self.most_held.fetch_max(self.held.fetch_add(bytes.len(), SeqCst) + bytes.len(), SeqCst);
@@ -76,7 +76,7 @@ impl BroadcastSource for Peer {
 }
 
 pub(crate) struct Rig {
-    pub(crate) folder: TempDir,
+    pub(crate) directory: TempDir,
     pub(crate) peer: Arc<Peer>,
     pub(crate) storage: Arc<Storage>,
     pub(crate) counters: SharedCounters,
@@ -85,16 +85,16 @@ pub(crate) struct Rig {
 
 impl Rig {
     pub(crate) fn new(settings: ShuffleSettings, encrypted: bool) -> Self {
-        let folder = TempDir::new().unwrap();
-        let peer = Arc::new(Peer { folder: folder.path().to_owned(), ..Peer::default() });
+        let directory = TempDir::new().unwrap();
+        let peer = Arc::new(Peer { directory: directory.path().to_owned(), ..Peer::default() });
         let services = TaskServices {
             executor: ExecutorId(0),
-            shuffle_dir: folder.path().to_owned(),
+            shuffle_dir: directory.path().to_owned(),
             peers: peer.clone(),
             broadcasts: peer.clone(),
         };
         let storage = Storage::new(settings, encrypted.then_some(&[7; 32]), services, None).unwrap();
-        Self { folder, peer, storage, counters: SharedCounters::default(), maps: Vec::new() }
+        Self { directory, peer, storage, counters: SharedCounters::default(), maps: Vec::new() }
     }
 
     pub(crate) fn spec(&self, kind: WriterKind, schema: SchemaRef, partitions: u32, memory: usize) -> WriterSpec {
@@ -152,7 +152,7 @@ impl Rig {
     }
 
     pub(crate) fn files(&self) -> usize {
-        std::fs::read_dir(self.folder.path()).unwrap().count()
+        std::fs::read_dir(self.directory.path()).unwrap().count()
     }
 }
 

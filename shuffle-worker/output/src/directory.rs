@@ -12,7 +12,7 @@ use object_store::{ObjectStore, ObjectStoreExt};
 use shuffle_core::{Buckets, Place};
 
 #[derive(Clone)]
-pub(crate) enum Folder {
+pub(crate) enum Directory {
     Local(PathBuf),
     S3 { buckets: Arc<dyn Buckets>, bucket: String, store: Arc<dyn ObjectStore>, prefix: String },
 }
@@ -36,7 +36,7 @@ pub(crate) fn key(prefix: &str, name: &str) -> Result<Key> {
     Ok(Key::parse(format!("{prefix}/{name}").trim_matches('/'))?)
 }
 
-impl Folder {
+impl Directory {
     pub(crate) fn new(place: &Place, buckets: &Arc<dyn Buckets>) -> Self {
         match place {
             Place::File(path) => Self::Local(path.clone()),
@@ -54,12 +54,12 @@ impl Folder {
         let mut files = Vec::new();
         match self {
             Self::Local(root) => {
-                let mut folders = vec![root.join(within)];
-                while let Some(folder) = folders.pop() {
-                    for entry in found(fs::read_dir(&folder), &folder)?.into_iter().flatten() {
+                let mut directories = vec![root.join(within)];
+                while let Some(directory) = directories.pop() {
+                    for entry in found(fs::read_dir(&directory), &directory)?.into_iter().flatten() {
                         let entry = entry?;
                         match found(entry.metadata(), &entry.path())? {
-                            Some(metadata) if metadata.is_dir() => folders.push(entry.path()),
+                            Some(metadata) if metadata.is_dir() => directories.push(entry.path()),
                             Some(metadata) => {
                                 files.push((
                                     entry.path().strip_prefix(root)?.to_string_lossy().into_owned(),
@@ -95,7 +95,7 @@ impl Folder {
         }
     }
 
-    /// All or nothing. On a file system, it fails if the file's folder is gone.
+    /// All or nothing. On a file system, it fails if the file's directory is gone.
     pub(crate) async fn write(&self, name: &str, content: Vec<u8>) -> Result<()> {
         match self {
             Self::Local(root) => {
@@ -129,7 +129,7 @@ impl Folder {
         }
     }
 
-    /// Also removes the folders that this empties, short of the root.
+    /// Also removes the directories that this empties, short of the root.
     pub(crate) async fn delete(&self, names: &[String]) -> Result<()> {
         match self {
             Self::Local(root) => names.iter().try_for_each(|name| {
@@ -146,7 +146,7 @@ impl Folder {
         }
     }
 
-    /// Removes a folder with all that is in it, unfinished uploads too.
+    /// Removes a directory with all that is in it, unfinished uploads too.
     pub(crate) async fn remove(&self, within: &str) -> Result<()> {
         match self {
             Self::Local(root) => {
@@ -167,9 +167,9 @@ impl Folder {
     /// Makes the presence or absence of these files survive a power cut.
     pub(crate) fn sync<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
         let Self::Local(root) = self else { return Ok(()) };
-        let folders = names.into_iter().flat_map(|name| Path::new(name).ancestors().skip(1));
-        for folder in folders.collect::<std::collections::BTreeSet<_>>() {
-            found(File::open(root.join(folder)).and_then(|folder| folder.sync_all()), root)?;
+        let directories = names.into_iter().flat_map(|name| Path::new(name).ancestors().skip(1));
+        for directory in directories.collect::<std::collections::BTreeSet<_>>() {
+            found(File::open(root.join(directory)).and_then(|directory| directory.sync_all()), root)?;
         }
         Ok(())
     }
