@@ -12,7 +12,7 @@ use bytes::Bytes;
 use futures::TryStreamExt;
 use shuffle_blocks::{SharedCounters, Storage};
 use shuffle_core::{
-    AttemptId, Block, BroadcastId, BroadcastSource, ExecutorId, Extent, Location, ShuffleFile, ShuffleSettings,
+    AttemptId, Block, BlockLocation, BroadcastId, BroadcastSource, ExecutorId, Extent, ShuffleFile, ShuffleSettings,
     StageId, TaskFailure, TaskServices,
 };
 use shuffle_credentials::{Credentials, EXECUTOR_NAME, RunCredentials};
@@ -122,7 +122,7 @@ async fn read_blocks(endpoint: &Endpoint, address: SocketAddr, directory: &Path)
         stage: StageId(0),
         map,
         attempt: FILE.attempt(),
-        location: Location::Executor { id: ExecutorId(1), address },
+        location: BlockLocation::Executor { id: ExecutorId(1), address },
         partition: 0,
         extent: Extent { file: FILE, offset: u64::from(map) * BLOCK_BYTES as u64, length: BLOCK_BYTES as u64 },
         rows: 1,

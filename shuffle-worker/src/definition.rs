@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Context, Error, Result};
 use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
-use shuffle_core::{Compression, Manager, Place, ShuffleSettings};
+use shuffle_core::{Compression, Location, Manager, ShuffleSettings};
 use shuffle_query::{
     BroadcastDefinition, BroadcastSource, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
     TableDefinition, Work,
@@ -42,12 +42,13 @@ pub(crate) fn executors(job: &ShuffleJob, defaults: impl FnOnce(u32) -> (u32, u6
 /// `key` is used if the job asks for encryption.
 pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, key: [u8; 32]) -> Result<JobDefinition> {
     let spec = &job.spec;
-    let place = |path: &str| Place::parse(path, base_dir).with_context(|| format!("the path {path:?}"));
-    let input =
-        |input: &api::Input| Ok((table(&input.name, input.format, &input.schema, &input.options), place(&input.path)?));
+    let location = |path: &str| Location::parse(path, base_dir).with_context(|| format!("the path {path:?}"));
+    let input = |input: &api::Input| {
+        Ok((table(&input.name, input.format, &input.schema, &input.options), location(&input.path)?))
+    };
     let broadcast = |broadcast: &api::Broadcast| {
         let source = match &broadcast.path {
-            Some(path) => BroadcastSource::Files(place(path)?),
+            Some(path) => BroadcastSource::Files(location(path)?),
             None => BroadcastSource::Inline(broadcast.value.clone().unwrap_or_default()),
         };
         Ok(BroadcastDefinition {
@@ -58,7 +59,7 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     let output = |output: &api::Output| {
         Ok(OutputDefinition {
             sql: output.sql.clone(),
-            place: output.path.as_deref().map(place).transpose()?,
+            location: output.path.as_deref().map(location).transpose()?,
             format: output_format(output),
             partition_by: items(&output.partition_by).to_vec(),
             overwrite: output.overwrite.unwrap_or(false),
@@ -75,7 +76,7 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
         broadcast_threshold: bytes(&shuffle.broadcast_threshold)?.unwrap_or(DEFAULT_BROADCAST_THRESHOLD),
         adaptive: shuffle.adaptive.unwrap_or(true),
         encryption_key: shuffle.encryption.unwrap_or(false).then_some(key),
-        storage: shuffle.storage.and_then(|storage| storage.s3).map(|s3| place(&s3.path)).transpose()?,
+        storage: shuffle.storage.and_then(|storage| storage.s3).map(|s3| location(&s3.path)).transpose()?,
         executors,
         base_dir: base_dir.to_owned(),
         withheld: Vec::new(),

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 use shuffle_api::pod::{self, Verdict};
 use shuffle_api::{Phase, ShuffleJob, items};
-use shuffle_core::Place;
+use shuffle_core::Location;
 use shuffle_credentials::Credentials;
 use shuffle_query::JobDefinition;
 use shuffle_report::{About, Report, State};
@@ -97,7 +97,7 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
 
 fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {
     for (at, output) in definition.outputs.iter().enumerate() {
-        let Some(Place::File(path)) = &output.place else { continue };
+        let Some(Location::File(path)) = &output.location else { continue };
         let path = shuffle_output::resolve(path);
         let holders = items(&manifest.spec.volumes)
             .iter()

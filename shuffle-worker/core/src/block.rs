@@ -51,7 +51,7 @@ pub struct Extent {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum Location {
+pub enum BlockLocation {
     Executor {
         id: ExecutorId,
         address: SocketAddr,
@@ -67,7 +67,7 @@ pub struct Block {
     pub map: u32,
     /// The attempt of the map task that the driver accepted.
     pub attempt: AttemptId,
-    pub location: Location,
+    pub location: BlockLocation,
     /// The first reduce partition that the extent covers.
     pub partition: u32,
     pub extent: Extent,

@@ -8,7 +8,7 @@ use crate::block_sizes::BlockSizes;
 use crate::{AttemptId, BlockSize, Extent, ShuffleFile, StageId};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Layout {
+pub enum MapOutputLayout {
     /// One data file with the partitions back to back, and its index.
     Indexed,
     /// One file for each partition.
@@ -23,7 +23,7 @@ pub struct MapStatus {
     /// With `attempt`, names the files. An output that an earlier driver left keeps its old names.
     pub shuffle: StageId,
     pub attempt: AttemptId,
-    pub layout: Layout,
+    pub layout: MapOutputLayout,
     /// Whether the files are on S3 rather than on the executor that wrote them.
     pub durable: bool,
     /// Two attempts with equal digests wrote the same rows to the same partitions, in the same order.
@@ -37,7 +37,7 @@ impl MapStatus {
     pub fn new(
         shuffle: StageId,
         attempt: AttemptId,
-        layout: Layout,
+        layout: MapOutputLayout,
         sizes: &[BlockSize],
         digest: u64,
         decoded_bytes: u64,
@@ -54,11 +54,11 @@ impl MapStatus {
     pub fn files(&self) -> Vec<ShuffleFile> {
         let Self { shuffle, attempt, .. } = *self;
         let attempt = match self.layout {
-            Layout::Indexed => {
+            MapOutputLayout::Indexed => {
                 return vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }];
             }
-            Layout::FilePerPartition => attempt,
-            Layout::Consolidated { group, .. } => group,
+            MapOutputLayout::FilePerPartition => attempt,
+            MapOutputLayout::Consolidated { group, .. } => group,
         };
         (0..self.sizes().count() as u32)
             .map(|partition| ShuffleFile::Partition { shuffle, attempt, partition })
@@ -75,9 +75,9 @@ impl MapStatus {
                 continue;
             }
             let (file, offset) = match &self.layout {
-                Layout::Indexed => (ShuffleFile::Data { shuffle, attempt }, offset),
-                Layout::FilePerPartition => (ShuffleFile::Partition { shuffle, attempt, partition }, 0),
-                Layout::Consolidated { group, starts } => {
+                MapOutputLayout::Indexed => (ShuffleFile::Data { shuffle, attempt }, offset),
+                MapOutputLayout::FilePerPartition => (ShuffleFile::Partition { shuffle, attempt, partition }, 0),
+                MapOutputLayout::Consolidated { group, starts } => {
                     // A start that is missing becomes a block that cannot be read.
                     let start = starts.get(partition as usize).copied().unwrap_or(0);
                     (ShuffleFile::Partition { shuffle, attempt: *group, partition }, start)

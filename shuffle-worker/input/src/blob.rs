@@ -10,7 +10,7 @@ use bytes::{Buf, Bytes};
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectStore};
 use serde::{Deserialize, Serialize};
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 use tokio::runtime::Handle;
 use twox_hash::XxHash3_64;
 
@@ -23,7 +23,7 @@ pub(crate) const S3_READ_BYTES: u64 = 8 << 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Blob {
-    pub place: Place,
+    pub location: Location,
     pub size: u64,
     pub(crate) version: Version,
 }
@@ -75,16 +75,16 @@ impl Blob {
             ErrorKind::PermissionDenied => InputError::new(error),
             _ => InputError::transient(error),
         };
-        let source = match &self.place {
-            Place::File(path) if matches!(self.version, Version::Content(_)) => {
+        let source = match &self.location {
+            Location::File(path) if matches!(self.version, Version::Content(_)) => {
                 let content = std::fs::read(path).map_err(unreadable)?;
                 if content.len() as u64 != self.size || Version::of_content(&content) != self.version {
                     return Err(changed());
                 }
                 Source::Verified(content.into())
             }
-            Place::File(path) => Source::File(File::open(path).map_err(unreadable)?),
-            Place::S3 { bucket, key } => {
+            Location::File(path) => Source::File(File::open(path).map_err(unreadable)?),
+            Location::S3 { bucket, key } => {
                 Source::Object(buckets.bucket(bucket), Path::parse(key).map_err(InputError::new)?, Handle::current())
             }
         };
@@ -93,7 +93,7 @@ impl Blob {
 
     /// Its bytes as they are stored.
     pub fn reader(&self, buckets: &dyn Buckets) -> Result<impl Read + use<>> {
-        Ok(self.open(buckets).map_err(|error| error.in_file(&self.place))?.reader(0..self.size))
+        Ok(self.open(buckets).map_err(|error| error.in_file(&self.location))?.reader(0..self.size))
     }
 }
 

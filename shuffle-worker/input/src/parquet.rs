@@ -190,11 +190,11 @@ impl RowGroupStatistics<'_> {
         converter.ok().filter(|_| usable).map(|converter| converter.with_missing_null_counts_as_zero(false))
     }
 
-    pub fn least(&self, column: &str) -> Option<ArrayRef> {
+    pub fn min_values(&self, column: &str) -> Option<ArrayRef> {
         self.of(column)?.row_group_mins(self.groups).ok()
     }
 
-    pub fn greatest(&self, column: &str) -> Option<ArrayRef> {
+    pub fn max_values(&self, column: &str) -> Option<ArrayRef> {
         self.of(column)?.row_group_maxes(self.groups).ok()
     }
 

@@ -55,17 +55,17 @@ pub struct ReadSpec {
 
 impl Split {
     pub fn is_on_s3(&self) -> bool {
-        matches!(self.blob.place, shuffle_core::Place::S3 { .. })
+        matches!(self.blob.location, shuffle_core::Location::S3 { .. })
     }
 
     pub fn read(&self, spec: &ReadSpec) -> Result<Batches> {
-        let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.place))?;
-        let (place, start) = (self.blob.place.clone(), self.range.start);
+        let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.location))?;
+        let (location, start) = (self.blob.location.clone(), self.range.start);
         let counted = Arc::clone(&blob);
         let locate = move |error: InputError| {
             // A split knows its lines only from its own start.
             let line = error.line.map(|line| line + lines_before(&counted, start));
-            InputError { line, ..error }.in_file(&place)
+            InputError { line, ..error }.in_file(&location)
         };
         let schema = Arc::new(spec.schema.project(&spec.columns)?);
         let in_directory = |column: &usize| matches!(self.sources[*column], Source::Directory(_));
@@ -90,11 +90,11 @@ impl Split {
 
     fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ReadSpec, columns: &[usize]) -> Result<Batches> {
         let (schema, inferred) = (Arc::new(spec.schema.project(columns)?), self.inferred);
-        let place = |column: &usize| match self.sources[*column] {
+        let location = |column: &usize| match self.sources[*column] {
             Source::File(at, _) => Some(at),
             _ => None,
         };
-        let places = columns.iter().map(place).collect();
+        let locations = columns.iter().map(location).collect();
         Ok(match &self.layout {
             Layout::Text(wrapping, line_end) => {
                 text::read(wrapping.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
@@ -104,7 +104,7 @@ impl Split {
                     preamble: if self.range.start == 0 { dialect.preamble } else { 0 },
                     ..dialect.clone()
                 };
-                let reader = csv::Reader { dialect, schema, fields: places, inferred, keep_empty: false };
+                let reader = csv::Reader { dialect, schema, fields: locations, inferred, keep_empty: false };
                 reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
             }
             Layout::Json(wrapping) => {
@@ -120,7 +120,7 @@ impl Split {
             }
             Layout::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: places }.read(
+                parquet::Reader { schema, columns: locations }.read(
                     blob,
                     groups,
                     spec.row_groups.as_ref(),

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 use tokio::runtime::Handle;
 
 use self::file::{File, Guess};
@@ -28,7 +28,7 @@ const MIN_CUT_BYTES: u64 = 4 << 20;
 const MAX_TASK_BYTES: u64 = 192 << 20;
 
 pub struct InputSpec {
-    pub place: Place,
+    pub location: Location,
     pub format: Option<Format>,
     pub schema: Option<SchemaRef>,
     pub options: Options,
@@ -44,7 +44,7 @@ pub struct TableSize {
 pub struct Table {
     /// The files' columns, and then those of the directories.
     pub schema: SchemaRef,
-    pub footprint: Vec<Place>,
+    pub footprint: Vec<Location>,
     files: Vec<(File, Vec<Source>)>,
     inferred: bool,
 }
@@ -53,8 +53,8 @@ type Directories = Vec<(String, Option<String>)>;
 
 impl Table {
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
-        let Listing { mut files, footprint } = list(&spec.place, buckets)?;
-        let format = spec.format.map_or_else(|| format_of(&files, &spec.place), Ok)?;
+        let Listing { mut files, footprint } = list(&spec.location, buckets)?;
+        let format = spec.format.map_or_else(|| format_of(&files, &spec.location), Ok)?;
         spec.options.check(format, spec.schema.is_some())?;
         files.retain(|(_, blob)| blob.size > 0);
         let directories: Vec<Directories> = files.iter().map(|(path, _)| hive::parse(path)).collect();
@@ -72,7 +72,7 @@ impl Table {
         let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(MIN_SAMPLE_BYTES);
         let mut examined = in_parallel(&files, |(_, blob)| {
             File::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
-                .map_err(|error| error.in_file(&blob.place))
+                .map_err(|error| error.in_file(&blob.location))
         })?;
 
         let mut fields = match &declared {
@@ -87,7 +87,7 @@ impl Table {
             None => common_columns(&examined)?,
         };
         if fields.is_empty() {
-            return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.place));
+            return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));
         }
         let mut directory_kinds: Vec<(&str, Kind)> = Vec::new();
         for (key, value) in directories.iter().flatten() {
@@ -140,7 +140,7 @@ impl Table {
     }
 
     /// A row for each file, with the columns that come from the directories of them all.
-    pub fn directory_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
+    pub fn partition_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
         let (mut columns, mut arrays) = (Vec::new(), Vec::new());
         for (column, field) in self.schema.fields().iter().enumerate() {
             let values = self.files.iter().map(|(_, sources)| match &sources[column] {
@@ -163,7 +163,7 @@ impl Table {
         let target =
             (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
         let cuts = in_parallel(&files, |(file, _)| {
-            file.cut(target.max(MIN_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.place))
+            file.cut(target.max(MIN_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.location))
         })?;
         let (mut all, mut held) = (vec![Vec::new()], 0);
         for ((file, sources), ranges) in files.into_iter().zip(cuts) {
@@ -205,10 +205,10 @@ impl Table {
     }
 }
 
-fn format_of(files: &[(String, crate::Blob)], place: &Place) -> Result<Format> {
+fn format_of(files: &[(String, crate::Blob)], location: &Location) -> Result<Format> {
     let advice = "set `format`, or choose the files with a glob such as *.csv";
-    let mut formats = files.iter().map(|(_, blob)| (Format::of_file(&blob.place.to_string()), &blob.place));
-    let Some((format, first)) = formats.next() else { return refuse(format!("{place} holds no files")) };
+    let mut formats = files.iter().map(|(_, blob)| (Format::of_file(&blob.location.to_string()), &blob.location));
+    let Some((format, first)) = formats.next() else { return refuse(format!("{location} holds no files")) };
     match (format, formats.find(|(other, _)| *other != format)) {
         (Some(format), None) => Ok(format),
         (Some(_), Some((_, other))) => refuse(format!("{first} and {other} are not of one format; {advice}")),
@@ -236,7 +236,7 @@ fn match_declared(files: &mut [File], declared: &Schema, format: Format) -> Resu
             refuse(format!(
                 "no file has the schema's column {}; {} has {}",
                 field.name(),
-                file.blob.place,
+                file.blob.location,
                 names.join(", ")
             ))
         }
@@ -264,7 +264,7 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
                 (_, first) => Ok(first.clone()),
             };
             all[at].1 = widened
-                .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.place))?;
+                .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.location))?;
         }
     }
     let mut null_as_text =

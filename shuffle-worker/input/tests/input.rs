@@ -11,7 +11,7 @@ use parquet::data_type::{Int96, Int96Type};
 use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
-use shuffle_core::Place;
+use shuffle_core::Location;
 use shuffle_input::{InputSpec, Options, ReadSpec, Table};
 use shuffle_s3::{S3Buckets, S3Settings};
 
@@ -36,7 +36,7 @@ fn read_with(
         std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, content)).unwrap();
     }
     let mut spec = InputSpec {
-        place: Place::File(directory.path().join(path)),
+        location: Location::File(directory.path().join(path)),
         format: None,
         schema: None,
         options: Options::default(),

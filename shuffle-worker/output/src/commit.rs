@@ -9,7 +9,7 @@ use std::path::PathBuf;
 use anyhow::{Result, bail, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
-use shuffle_core::Place;
+use shuffle_core::Location;
 
 use crate::directory::Directory;
 use crate::lease::Lease;
@@ -79,9 +79,9 @@ pub struct Claim {
 impl Destination {
     /// Fences this run's earlier attempts, finishes any commit that was cut short, and removes what dead runs left.
     pub async fn claim(self) -> Result<Claim> {
-        let created = match &self.place {
-            Place::File(path) => path.ancestors().take_while(|path| !path.exists()).map(PathBuf::from).collect(),
-            Place::S3 { .. } => Vec::new(),
+        let created = match &self.location {
+            Location::File(path) => path.ancestors().take_while(|path| !path.exists()).map(PathBuf::from).collect(),
+            Location::S3 { .. } => Vec::new(),
         };
         let Owner { run, attempt, .. } = &self.owner;
         let stage = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
@@ -100,21 +100,21 @@ impl Claim {
     }
 
     pub fn staging(&self) -> Staging {
-        Staging(self.destination.place.join(&self.stage))
+        Staging(self.destination.location.join(&self.stage))
     }
 
     async fn clear_the_way(&self) -> Result<()> {
-        let Destination { directory, owner, place, .. } = &self.destination;
+        let Destination { directory, owner, location, .. } = &self.destination;
         for other in self.destination.stages().await?.into_iter().filter(|other| other.path != self.stage) {
             let lease = format!("{}/{LEASE}", other.path);
             if other.run == owner.run {
-                ensure!(other.attempt < owner.attempt, "a later attempt of this run has taken over {place}");
+                ensure!(other.attempt < owner.attempt, "a later attempt of this run has taken over {location}");
             } else if Lease::is_held(directory, &lease).await? {
-                bail!("another run of this job is writing to {place}; wait for it, or stop it");
+                bail!("another run of this job is writing to {location}; wait for it, or stop it");
             }
             directory.delete(&[lease]).await?;
             if let Some(intent) = self.destination.intent(&other.path).await? {
-                tracing::info!("finishing an interrupted commit in {place}");
+                tracing::info!("finishing an interrupted commit in {location}");
                 self.carry_out(&other.path, &intent).await?;
             }
             self.remove_stage(&other.path).await?;
@@ -124,7 +124,7 @@ impl Claim {
 
     /// `parts` are those of the accepted attempts, in the order of the result.
     pub async fn commit(&self, format: Format, mut parts: Vec<StagedPart>) -> Result<Committed> {
-        let Destination { directory, owner, place, overwrite } = &self.destination;
+        let Destination { directory, owner, location, overwrite } = &self.destination;
         self.check_lease().await?;
         // One empty file stays if there is no other, to show the columns.
         if parts.iter().any(|part| part.rows > 0) {
@@ -134,7 +134,10 @@ impl Claim {
         if let Some(part) =
             parts.iter().find(|part| present.get(&format!("{}/{}", self.stage, part.name)) != Some(&part.bytes))
         {
-            bail!("the driver cannot see {} in {place}: the executors must write to the same volume as it", part.name);
+            bail!(
+                "the driver cannot see {} in {location}: the executors must write to the same volume as it",
+                part.name
+            );
         }
 
         let digits = parts.len().saturating_sub(1).to_string().len().max(5);
@@ -166,8 +169,11 @@ impl Claim {
 
     /// Each step may be done again.
     async fn carry_out(&self, stage: &str, intent: &Intent) -> Result<()> {
-        let Destination { directory, place, .. } = &self.destination;
-        ensure!(intent.success.version == VERSION, "a later release began a commit in {place}; use it to finish that");
+        let Destination { directory, location, .. } = &self.destination;
+        ensure!(
+            intent.success.version == VERSION,
+            "a later release began a commit in {location}; use it to finish that"
+        );
         let is_done = self.destination.success().await?.as_ref() == Some(&intent.success);
         self.check_lease().await?;
         if is_done {
@@ -193,7 +199,10 @@ impl Claim {
         stream::iter(moves).buffer_unordered(PUBLISHED_AT_ONCE).try_collect::<Vec<bool>>().await?;
         let present: BTreeMap<String, u64> = directory.list("").await?.into_iter().collect();
         if let Some(file) = intent.success.files.iter().find(|file| present.get(&file.name) != Some(&file.bytes)) {
-            bail!("{} is missing from {place}; delete {stage} there, and run the job with overwrite: true", file.name);
+            bail!(
+                "{} is missing from {location}; delete {stage} there, and run the job with overwrite: true",
+                file.name
+            );
         }
         directory.sync(intent.success.files.iter().map(|file| file.name.as_str()))?;
 
@@ -202,14 +211,14 @@ impl Claim {
         self.check_lease().await?;
         ensure!(
             directory.publish(&format!("{stage}/{SUCCESS}"), SUCCESS).await?,
-            "another driver has taken over {place}"
+            "another driver has taken over {location}"
         );
         directory.sync([SUCCESS])
     }
 
     async fn check_lease(&self) -> Result<()> {
         let lease = self.destination.directory.read(&format!("{}/{LEASE}", self.stage)).await?;
-        ensure!(lease.is_some(), "another driver has taken over {}", self.destination.place);
+        ensure!(lease.is_some(), "another driver has taken over {}", self.destination.location);
         Ok(())
     }
 

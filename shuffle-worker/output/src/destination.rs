@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 
 use crate::Owner;
 use crate::commit::{Committed, INTENT, Intent, STAGING, SUCCESS, Success};
 use crate::directory::Directory;
 
 pub struct Destination {
-    pub(crate) place: Place,
+    pub(crate) location: Location,
     pub(crate) directory: Directory,
     pub(crate) owner: Owner,
     pub(crate) overwrite: bool,
@@ -27,10 +27,15 @@ pub(crate) struct Stage {
 
 impl Destination {
     /// Refuses a directory that holds anything but this job's own output, unless `overwrite` is set.
-    pub async fn check(place: &Place, owner: &Owner, overwrite: bool, buckets: &Arc<dyn Buckets>) -> Result<Self> {
-        let directory = Directory::new(place, buckets);
-        let destination = Self { place: place.clone(), directory, owner: owner.clone(), overwrite };
-        if let Place::File(path) = place {
+    pub async fn check(
+        location: &Location,
+        owner: &Owner,
+        overwrite: bool,
+        buckets: &Arc<dyn Buckets>,
+    ) -> Result<Self> {
+        let directory = Directory::new(location, buckets);
+        let destination = Self { location: location.clone(), directory, owner: owner.clone(), overwrite };
+        if let Location::File(path) = location {
             let existing = path.ancestors().find(|path| path.exists()).unwrap_or(path);
             ensure!(existing.is_dir(), "{} is a file, and an output is a directory", existing.display());
         }
@@ -45,7 +50,7 @@ impl Destination {
                 _ if foreign.starts_with(STAGING) => "the unfinished output of another job".to_owned(),
                 _ => format!("{foreign}, which this job did not write"),
             };
-            bail!("{place} holds {what}; choose another directory, or set overwrite: true");
+            bail!("{location} holds {what}; choose another directory, or set overwrite: true");
         }
         Ok(destination)
     }

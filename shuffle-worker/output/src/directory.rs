@@ -9,7 +9,7 @@ use anyhow::{Context, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 
 #[derive(Clone)]
 pub(crate) enum Directory {
@@ -37,10 +37,10 @@ pub(crate) fn key(prefix: &str, name: &str) -> Result<Key> {
 }
 
 impl Directory {
-    pub(crate) fn new(place: &Place, buckets: &Arc<dyn Buckets>) -> Self {
-        match place {
-            Place::File(path) => Self::Local(path.clone()),
-            Place::S3 { bucket, key } => Self::S3 {
+    pub(crate) fn new(location: &Location, buckets: &Arc<dyn Buckets>) -> Self {
+        match location {
+            Location::File(path) => Self::Local(path.clone()),
+            Location::S3 { bucket, key } => Self::S3 {
                 buckets: Arc::clone(buckets),
                 bucket: bucket.clone(),
                 store: buckets.bucket(bucket),

@@ -1,13 +1,13 @@
 use std::path::{Component, Path, PathBuf};
 
-use shuffle_core::Place;
+use shuffle_core::Location;
 
 /// Whether one is the other or lies within it, once symbolic links are followed.
-pub fn overlaps(a: &Place, b: &Place) -> bool {
+pub fn overlaps(a: &Location, b: &Location) -> bool {
     let nested = |a: &Path, b: &Path| a.starts_with(b) || b.starts_with(a);
     match (a, b) {
-        (Place::File(a), Place::File(b)) => nested(&resolve(a), &resolve(b)),
-        (Place::S3 { bucket, key }, Place::S3 { bucket: other_bucket, key: other_key }) => {
+        (Location::File(a), Location::File(b)) => nested(&resolve(a), &resolve(b)),
+        (Location::S3 { bucket, key }, Location::S3 { bucket: other_bucket, key: other_key }) => {
             bucket == other_bucket && nested(Path::new(key), Path::new(other_key))
         }
         _ => false,

@@ -12,7 +12,7 @@ use arrow::util::display::array_value_to_string;
 use futures::TryFutureExt;
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
-use shuffle_core::{AttemptId, Buckets, HIVE_NULL, Place, Storing, TaskFailure, upload};
+use shuffle_core::{AttemptId, Buckets, HIVE_NULL, Location, Storing, TaskFailure, upload};
 use tempfile::TempPath;
 
 use crate::Format;
@@ -43,11 +43,11 @@ const ESCAPED: &AsciiSet = &CONTROLS
 
 /// Where tasks put their parts.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Staging(pub(crate) Place);
+pub struct Staging(pub(crate) Location);
 
 impl Staging {
     /// For a plan that will not run.
-    pub fn rehearsed(output: &Place) -> Self {
+    pub fn for_dry_run(output: &Location) -> Self {
         Self(output.clone())
     }
 }
@@ -130,13 +130,13 @@ impl PartWriter {
         let name = format!("{}-{number}", self.attempt);
         // The staging directory is never created here: a driver that was fenced has lost it for good.
         let path = match &self.staging.0 {
-            Place::File(staging) => staging.join(&name),
-            Place::S3 { .. } => self.scratch.join(format!("part_{name}")),
+            Location::File(staging) => staging.join(&name),
+            Location::S3 { .. } => self.scratch.join(format!("part_{name}")),
         };
         let file = File::create(&path).with_context(|| {
             format!("cannot create {}, in a directory that the driver and all executors must share", path.display())
         })?;
-        let file = PartFile::new(file, matches!(self.staging.0, Place::File(_)));
+        let file = PartFile::new(file, matches!(self.staging.0, Location::File(_)));
         let schema = SchemaRef::new(self.schema.project(&self.kept_columns())?);
         let encoder = Encoder::new(self.format, &schema, BufWriter::with_capacity(256 << 10, file), self.memory)?;
         Ok(OpenPart {
@@ -149,15 +149,15 @@ impl PartWriter {
     fn close(&self, OpenPart { mut part, encoder, path }: OpenPart, parts: &mut Vec<StagedPart>) -> Result<Storing> {
         let file = encoder.finish()?.into_inner().map_err(std::io::IntoInnerError::into_error)?.file;
         part.bytes = file.metadata()?.len();
-        let (place, buckets) = (self.staging.0.join(&part.name), Arc::clone(&self.buckets));
+        let (location, buckets) = (self.staging.0.join(&part.name), Arc::clone(&self.buckets));
         parts.push(part);
         let store = async move {
-            match place {
-                Place::File(_) => {
+            match location {
+                Location::File(_) => {
                     file.sync_all()?;
                     path.keep()?;
                 }
-                Place::S3 { bucket, key } => {
+                Location::S3 { bucket, key } => {
                     upload(&path, &*buckets.bucket(&bucket), &crate::directory::key(&key, "")?).await?
                 }
             }

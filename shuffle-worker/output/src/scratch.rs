@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use futures::future::try_join_all;
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::Owner;
@@ -17,7 +17,7 @@ const LEASE: &str = "lease-";
 pub struct Scratch {
     /// Of the job.
     directory: Directory,
-    place: Place,
+    location: Location,
     owner: Owner,
     sweep: AbortOnDropHandle<Result<()>>,
     _lease: Lease,
@@ -25,17 +25,17 @@ pub struct Scratch {
 
 impl Scratch {
     /// Also begins to remove what the job's dead runs left.
-    pub async fn claim(storage: &Place, owner: &Owner, buckets: &Arc<dyn Buckets>) -> Result<Self> {
+    pub async fn claim(storage: &Location, owner: &Owner, buckets: &Arc<dyn Buckets>) -> Result<Self> {
         let of_job = storage.join(&owner.job_key());
         let directory = Directory::new(&of_job, buckets);
         let lease = Lease::take(&directory, &format!("{}/{LEASE}{}", owner.run, owner.attempt)).await?;
         let sweep = AbortOnDropHandle::new(tokio::spawn(sweep(directory.clone(), owner.run.clone())));
-        Ok(Self { directory, place: of_job.join(&owner.run), owner: owner.clone(), sweep, _lease: lease })
+        Ok(Self { directory, location: of_job.join(&owner.run), owner: owner.clone(), sweep, _lease: lease })
     }
 
     /// Where the run's shuffle files go.
-    pub fn place(&self) -> &Place {
-        &self.place
+    pub fn location(&self) -> &Location {
+        &self.location
     }
 
     /// What an attempt of this run stored under `name`.

@@ -6,13 +6,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
-use shuffle_core::{AttemptId, Buckets, Place, TaskFailure};
+use shuffle_core::{AttemptId, Buckets, Location, TaskFailure};
 use shuffle_output::{Claim, Destination, Format, Owner, PartWriter, StagedPart};
 use shuffle_s3::{S3Buckets, S3Settings};
 use tempfile::TempDir;
 
 struct Site {
-    place: Place,
+    location: Location,
     buckets: Arc<dyn Buckets>,
     directory: TempDir,
 }
@@ -21,7 +21,7 @@ impl Site {
     fn local() -> Self {
         let directory = TempDir::new().unwrap();
         Self {
-            place: Place::File(directory.path().join("out")),
+            location: Location::File(directory.path().join("out")),
             buckets: Arc::new(S3Buckets::new(S3Settings::default())),
             directory,
         }
@@ -29,7 +29,7 @@ impl Site {
 
     async fn claim(&self, job: &str, run: &str, attempt: u32, overwrite: bool) -> anyhow::Result<Claim> {
         let owner = Owner { job: job.into(), namespace: None, run: run.into(), attempt };
-        Destination::check(&self.place, &owner, overwrite, &self.buckets).await?.claim().await
+        Destination::check(&self.location, &owner, overwrite, &self.buckets).await?.claim().await
     }
 
     /// A part for each of `rows`.
@@ -171,7 +171,7 @@ mod s3 {
         let store = buckets.bucket(&bucket);
         (
             Site {
-                place: Place::S3 { bucket, key: "out".into() },
+                location: Location::S3 { bucket, key: "out".into() },
                 buckets: Arc::new(buckets),
                 directory: TempDir::new().unwrap(),
             },

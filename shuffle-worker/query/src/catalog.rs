@@ -46,7 +46,7 @@ impl std::fmt::Debug for Files {
 impl Files {
     /// For each file, whether its directories leave room for a row that passes.
     fn files_passing(&self, state: &dyn Session, filters: &[Filter]) -> Result<Vec<bool>> {
-        let (columns, values) = self.table.directory_values().map_err(external)?;
+        let (columns, values) = self.table.partition_values().map_err(external)?;
         let schema = Arc::new(self.schema.project(&columns)?);
         let is_of_directories =
             |filter: &&Filter| filter.column_refs().iter().all(|column| schema.index_of(&column.name).is_ok());

@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use shuffle_core::{Place, ShuffleSettings};
+use shuffle_core::{Location, ShuffleSettings};
 
 pub struct JobDefinition {
-    pub inputs: Vec<(TableDefinition, Place)>,
+    pub inputs: Vec<(TableDefinition, Location)>,
     pub broadcasts: Vec<BroadcastDefinition>,
     pub steps: Vec<StepDefinition>,
     pub outputs: Vec<OutputDefinition>,
@@ -17,7 +17,7 @@ pub struct JobDefinition {
     /// For blocks and spills at rest.
     pub encryption_key: Option<shuffle_blocks::Key>,
     /// On S3. Without it, map outputs stay on their executors.
-    pub storage: Option<Place>,
+    pub storage: Option<Location>,
     pub executors: Executors,
     /// Where pipes run.
     pub base_dir: PathBuf,
@@ -39,7 +39,7 @@ pub struct BroadcastDefinition {
 }
 
 pub enum BroadcastSource {
-    Files(Place),
+    Files(Location),
     Inline(String),
 }
 
@@ -67,7 +67,7 @@ pub struct PipeDefinition {
 pub struct OutputDefinition {
     pub sql: String,
     /// Printed if absent.
-    pub place: Option<Place>,
+    pub location: Option<Location>,
     pub format: shuffle_output::Format,
     pub partition_by: Vec<String>,
     pub overwrite: bool,

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use shuffle_core::{Buckets, OutputSummary, Place, RunError, StageOutcome, StageRunner, TaskResult};
+use shuffle_core::{Buckets, Location, OutputSummary, RunError, StageOutcome, StageRunner, TaskResult};
 use shuffle_output::{Claim, Destination, Owner, Scratch, Staging, overlaps};
 
 use self::program::Program;
@@ -52,15 +52,17 @@ impl Job {
         let unmeasured = Tuning { adaptive: false, ..tuning.clone() };
         let planner = Planner::new(&rehearsal, program.state.clone(), unmeasured, None, None);
         let stagings: Vec<_> =
-            definition.outputs.iter().map(|output| output.place.as_ref().map(Staging::rehearsed)).collect();
+            definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run)).collect();
         let staged = program.start_stages(&planner, &definition, &stagings, None).await;
         staged.map_err(|(part, error)| anyhow::anyhow!("{part}: {}", cause(&error)))?;
         let notes = planner.into_notes();
 
         let mut destinations = Vec::new();
         for (at, output) in definition.outputs.iter().enumerate() {
-            let check =
-                output.place.as_ref().map(|place| Destination::check(place, &owner, output.overwrite, &buckets));
+            let check = output
+                .location
+                .as_ref()
+                .map(|location| Destination::check(location, &owner, output.overwrite, &buckets));
             destinations.push(
                 futures::future::OptionFuture::from(check)
                     .await
@@ -91,9 +93,9 @@ impl Job {
         }
         let JobDefinition { shuffle, encryption_key: key, base_dir, withheld, .. } = &self.definition;
         let mut storage = None;
-        if let Some(place) = &self.definition.storage {
-            let scratch = Scratch::claim(place, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?;
-            if let Place::S3 { bucket, key } = scratch.place() {
+        if let Some(location) = &self.definition.storage {
+            let scratch = Scratch::claim(location, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?;
+            if let Location::S3 { bucket, key } = scratch.location() {
                 storage = Some((bucket.clone(), key.clone()));
             }
             self.checkpoints = Some(Checkpoints { scratch, salt: codec::to_bytes(&(build, key))? });
@@ -124,7 +126,7 @@ impl Job {
         for (claim, output) in self.claims.iter().zip(&self.definition.outputs) {
             let Some(claim) = claim.as_ref().filter(|_| self.owner.attempt > 0) else { return Ok(None) };
             let Some(committed) = claim.destination().committed_by_this_run().await? else { return Ok(None) };
-            let path = output.place.as_ref().map(Place::to_string);
+            let path = output.location.as_ref().map(Location::to_string);
             summaries.push(OutputSummary { path, rows: committed.rows, files: committed.files });
         }
         Ok(Some(summaries))
@@ -175,7 +177,7 @@ impl Job {
         }
         let committed = claim.commit(output.format, parts).await?;
         Ok(OutputSummary {
-            path: output.place.as_ref().map(Place::to_string),
+            path: output.location.as_ref().map(Location::to_string),
             rows: committed.rows,
             files: committed.files,
         })
@@ -197,18 +199,19 @@ impl Job {
 }
 
 fn check_overlaps(definition: &JobDefinition, program: &Program) -> Result<()> {
-    let mut taken: Vec<(String, &Place)> = program.footprints().collect();
+    let mut taken: Vec<(String, &Location)> = program.footprints().collect();
     let outputs = definition
         .outputs
         .iter()
         .enumerate()
-        .filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.place.as_ref()?)));
-    for (name, place) in definition.storage.iter().map(|place| ("the shuffle storage".to_owned(), place)).chain(outputs)
+        .filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.location.as_ref()?)));
+    for (name, location) in
+        definition.storage.iter().map(|location| ("the shuffle storage".to_owned(), location)).chain(outputs)
     {
-        if let Some((other, other_place)) = taken.iter().find(|(_, other)| overlaps(place, other)) {
-            bail!("{name} ({place}) overlaps {other} ({other_place}); give it a directory of its own");
+        if let Some((other, other_location)) = taken.iter().find(|(_, other)| overlaps(location, other)) {
+            bail!("{name} ({location}) overlaps {other} ({other_location}); give it a directory of its own");
         }
-        taken.push((name, place));
+        taken.push((name, location));
     }
     Ok(())
 }

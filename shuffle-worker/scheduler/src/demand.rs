@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use shuffle_core::{ExecutorId, Location};
+use shuffle_core::{BlockLocation, ExecutorId};
 
 use crate::Scheduler;
 use crate::stage::Stage;
@@ -31,7 +31,7 @@ impl Scheduler {
             readers.peek().is_none() || readers.any(|reader| reader.wanted && !reader.is_complete())
         };
         let outputs = live.iter().filter(is_needed).flat_map(Stage::map_outputs);
-        let holders: BTreeSet<Location> = outputs.map(|(.., location)| location).collect();
+        let holders: BTreeSet<BlockLocation> = outputs.map(|(.., location)| location).collect();
         let busy: BTreeSet<ExecutorId> = self.running.values().map(|attempt| attempt.executor).collect();
         let idle = self.executors.iter().filter(|(id, executor)| {
             !busy.contains(id) && self.now >= executor.busy_until + IDLE && !holders.contains(&executor.location)

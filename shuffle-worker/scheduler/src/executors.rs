@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use shuffle_core::{AttemptEnd, ExecutorId, Location, StageId};
+use shuffle_core::{AttemptEnd, BlockLocation, ExecutorId, StageId};
 
 use crate::stage::Output;
 use crate::{Action, Scheduler};
@@ -13,7 +13,7 @@ use crate::{Action, Scheduler};
 const FINISHING: Duration = Duration::from_secs(10);
 
 pub(crate) struct Executor {
-    pub(crate) location: Location,
+    pub(crate) location: BlockLocation,
     pub(crate) slots: u32,
     pub(crate) free_slots: BTreeSet<u32>,
     pub(crate) launched: u64,
@@ -34,7 +34,7 @@ impl Scheduler {
         let id = ExecutorId(self.executors_seen);
         self.executors_seen += 1;
         self.first_registration.get_or_insert(now);
-        let location = Location::Executor { id, address };
+        let location = BlockLocation::Executor { id, address };
         self.executors.insert(
             id,
             Executor { location, slots, free_slots: (0..slots).collect(), launched: 0, busy_until: now, leaving: None },
@@ -106,7 +106,7 @@ impl Scheduler {
             if files.is_empty() {
                 self.executors.remove(&id);
                 self.actions.push(Action::Dismiss(id));
-            } else if let (Some(heir), Location::Executor { address, .. }) = (heir, location) {
+            } else if let (Some(heir), BlockLocation::Executor { address, .. }) = (heir, location) {
                 self.executors
                     .entry(id)
                     .and_modify(|leaver| leaver.leaving = Some(Leaving { heir: Some(heir), ..leaving }));
@@ -115,7 +115,7 @@ impl Scheduler {
         }
     }
 
-    fn outputs_at(&self, location: Location) -> Vec<(StageId, u32)> {
+    fn outputs_at(&self, location: BlockLocation) -> Vec<(StageId, u32)> {
         let outputs = self.stages.iter().flat_map(|stage| stage.map_outputs().map(|(map, _, at)| (stage.id, map, at)));
         outputs.filter(|(.., at)| *at == location).map(|(stage, map, _)| (stage, map)).collect()
     }

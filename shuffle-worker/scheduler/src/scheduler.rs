@@ -3,7 +3,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use shuffle_core::{
-    AttemptEnd, AttemptId, AttemptRecord, Counters, ExecutorId, Location, Progress, RunError, StageId, StageKind,
+    AttemptEnd, AttemptId, AttemptRecord, BlockLocation, Counters, ExecutorId, Progress, RunError, StageId, StageKind,
     StageOutcome, StageSpec,
 };
 
@@ -125,7 +125,7 @@ impl Scheduler {
         let Attempt { stage, partition, .. } = attempt;
         let output = match product {
             Product::Result(result) => Output::Result(result),
-            Product::Map(status) if status.durable => Output::Map(Arc::new(status), Location::ObjectStore),
+            Product::Map(status) if status.durable => Output::Map(Arc::new(status), BlockLocation::ObjectStore),
             Product::Map(status) => Output::Map(Arc::new(status), self.executors[&attempt.executor].location),
         };
         let task = &self.stage(stage).tasks[partition as usize];

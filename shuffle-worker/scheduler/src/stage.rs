@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use shuffle_core::{
-    AttemptId, Block, BlockSize, Counters, Location, MapStatus, ShuffleOutcome, Slice, StageId, StageKind,
+    AttemptId, Block, BlockLocation, BlockSize, Counters, MapStatus, ShuffleOutcome, Slice, StageId, StageKind,
     StageOutcome, StageProgress, StageSpec, TaskResult,
 };
 
 pub(crate) enum Output {
-    Map(Arc<MapStatus>, Location),
+    Map(Arc<MapStatus>, BlockLocation),
     Result(TaskResult),
 }
 
@@ -63,7 +63,7 @@ impl Stage {
             measured: None,
         };
         for (partition, status) in (0..).zip(restored) {
-            stage.accept(partition, Output::Map(status, Location::ObjectStore));
+            stage.accept(partition, Output::Map(status, BlockLocation::ObjectStore));
         }
         stage
     }
@@ -99,7 +99,7 @@ impl Stage {
         }
     }
 
-    pub(crate) fn map_outputs(&self) -> impl Iterator<Item = (u32, &Arc<MapStatus>, Location)> {
+    pub(crate) fn map_outputs(&self) -> impl Iterator<Item = (u32, &Arc<MapStatus>, BlockLocation)> {
         (0..).zip(&self.tasks).filter_map(|(map, task)| match &task.output {
             Some(Output::Map(status, location)) => Some((map, status, *location)),
             _ => None,

@@ -8,7 +8,7 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
 use shuffle_core::{
-    Block, Counters, Extent, FetchError, Location, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, TaskFailure, read_at,
+    Block, BlockLocation, Counters, Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, TaskFailure, read_at,
 };
 
 use crate::{Result, SharedCounters, Storage};
@@ -69,11 +69,11 @@ pub(crate) fn lost(block: &Block, cause: impl ToString) -> TaskFailure {
 /// All pieces of a request have one location.
 async fn read(storage: &Storage, request: &[Piece], counters: &SharedCounters) -> Result<Vec<Bytes>> {
     let (contents, counter): (Vec<Bytes>, fn(&mut Counters) -> &mut u64) = match request[0].0.location {
-        Location::Executor { id, .. } if id == storage.services.executor => {
+        BlockLocation::Executor { id, .. } if id == storage.services.executor => {
             let contents = request.iter().map(|piece| read_local(storage, piece));
             (contents.collect::<Result<_>>()?, |counters| &mut counters.bytes_read_local)
         }
-        Location::Executor { id, address } => {
+        BlockLocation::Executor { id, address } => {
             let extents: Vec<Extent> = request.iter().map(|(_, extent)| *extent).collect();
             let read = with_retries(storage, || storage.services.peers.read(id, address, &extents)).await;
             let contents = read.map_err(|error| match error {
@@ -82,7 +82,7 @@ async fn read(storage: &Storage, request: &[Piece], counters: &SharedCounters) -
             });
             (contents?, |counters| &mut counters.bytes_read_quic)
         }
-        Location::ObjectStore => {
+        BlockLocation::ObjectStore => {
             let reads: Vec<_> = request.iter().map(|piece| read_durable(storage, piece)).collect();
             let contents = stream::iter(reads).buffered(S3_READS_IN_A_REQUEST).try_collect().await?;
             (contents, |counters| &mut counters.bytes_read_s3)

@@ -25,7 +25,7 @@ pub use index::Index;
 pub use inspect::{BlockReport, MapOutputFiles};
 pub use merge::KeyOrder;
 pub use partitioner::{Partitioner, range_bounds};
-pub use reader::{ReadLimits, ReadSpec};
+pub use reader::{ReadLimits, ShuffleReadSpec};
 pub use spill::SpillFile;
 pub use storage::{Durable, SharedCounters, Storage};
 pub use writer::{Combiner, Writer, WriterSpec, choose_writer};

@@ -8,7 +8,7 @@ use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
-use shuffle_core::{Block, Location};
+use shuffle_core::{Block, BlockLocation};
 
 use crate::fetch::{fetch, lost};
 use crate::frame::FRAME_BYTES;
@@ -17,7 +17,7 @@ use crate::layout::{convert, row_bytes, stored_schema};
 use crate::merge::{KeyEncoder, Merger};
 use crate::{Batches, FrameCodec, FrameSplitter, KeyOrder, Result, SharedCounters, Storage, error};
 
-pub struct ReadSpec {
+pub struct ShuffleReadSpec {
     pub schema: SchemaRef,
     pub blocks: Vec<Block>,
     /// Given if each block is in this order, and the rows are wanted in it.
@@ -36,8 +36,8 @@ pub struct ReadLimits {
 
 impl Storage {
     /// A block that is lost or damaged gives [`shuffle_core::TaskFailure::Fetch`].
-    pub fn read(self: &Arc<Self>, spec: ReadSpec, counters: &SharedCounters) -> Result<Batches> {
-        let ReadSpec { schema, mut blocks, order, limits } = spec;
+    pub fn read(self: &Arc<Self>, spec: ShuffleReadSpec, counters: &SharedCounters) -> Result<Batches> {
+        let ShuffleReadSpec { schema, mut blocks, order, limits } = spec;
         let stored = stored_schema(&schema);
         let decode = |blocks: Vec<Block>, budget: usize| {
             let decoder = Decoder {
@@ -54,8 +54,8 @@ impl Storage {
             None => {
                 // By peer, so that small blocks share requests. Each reducer starts with a different one.
                 blocks.sort_by_key(|block| match block.location {
-                    Location::Executor { id, .. } => mix(block.partition.into(), id.0.into()),
-                    Location::ObjectStore => 0,
+                    BlockLocation::Executor { id, .. } => mix(block.partition.into(), id.0.into()),
+                    BlockLocation::ObjectStore => 0,
                 });
                 decode(blocks, limits.in_flight)
             }

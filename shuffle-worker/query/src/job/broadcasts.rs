@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 use datafusion::common::human_readable_size;
-use shuffle_core::{Buckets, Place, StageRunner};
+use shuffle_core::{Buckets, Location, StageRunner};
 use shuffle_input::{Format, Listing, ReadSpec, Table};
 
 use super::program::{Program, Scope};
@@ -46,18 +46,19 @@ impl Declared {
         work_dir: &Path,
     ) -> Result<Self> {
         let BroadcastDefinition { table, source } = definition;
-        let place = match source {
-            BroadcastSource::Files(place) => place.clone(),
+        let location = match source {
+            BroadcastSource::Files(location) => location.clone(),
             BroadcastSource::Inline(text) => {
                 let (mut file, path) = row_file::create_in(work_dir)?;
                 file.write_all(text.as_bytes())?;
-                Place::File(path)
+                Location::File(path)
             }
         };
-        let listing = tokio::task::block_in_place(|| shuffle_input::list(&place, &**buckets))?;
-        let is_known = |(_, blob): &(String, shuffle_input::Blob)| Format::of_file(&blob.place.to_string()).is_some();
+        let listing = tokio::task::block_in_place(|| shuffle_input::list(&location, &**buckets))?;
+        let is_known =
+            |(_, blob): &(String, shuffle_input::Blob)| Format::of_file(&blob.location.to_string()).is_some();
         let is_described = table.format.is_some() || table.schema.is_some() || table.options != Default::default();
-        let found = match scope.discover(table, &place, &**buckets) {
+        let found = match scope.discover(table, &location, &**buckets) {
             Err(error) if is_described => return Err(error),
             // Such as a JSON file of settings, which is meant for a pipe.
             Err(error) if listing.files.iter().all(is_known) => {

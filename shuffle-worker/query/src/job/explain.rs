@@ -22,8 +22,8 @@ impl fmt::Display for Job {
             writeln!(out, "  schema: {}\n", column_list(&table.schema))?;
         }
         for (at, (planned, output)) in self.program.outputs.iter().zip(&self.definition.outputs).enumerate() {
-            let place = output.place.as_ref().map_or_else(|| "printed".to_owned(), ToString::to_string);
-            writeln!(out, "Output {at}: {place}\n  schema: {}\n", column_list(&planned.schema))?;
+            let location = output.location.as_ref().map_or_else(|| "printed".to_owned(), ToString::to_string);
+            writeln!(out, "Output {at}: {location}\n  schema: {}\n", column_list(&planned.schema))?;
         }
         for note in &self.notes {
             let inputs: Vec<String> = note.inputs.iter().map(|stage| format!(", after stage {stage}")).collect();

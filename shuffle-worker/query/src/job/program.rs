@@ -13,7 +13,7 @@ use datafusion::error::DataFusionError;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 use datafusion::prelude::SessionContext;
-use shuffle_core::{Buckets, Place};
+use shuffle_core::{Buckets, Location};
 use shuffle_input::{InputSpec, Table};
 
 use super::broadcasts::Declared;
@@ -87,9 +87,15 @@ impl Scope {
             .map_err(|error| anyhow!("schema: {}", sql::explain_error(&error, text, &[])))
     }
 
-    pub(super) fn discover(&self, table: &TableDefinition, place: &Place, buckets: &dyn Buckets) -> Result<Table> {
+    pub(super) fn discover(
+        &self,
+        table: &TableDefinition,
+        location: &Location,
+        buckets: &dyn Buckets,
+    ) -> Result<Table> {
         let schema = table.schema.as_deref().map(|text| self.schema(text)).transpose()?;
-        let spec = InputSpec { place: place.clone(), format: table.format, schema, options: table.options.clone() };
+        let spec =
+            InputSpec { location: location.clone(), format: table.format, schema, options: table.options.clone() };
         let found = tokio::task::block_in_place(|| Table::discover(&spec, buckets))?;
         found.notes().iter().for_each(|note| tracing::warn!("{}: {note}", table.name));
         Ok(found)
@@ -139,9 +145,9 @@ impl Program {
         // One value of now() for the whole job.
         scope.state.mark_start_execution();
         let mut inputs = Vec::new();
-        for (input, place) in &job.inputs {
+        for (input, location) in &job.inputs {
             let table =
-                Arc::new(scope.discover(input, place, &**buckets).with_context(|| format!("input {}", input.name))?);
+                Arc::new(scope.discover(input, location, &**buckets).with_context(|| format!("input {}", input.name))?);
             scope.add(&input.name, &table.schema, |schema| {
                 let (name, table, buckets) = (input.name.clone(), Arc::clone(&table), Arc::clone(buckets));
                 Arc::new(Files {
@@ -230,13 +236,15 @@ impl Program {
     }
 
     /// All that the job reads, each with a name for messages.
-    pub(super) fn footprints(&self) -> impl Iterator<Item = (String, &Place)> {
+    pub(super) fn footprints(&self) -> impl Iterator<Item = (String, &Location)> {
         let inputs = self.inputs.iter().map(|(name, table)| (format!("input {name}"), &table.footprint));
         let broadcasts = self
             .broadcasts
             .iter()
             .map(|declared| (format!("broadcast {}", declared.name), &declared.listing.footprint));
-        inputs.chain(broadcasts).flat_map(|(name, places)| places.iter().map(move |place| (name.clone(), place)))
+        inputs
+            .chain(broadcasts)
+            .flat_map(|(name, locations)| locations.iter().map(move |location| (name.clone(), location)))
     }
 }
 

@@ -129,11 +129,11 @@ impl Bounds<'_> {
 
 impl PruningStatistics for Bounds<'_> {
     fn min_values(&self, column: &Column) -> Option<ArrayRef> {
-        self.groups.least(self.stored_name(column)?)
+        self.groups.min_values(self.stored_name(column)?)
     }
 
     fn max_values(&self, column: &Column) -> Option<ArrayRef> {
-        self.groups.greatest(self.stored_name(column)?)
+        self.groups.max_values(self.stored_name(column)?)
     }
 
     fn num_containers(&self) -> usize {

@@ -14,7 +14,7 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
-use shuffle_blocks::ReadSpec;
+use shuffle_blocks::ShuffleReadSpec;
 use shuffle_core::{ShuffleOutcome, Slice, StageId};
 use shuffle_input::TableSize;
 
@@ -150,7 +150,7 @@ impl Operator for ShuffleRead {
         let task = TaskResources::of(&context)?;
         let blocks = task.inputs.get(self.input).ok_or_else(|| internal_datafusion_err!("a task lacks an input"))?;
         let merged = self.order.as_ref().filter(|order| order.presorted);
-        let spec = ReadSpec {
+        let spec = ShuffleReadSpec {
             schema: Arc::clone(&self.stored),
             blocks: blocks.clone(),
             order: merged.map(|order| order.keys.iter().map(|key| (key.column, key.options())).collect()),

@@ -3,8 +3,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use async_trait::async_trait;
 use shuffle_core::{
-    AttemptId, BlockSize, BroadcastId, Layout, MapStatus, RunError, ShuffleOutcome, StageId, StageKind, StageOutcome,
-    StageRunner, StageSpec,
+    AttemptId, BlockSize, BroadcastId, MapOutputLayout, MapStatus, RunError, ShuffleOutcome, StageId, StageKind,
+    StageOutcome, StageRunner, StageSpec,
 };
 
 /// A cluster on which every stage ends at once, with no rows. Planning a job against it finds whatever would be
@@ -22,7 +22,7 @@ impl StageRunner for Rehearsal {
         outcomes.push(match stage.kind {
             StageKind::Shuffle { partitions, .. } => {
                 let partitions = vec![BlockSize::default(); partitions as usize];
-                let map = Arc::new(MapStatus::new(id, AttemptId(0), Layout::Indexed, &partitions, 0, 0));
+                let map = Arc::new(MapStatus::new(id, AttemptId(0), MapOutputLayout::Indexed, &partitions, 0, 0));
                 StageOutcome::Shuffle(ShuffleOutcome { partitions, maps: vec![map; stage.tasks as usize] })
             }
             StageKind::Result | StageKind::Sample => StageOutcome::Results(Vec::new()),

@@ -55,7 +55,7 @@ impl World {
             assert_eq!(maps, (0..self.scheduler.spec(input.stage).tasks).collect::<Vec<_>>(), "each map is read once");
             for block in blocks {
                 let is_there = |id| self.alive.contains(&id) && self.files.contains(&(id, block.attempt));
-                if matches!(block.location, Location::Executor { id, .. } if !is_there(id)) {
+                if matches!(block.location, BlockLocation::Executor { id, .. } if !is_there(id)) {
                     return Message::Failed(
                         task.attempt,
                         TaskFailure::Fetch { block: Box::new(*block), cause: "gone".into() },
@@ -74,7 +74,7 @@ impl World {
         let product = match spec.kind {
             StageKind::Shuffle { partitions, .. } => {
                 let sizes = vec![BlockSize { bytes: 1, rows: 1 }; partitions as usize];
-                let mut status = MapStatus::new(task.stage, task.attempt, Layout::Indexed, &sizes, content, 1);
+                let mut status = MapStatus::new(task.stage, task.attempt, MapOutputLayout::Indexed, &sizes, content, 1);
                 status.durable = self.random.random_bool(0.1);
                 Product::Map(status)
             }

@@ -24,7 +24,7 @@ fn succeed(scheduler: &mut Scheduler, task: &Assignment, digest: u64) {
     let product = match scheduler.spec(task.stage).kind {
         StageKind::Shuffle { partitions, .. } => {
             let sizes = vec![BlockSize { bytes: 20_000, rows: 300 }; partitions as usize];
-            Product::Map(MapStatus::new(task.stage, task.attempt, Layout::Indexed, &sizes, digest, 1))
+            Product::Map(MapStatus::new(task.stage, task.attempt, MapOutputLayout::Indexed, &sizes, digest, 1))
         }
         _ => Product::Result(TaskResult { attempt: task.attempt, summary: bytes::Bytes::new(), attachment: None }),
     };

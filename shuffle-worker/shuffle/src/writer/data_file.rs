@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use shuffle_core::{BlockSize, Layout, ShuffleFile};
+use shuffle_core::{BlockSize, MapOutputLayout, ShuffleFile};
 use tempfile::NamedTempFile;
 
 use super::Context;
@@ -69,7 +69,7 @@ impl DataFile {
         self.file.write_all(&self.frame).map_err(error::disk(&self.path))
     }
 
-    pub(super) fn commit(self, context: &Context) -> Result<Layout> {
+    pub(super) fn commit(self, context: &Context) -> Result<MapOutputLayout> {
         let failed = error::disk(&self.path);
         let ends = context.tally.sizes.iter().scan(0, |end, size| {
             *end += size.bytes;
@@ -83,7 +83,7 @@ impl DataFile {
         let data = self.file.into_inner().map_err(|error| failed(error.into_error()))?;
         data.persist(&self.path).map_err(|error| failed(error.error))?;
         index.persist(self.path.with_extension("index")).map_err(|error| failed(error.error))?;
-        Ok(Layout::Indexed)
+        Ok(MapOutputLayout::Indexed)
     }
 }
 

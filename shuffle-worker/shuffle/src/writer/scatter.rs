@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::sync::PoisonError;
 
 use arrow::array::RecordBatch;
-use shuffle_core::{AttemptId, Layout, ShuffleFile, WriterKind};
+use shuffle_core::{AttemptId, MapOutputLayout, ShuffleFile, WriterKind};
 
 use super::Context;
 use super::data_file::DataFile;
@@ -102,7 +102,7 @@ impl ScatterWriter {
         file.write_all(&std::mem::take(&mut self.buffers[partition as usize])).map_err(error::disk(&path))
     }
 
-    pub(super) fn finish(mut self, context: &mut Context) -> Result<Layout> {
+    pub(super) fn finish(mut self, context: &mut Context) -> Result<MapOutputLayout> {
         self.scatter(context)?;
         let partitions = 0..self.buffers.len() as u32;
         if context.spec.kind == WriterKind::Bypass {
@@ -120,11 +120,11 @@ impl ScatterWriter {
         }
         self.unwanted.0.clear();
         if !consolidates(context) {
-            return Ok(Layout::FilePerPartition);
+            return Ok(MapOutputLayout::FilePerPartition);
         }
         let mut idle_groups = context.storage.idle_groups.lock().unwrap_or_else(PoisonError::into_inner);
         idle_groups.insert((context.spec.shuffle, context.spec.slot), self.group);
-        Ok(Layout::Consolidated { group: self.group, starts: self.starts.into_iter().flatten().collect() })
+        Ok(MapOutputLayout::Consolidated { group: self.group, starts: self.starts.into_iter().flatten().collect() })
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow::array::{RecordBatch, UInt32Array};
 use arrow::compute::{SortOptions, take_record_batch};
 use futures::TryStreamExt;
-use shuffle_core::Layout;
+use shuffle_core::MapOutputLayout;
 
 use super::Context;
 use super::data_file::DataFile;
@@ -58,7 +58,7 @@ impl SortWriter {
         })
     }
 
-    pub(super) async fn finish(mut self, context: &mut Context) -> Result<Layout> {
+    pub(super) async fn finish(mut self, context: &mut Context) -> Result<MapOutputLayout> {
         let partitions = context.spec.partitioner.partitions();
         let mut data = DataFile::new(context)?;
         if self.spills.is_empty() {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use shuffle_core::Layout;
+use shuffle_core::MapOutputLayout;
 
 use super::Context;
 use super::data_file::DataFile;
@@ -75,7 +75,7 @@ impl TungstenWriter {
         Ok(())
     }
 
-    pub(super) fn finish(mut self, context: &mut Context) -> Result<Layout> {
+    pub(super) fn finish(mut self, context: &mut Context) -> Result<MapOutputLayout> {
         let partitions = context.spec.partitioner.partitions();
         let mut data = DataFile::new(context)?;
         // A partition's spilled rows go before those still in memory.

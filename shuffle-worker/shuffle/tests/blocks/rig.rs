@@ -14,7 +14,7 @@ use arrow::util::display::array_value_to_string;
 use async_trait::async_trait;
 use bytes::Bytes;
 use futures::stream::BoxStream;
-use shuffle_blocks::{KeyOrder, Partitioner, ReadLimits, ReadSpec, SharedCounters, Storage, Writer, WriterSpec};
+use shuffle_blocks::{KeyOrder, Partitioner, ReadLimits, SharedCounters, ShuffleReadSpec, Storage, Writer, WriterSpec};
 use shuffle_core::*;
 use tempfile::TempDir;
 
@@ -123,7 +123,7 @@ impl Rig {
 
     /// All on the peer.
     pub(crate) fn blocks(&self, partitions: std::ops::Range<u32>) -> Vec<Block> {
-        let location = Location::Executor { id: ExecutorId(1), address: ([127, 0, 0, 1], 1).into() };
+        let location = BlockLocation::Executor { id: ExecutorId(1), address: ([127, 0, 0, 1], 1).into() };
         let of_map = |(map, status): (u32, &MapStatus)| {
             let attempt = status.attempt;
             let block = move |(partition, extent, rows)| Block {
@@ -148,7 +148,7 @@ impl Rig {
         in_flight: usize,
     ) -> BoxStream<'static, Result<RecordBatch, TaskFailure>> {
         let limits = ReadLimits { batch_rows: 1000, in_flight, merge: 16 << 20 };
-        self.storage.read(ReadSpec { schema, blocks, order, limits }, &self.counters).unwrap()
+        self.storage.read(ShuffleReadSpec { schema, blocks, order, limits }, &self.counters).unwrap()
     }
 
     pub(crate) fn files(&self) -> usize {

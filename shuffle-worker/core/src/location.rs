@@ -8,7 +8,7 @@ use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub enum Place {
+pub enum Location {
     /// Absolute.
     File(PathBuf),
     /// The key is as written, without a slash at either end.
@@ -16,7 +16,7 @@ pub enum Place {
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum PlaceError {
+pub enum LocationError {
     #[error("the path is empty")]
     Empty,
     #[error("{0} names no bucket")]
@@ -25,24 +25,24 @@ pub enum PlaceError {
     Scheme(String),
 }
 
-impl Place {
+impl Location {
     /// A relative path is taken from `base`, which is absolute.
-    pub fn parse(text: &str, base: &Path) -> Result<Self, PlaceError> {
+    pub fn parse(text: &str, base: &Path) -> Result<Self, LocationError> {
         let is_scheme = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric());
         let path = match text.split_once("://") {
             Some(("s3" | "s3a", rest)) => {
                 let (bucket, key) = rest.split_once('/').unwrap_or((rest, ""));
                 if bucket.is_empty() {
-                    return Err(PlaceError::NoBucket(text.to_owned()));
+                    return Err(LocationError::NoBucket(text.to_owned()));
                 }
                 return Ok(Self::S3 { bucket: bucket.to_owned(), key: key.trim_matches('/').to_owned() });
             }
             Some(("file", path)) => path,
-            Some((scheme, _)) if is_scheme(scheme) => return Err(PlaceError::Scheme(scheme.to_owned())),
+            Some((scheme, _)) if is_scheme(scheme) => return Err(LocationError::Scheme(scheme.to_owned())),
             _ => text,
         };
         if path.is_empty() {
-            return Err(PlaceError::Empty);
+            return Err(LocationError::Empty);
         }
         // `..` stays: only the file system can say where it leads from a symbolic link.
         Ok(Self::File(base.join(path).components().filter(|part| *part != Component::CurDir).collect()))
@@ -58,7 +58,7 @@ impl Place {
     }
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for Location {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::File(path) => path.display().fmt(formatter),
