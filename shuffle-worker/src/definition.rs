@@ -1,4 +1,4 @@
-//! From a manifest to what the query crate runs: defaults are filled in, and paths resolved.
+//! From a manifest to what the job crate runs: defaults are filled in, and paths resolved.
 
 use std::fs::File;
 use std::io::Read;
@@ -7,8 +7,8 @@ use std::path::Path;
 use anyhow::{Context, Error, Result};
 use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
 use shuffle_core::{Compression, Location, Manager, ShuffleSettings};
-use shuffle_query::{
-    BroadcastDefinition, BroadcastSource, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
+use shuffle_job::{
+    BroadcastDefinition, BroadcastContent, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
     TableDefinition, Work,
 };
 
@@ -48,8 +48,8 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     };
     let broadcast = |broadcast: &api::Broadcast| {
         let source = match &broadcast.path {
-            Some(path) => BroadcastSource::Files(location(path)?),
-            None => BroadcastSource::Inline(broadcast.value.clone().unwrap_or_default()),
+            Some(path) => BroadcastContent::Files(location(path)?),
+            None => BroadcastContent::Inline(broadcast.value.clone().unwrap_or_default()),
         };
         Ok(BroadcastDefinition {
             table: table(&broadcast.name, broadcast.format, &broadcast.schema, &broadcast.options),

@@ -11,7 +11,7 @@ use shuffle_cluster::{ExecutorConfig, run_executor};
 use shuffle_core::TaskEngine;
 use shuffle_credentials::Credentials;
 use shuffle_pipe::Reaper;
-use shuffle_query::Engine;
+use shuffle_operators::Engine;
 use shuffle_s3::S3Buckets;
 use tokio_util::sync::CancellationToken;
 

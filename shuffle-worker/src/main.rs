@@ -98,7 +98,7 @@ fn on_io_runtime(command: impl Future<Output = anyhow::Result<u8>>) -> anyhow::R
 
 /// A runtime for plans. It lasts as long as the process, which does not wait for its tasks.
 fn compute(threads: usize) -> std::io::Result<tokio::runtime::Handle> {
-    Ok(Box::leak(Box::new(shuffle_query::compute_runtime(threads)?)).handle().clone())
+    Ok(Box::leak(Box::new(shuffle_operators::compute_runtime(threads)?)).handle().clone())
 }
 
 /// Ends at the first SIGINT or SIGTERM. From this call on, neither kills the process.

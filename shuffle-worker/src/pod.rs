@@ -9,7 +9,7 @@ use shuffle_api::pod::{self, Verdict};
 use shuffle_api::{Phase, ShuffleJob, items};
 use shuffle_core::Location;
 use shuffle_credentials::Credentials;
-use shuffle_query::JobDefinition;
+use shuffle_job::JobDefinition;
 use shuffle_report::{About, Report, State};
 use tokio::net::TcpListener;
 
@@ -70,7 +70,7 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
     let first_volume = items(&manifest.spec.volumes).first().map(|volume| PathBuf::from(&volume.mount_path));
     let base_dir = first_volume.map_or_else(std::env::current_dir, Ok)?;
     let executors = executors(&manifest, |_| (pod::DEFAULT_CORES as u32, pod::DEFAULT_EXECUTOR_MEMORY))?;
-    let executors = shuffle_query::Executors { max_instances: manifest.spec.executor_range().1 as u32, ..executors };
+    let executors = shuffle_job::Executors { max_instances: manifest.spec.executor_range().1 as u32, ..executors };
     let mut definition = define(&manifest, &base_dir, executors, encryption_key(&credentials))?;
     check_outputs_outlive_pods(&manifest, &definition)?;
     if manifest.spec.s3.as_ref().is_some_and(|s3| s3.secret_name.is_some()) {

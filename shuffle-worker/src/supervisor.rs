@@ -8,7 +8,7 @@ use anyhow::{Result, bail};
 use futures::future::join_all;
 use shuffle_cluster::Driver;
 use shuffle_credentials::Credentials;
-use shuffle_query::Executors;
+use shuffle_job::Executors;
 use tokio::process::{Child, Command};
 use tokio_util::sync::CancellationToken;
 

@@ -2,15 +2,21 @@
 #![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
 
 mod answers;
+mod bad_executors;
 mod broadcasts;
 mod commits;
+mod determinism;
+mod encryption;
 mod examples;
 mod faults;
+mod freeing;
 mod harness;
 mod large;
+mod many_executors;
 mod outputs;
 mod page;
 mod proxy;
+mod races;
 mod random_queries;
 mod refusals;
 mod resources;
@@ -18,6 +24,7 @@ mod rows;
 mod s3;
 mod settings;
 mod sql;
+mod stage_graph;
 mod steps;
 mod successors;
 mod terminal;

@@ -32,6 +32,6 @@ pub use map_status::{MapOutputLayout, MapStatus};
 pub use progress::{BroadcastProgress, Counters, OutputSummary, Progress, StageProgress};
 pub use read_at::read_at;
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
-pub use stage::{ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
+pub use stage::{Checkpoint, JobEvent, ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec, TaskResult};
 pub use task::{BroadcastSource, Storing, Task, TaskEngine, TaskOutput, TaskProduct, TaskServices};
 pub use upload::upload;

@@ -18,7 +18,10 @@ pub struct Task {
     pub attempt: AttemptId,
     /// Below the executor's core count. No two tasks compute in one slot at once.
     pub slot: u32,
+    /// See [`crate::StageSpec::plan`].
     pub plan: Bytes,
+    /// This task's entry in [`crate::StageSpec::tasks`].
+    pub task_plan: Bytes,
     /// For each of the stage's inputs, the blocks to read, by map task and then by partition.
     pub inputs: Vec<Vec<Block>>,
 }
@@ -62,6 +65,9 @@ pub struct TaskServices {
 pub trait TaskEngine: Send + Sync {
     /// Does its work on threads of its own. Dropping the future cancels the task.
     async fn run(&self, task: Task) -> Result<TaskOutput, TaskFailure>;
+
+    /// The stage's files are about to be deleted. Drops whatever is kept for it.
+    fn forget_stage(&self, stage: StageId);
 
     /// Returns once the tasks that were cancelled have stopped.
     async fn quiesce(&self);
