@@ -15,7 +15,7 @@ use crate::layout::row_bytes;
 use crate::{Result, columns};
 
 const CHECKSUM_BYTES: usize = 8;
-const HEADER_BYTES: usize = CHECKSUM_BYTES + 13;
+pub(crate) const HEADER_BYTES: usize = CHECKSUM_BYTES + 13;
 const ENCRYPTED: u8 = 0x80;
 /// No frame is larger, stored or decoded.
 pub(crate) const MAX_FRAME_BYTES: usize = 1 << 30;
@@ -152,6 +152,12 @@ pub(crate) fn verify(frame: &[u8]) -> Result<(usize, u32, u8), Damage> {
     }
 }
 
+/// The stored length of the frame that begins with `start`, or `None` if its header is not whole yet.
+pub(crate) fn frame_length(start: &[u8]) -> Option<usize> {
+    let mut after_checksum = start.get(CHECKSUM_BYTES..HEADER_BYTES)?;
+    Some(HEADER_BYTES + after_checksum.get_u32_le() as usize)
+}
+
 /// Cuts a run of frames, which arrives in pieces of any size, into whole ones.
 pub struct FrameSplitter {
     /// The start of a frame that the last piece did not finish.
@@ -180,14 +186,14 @@ impl FrameSplitter {
             return Ok(None);
         }
         if self.begun.is_empty()
-            && let Some(length) = self.frame_length(&self.piece)?
+            && let Some(length) = self.checked_length(&self.piece)?
             && length <= self.piece.len()
         {
             self.left -= length as u64;
             return Ok(Some(self.piece.split_to(length)));
         }
         loop {
-            let length = self.frame_length(&self.begun)?;
+            let length = self.checked_length(&self.begun)?;
             if length == Some(self.begun.len()) {
                 self.left -= self.begun.len() as u64;
                 return Ok(Some(std::mem::take(&mut self.begun).freeze()));
@@ -201,8 +207,8 @@ impl FrameSplitter {
         }
     }
 
-    fn frame_length(&self, start: &[u8]) -> Result<Option<usize>, Damage> {
-        let length = start.get(CHECKSUM_BYTES..HEADER_BYTES).map(|mut rest| HEADER_BYTES + rest.get_u32_le() as usize);
+    fn checked_length(&self, start: &[u8]) -> Result<Option<usize>, Damage> {
+        let length = frame_length(start);
         if length.unwrap_or(HEADER_BYTES) as u64 > self.left.min(MAX_FRAME_BYTES as u64) {
             return damage("a frame claims more bytes than its block has");
         }

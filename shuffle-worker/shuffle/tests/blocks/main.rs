@@ -4,4 +4,5 @@ mod decoders;
 mod fetching;
 mod partitioners;
 mod rig;
+mod scratch;
 mod writers;
