@@ -1,41 +1,70 @@
+//! Copies local bytes to an object, in parts if they are many.
+
 use std::fs::File;
-use std::io::Read;
+use std::io::{self, Read};
 
 use object_store::path::Path;
 use object_store::{ObjectStore, ObjectStoreExt, WriteMultipart};
 
-use crate::TaskFailure;
+use crate::{Buckets, TaskFailure};
 
-/// S3 allows 10,000 parts, none but the last under 5 MiB.
+/// S3 refuses any part but the last that is under 5 MiB.
 const PART_BYTES: u64 = 8 << 20;
+/// S3 allows no more parts in one upload.
 const MAX_PARTS: u64 = 10_000;
-const PARTS_AT_ONCE: usize = 2;
+const MAX_CONCURRENT_PARTS: usize = 2;
 
-/// Copies a local file to an object, in parts if it is large. Reading the file blocks.
+/// Copies a local file to an object. Reading the file blocks.
 pub async fn upload(local: &std::path::Path, store: &dyn ObjectStore, to: &Path) -> Result<(), TaskFailure> {
-    let failed = |error: object_store::Error| TaskFailure::Transient(error.to_string());
     let unreadable = |error| TaskFailure::from_io(&format!("cannot read {}", local.display()), &error);
-    let mut source = File::open(local).map_err(unreadable)?;
-    let length = source.metadata().map_err(unreadable)?.len();
-    let part_bytes = PART_BYTES.max(length.div_ceil(MAX_PARTS));
-    let mut next_part = || {
-        let mut part = Vec::with_capacity(part_bytes.min(length) as usize);
-        source.by_ref().take(part_bytes).read_to_end(&mut part).map(|_| part).map_err(unreadable)
-    };
-    if length <= part_bytes {
-        return store.put(to, next_part()?.into()).await.map(drop).map_err(failed);
+    let file = File::open(local).map_err(unreadable)?;
+    let length = file.metadata().map_err(unreadable)?.len();
+    copy(file, length, store, to).await
+}
+
+impl dyn Buckets {
+    /// Copies `length` bytes of `source` to an object, and fails if it has fewer. Reading the source blocks.
+    pub async fn upload(&self, source: impl Read, length: u64, bucket: &str, to: &Path) -> Result<(), TaskFailure> {
+        copy(source, length, &*self.bucket(bucket), to).await
     }
-    let mut parts =
-        WriteMultipart::new_with_chunk_size(store.put_multipart(to).await.map_err(failed)?, part_bytes as usize);
-    for _ in 0..length.div_ceil(part_bytes) {
-        match parts.wait_for_capacity(PARTS_AT_ONCE).await.map_err(failed).and_then(|()| next_part()) {
+}
+
+async fn copy(mut source: impl Read, length: u64, store: &dyn ObjectStore, to: &Path) -> Result<(), TaskFailure> {
+    let part_bytes = PART_BYTES.max(length.div_ceil(MAX_PARTS));
+    if length <= part_bytes {
+        store.put(to, read_part(&mut source, length, to)?.into()).await.map_err(store_failure)?;
+        return Ok(());
+    }
+    let upload = store.put_multipart(to).await.map_err(store_failure)?;
+    let mut parts = WriteMultipart::new_with_chunk_size(upload, part_bytes as usize);
+    for offset in (0..length).step_by(part_bytes as usize) {
+        let part = match parts.wait_for_capacity(MAX_CONCURRENT_PARTS).await {
+            Ok(()) => read_part(&mut source, part_bytes.min(length - offset), to),
+            Err(error) => Err(store_failure(error)),
+        };
+        match part {
             Ok(part) => parts.put(part.into()),
             Err(failure) => {
-                // What this misses is removed with the run's other leavings.
+                // If this fails too, the upload is aborted when the run removes its directory.
                 let _ = parts.abort().await;
                 return Err(failure);
             }
         }
     }
-    parts.finish().await.map(drop).map_err(failed)
+    parts.finish().await.map_err(store_failure)?;
+    Ok(())
+}
+
+fn read_part(source: &mut impl Read, length: u64, to: &Path) -> Result<Vec<u8>, TaskFailure> {
+    let unreadable = |error| TaskFailure::from_io(&format!("cannot read the local copy of {to}"), &error);
+    let mut part = Vec::with_capacity(length as usize);
+    source.take(length).read_to_end(&mut part).map_err(unreadable)?;
+    if (part.len() as u64) < length {
+        return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
+    }
+    Ok(part)
+}
+
+fn store_failure(error: object_store::Error) -> TaskFailure {
+    TaskFailure::Transient(error.to_string())
 }

@@ -6,6 +6,7 @@ mod commit;
 mod destination;
 mod directory;
 mod encode;
+mod hive;
 mod json;
 mod lease;
 mod overlap;

@@ -6,6 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use shuffle_blocks::ScratchCodec;
 use shuffle_core::{AttemptId, Buckets, Location, TaskFailure};
 use shuffle_output::{Claim, Destination, Format, Owner, PartWriter, StagedPart};
 use shuffle_s3::{S3Buckets, S3Settings};
@@ -46,6 +47,7 @@ impl Site {
                 attempt: AttemptId(attempt),
                 buckets: self.buckets.clone(),
                 scratch: self.directory.path().to_owned(),
+                scratch_codec: ScratchCodec::new(Some(&[7; 32])).unwrap(),
                 memory: 1 << 20,
             };
             let (written, storing) =
