@@ -70,7 +70,7 @@ impl Success {
 /// One driver's right to write to a destination. End it with [`Claim::release`], committed or not.
 pub struct Claim {
     destination: Destination,
-    stage: String,
+    staging_dir: String,
     /// The directories that did not exist before, innermost first.
     created: Vec<PathBuf>,
     _lease: Lease,
@@ -84,10 +84,10 @@ impl Destination {
             Location::S3 { .. } => Vec::new(),
         };
         let Owner { run, attempt, .. } = &self.owner;
-        let stage = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
-        let lease = Lease::take(&self.directory, &format!("{stage}/{LEASE}")).await?;
-        let claim = Claim { destination: self, stage, created, _lease: lease };
-        match claim.clear_the_way().await {
+        let staging_dir = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
+        let lease = Lease::take(&self.directory, &format!("{staging_dir}/{LEASE}")).await?;
+        let claim = Claim { destination: self, staging_dir, created, _lease: lease };
+        match claim.fence_other_drivers().await {
             Ok(()) => Ok(claim),
             Err(error) => claim.release().await.and(Err(error)),
         }
@@ -100,12 +100,12 @@ impl Claim {
     }
 
     pub fn staging(&self) -> Staging {
-        Staging(self.destination.location.join(&self.stage))
+        Staging(self.destination.location.join(&self.staging_dir))
     }
 
-    async fn clear_the_way(&self) -> Result<()> {
+    async fn fence_other_drivers(&self) -> Result<()> {
         let Destination { directory, owner, location, .. } = &self.destination;
-        for other in self.destination.stages().await?.into_iter().filter(|other| other.path != self.stage) {
+        for other in self.destination.staging_dirs().await?.into_iter().filter(|other| other.path != self.staging_dir) {
             let lease = format!("{}/{LEASE}", other.path);
             if other.run == owner.run {
                 ensure!(other.attempt < owner.attempt, "a later attempt of this run has taken over {location}");
@@ -115,9 +115,9 @@ impl Claim {
             directory.delete(&[lease]).await?;
             if let Some(intent) = self.destination.intent(&other.path).await? {
                 tracing::info!("finishing an interrupted commit in {location}");
-                self.carry_out(&other.path, &intent).await?;
+                self.apply_intent(&other.path, &intent).await?;
             }
-            self.remove_stage(&other.path).await?;
+            self.remove_staging_dir(&other.path).await?;
         }
         Ok(())
     }
@@ -132,7 +132,7 @@ impl Claim {
         }
         let present: BTreeMap<String, u64> = directory.list("").await?.into_iter().collect();
         if let Some(part) =
-            parts.iter().find(|part| present.get(&format!("{}/{}", self.stage, part.name)) != Some(&part.bytes))
+            parts.iter().find(|part| present.get(&format!("{}/{}", self.staging_dir, part.name)) != Some(&part.bytes))
         {
             bail!(
                 "the driver cannot see {} in {location}: the executors must write to the same volume as it",
@@ -161,14 +161,16 @@ impl Claim {
         replaces.retain(|old| success.files.iter().all(|new| new.name != *old));
         let intent = Intent { success, staged: parts.into_iter().map(|part| part.name).collect(), replaces };
 
-        directory.write(&format!("{}/{SUCCESS}", self.stage), serde_json::to_vec_pretty(&intent.success)?).await?;
-        directory.write(&format!("{}/{INTENT}", self.stage), serde_json::to_vec(&intent)?).await?;
-        self.carry_out(&self.stage, &intent).await?;
+        directory
+            .write(&format!("{}/{SUCCESS}", self.staging_dir), serde_json::to_vec_pretty(&intent.success)?)
+            .await?;
+        directory.write(&format!("{}/{INTENT}", self.staging_dir), serde_json::to_vec(&intent)?).await?;
+        self.apply_intent(&self.staging_dir, &intent).await?;
         Ok(intent.success.totals())
     }
 
     /// Each step may be done again.
-    async fn carry_out(&self, stage: &str, intent: &Intent) -> Result<()> {
+    async fn apply_intent(&self, staging_dir: &str, intent: &Intent) -> Result<()> {
         let Destination { directory, location, .. } = &self.destination;
         ensure!(
             intent.success.version == VERSION,
@@ -182,7 +184,7 @@ impl Claim {
         match directory {
             // A driver that was fenced just now has no directory to move it to.
             Directory::Local(root) => {
-                match std::fs::rename(root.join(SUCCESS), root.join(&self.stage).join("replaced")) {
+                match std::fs::rename(root.join(SUCCESS), root.join(&self.staging_dir).join("replaced")) {
                     Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
                         bail!("cannot remove {SUCCESS}: {error}")
                     }
@@ -194,13 +196,15 @@ impl Claim {
 
         let moves = intent.staged.iter().zip(&intent.success.files);
         let moves: Vec<_> = moves
-            .map(|(staged, file)| async move { directory.publish(&format!("{stage}/{staged}"), &file.name).await })
+            .map(
+                |(staged, file)| async move { directory.publish(&format!("{staging_dir}/{staged}"), &file.name).await },
+            )
             .collect();
         stream::iter(moves).buffer_unordered(PUBLISHED_AT_ONCE).try_collect::<Vec<bool>>().await?;
         let present: BTreeMap<String, u64> = directory.list("").await?.into_iter().collect();
         if let Some(file) = intent.success.files.iter().find(|file| present.get(&file.name) != Some(&file.bytes)) {
             bail!(
-                "{} is missing from {location}; delete {stage} there, and run the job with overwrite: true",
+                "{} is missing from {location}; delete {staging_dir} there, and run the job with overwrite: true",
                 file.name
             );
         }
@@ -210,32 +214,32 @@ impl Claim {
         directory.sync(intent.replaces.iter().map(String::as_str))?;
         self.check_lease().await?;
         ensure!(
-            directory.publish(&format!("{stage}/{SUCCESS}"), SUCCESS).await?,
+            directory.publish(&format!("{staging_dir}/{SUCCESS}"), SUCCESS).await?,
             "another driver has taken over {location}"
         );
         directory.sync([SUCCESS])
     }
 
     async fn check_lease(&self) -> Result<()> {
-        let lease = self.destination.directory.read(&format!("{}/{LEASE}", self.stage)).await?;
+        let lease = self.destination.directory.read(&format!("{}/{LEASE}", self.staging_dir)).await?;
         ensure!(lease.is_some(), "another driver has taken over {}", self.destination.location);
         Ok(())
     }
 
     /// The intent goes first, as it must never outlive the files that it names.
-    async fn remove_stage(&self, stage: &str) -> Result<()> {
-        self.destination.directory.delete(&[format!("{stage}/{INTENT}")]).await?;
-        self.destination.directory.remove(stage).await
+    async fn remove_staging_dir(&self, staging_dir: &str) -> Result<()> {
+        self.destination.directory.delete(&[format!("{staging_dir}/{INTENT}")]).await?;
+        self.destination.directory.remove(staging_dir).await
     }
 
     /// Removes what was staged, unless a commit is half done: that is left for the next run to finish.
     pub async fn release(self) -> Result<()> {
-        if let Some(intent) = self.destination.intent(&self.stage).await?
+        if let Some(intent) = self.destination.intent(&self.staging_dir).await?
             && self.destination.success().await? != Some(intent.success)
         {
             return Ok(());
         }
-        self.remove_stage(&self.stage).await?;
+        self.remove_staging_dir(&self.staging_dir).await?;
         self.created.iter().take_while(|directory| std::fs::remove_dir(directory).is_ok()).for_each(drop);
         Ok(())
     }

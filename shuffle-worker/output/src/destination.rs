@@ -19,7 +19,7 @@ pub struct Destination {
 
 /// The staging directory of one driver of this job.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Stage {
+pub(crate) struct StagingDir {
     pub(crate) path: String,
     pub(crate) run: String,
     pub(crate) attempt: u32,
@@ -41,9 +41,9 @@ impl Destination {
         }
         let files = destination.directory.list("").await?;
         let own = destination.own_files().await?;
-        let stages = format!("{STAGING}/{}.", owner.job_key());
+        let staging_dirs = format!("{STAGING}/{}.", owner.job_key());
         let foreign =
-            files.iter().map(|(name, _)| name).find(|name| !own.contains(*name) && !name.starts_with(&stages));
+            files.iter().map(|(name, _)| name).find(|name| !own.contains(*name) && !name.starts_with(&staging_dirs));
         if let Some(foreign) = foreign.filter(|_| !overwrite) {
             let what = match destination.success().await? {
                 Some(success) if !success.is_of(owner) => format!("the output of the job {}", success.job_name()),
@@ -67,20 +67,20 @@ impl Destination {
         Ok(self.directory.read(SUCCESS).await?.and_then(|content| serde_json::from_slice(&content).ok()))
     }
 
-    pub(crate) async fn intent(&self, stage: &str) -> Result<Option<Intent>> {
-        let name = format!("{stage}/{INTENT}");
+    pub(crate) async fn intent(&self, staging_dir: &str) -> Result<Option<Intent>> {
+        let name = format!("{staging_dir}/{INTENT}");
         let parse = |content: Vec<u8>| serde_json::from_slice(&content).with_context(|| format!("cannot read {name}"));
         self.directory.read(&name).await?.map(parse).transpose()
     }
 
-    pub(crate) async fn stages(&self) -> Result<BTreeSet<Stage>> {
+    pub(crate) async fn staging_dirs(&self) -> Result<BTreeSet<StagingDir>> {
         let job = self.owner.job_key();
-        let stage = |(file, _): (String, u64)| {
+        let staging_dir = |(file, _): (String, u64)| {
             let name = file.split('/').nth(1)?;
             let (run, attempt) = name.strip_prefix(&job)?.strip_prefix('.')?.rsplit_once('.')?;
-            Some(Stage { path: format!("{STAGING}/{name}"), run: run.to_owned(), attempt: attempt.parse().ok()? })
+            Some(StagingDir { path: format!("{STAGING}/{name}"), run: run.to_owned(), attempt: attempt.parse().ok()? })
         };
-        Ok(self.directory.list(STAGING).await?.into_iter().filter_map(stage).collect())
+        Ok(self.directory.list(STAGING).await?.into_iter().filter_map(staging_dir).collect())
     }
 
     /// The files of this job's last result, and of any commit of its that was cut short.
@@ -88,8 +88,8 @@ impl Destination {
         let mut own = BTreeSet::new();
         let mut results: Vec<Success> =
             self.success().await?.filter(|success| success.is_of(&self.owner)).into_iter().collect();
-        for stage in self.stages().await? {
-            if let Some(intent) = self.intent(&stage.path).await? {
+        for staging_dir in self.staging_dirs().await? {
+            if let Some(intent) = self.intent(&staging_dir.path).await? {
                 own.extend(intent.replaces);
                 results.push(intent.success);
             }
