@@ -1,104 +1,106 @@
 //! Gets the bytes of blocks, from this executor's disk, from peers, or from S3, within a budget.
 
+mod plan;
+
 use std::fs::File;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
-use shuffle_core::{
-    Block, BlockLocation, Counters, Extent, FetchError, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, TaskFailure, read_at,
-};
+use shuffle_core::{Block, BlockLocation, ExecutorId, Extent, FetchError, TaskFailure, read_at};
 
+use self::plan::{Piece, ROUNDS_IN_BUDGET, Request};
 use crate::{Result, SharedCounters, Storage};
 
-/// The budget is cut into this many requests: one being decoded, and the others on their way.
-const REQUESTS_IN_BUDGET: usize = 5;
-/// Larger requests are no faster, and fall out of the CPU's cache.
-const MAX_REQUEST: usize = 2 << 20;
-const S3_READS_IN_A_REQUEST: usize = 8;
+/// Of one round. Its requests are small if they are many, so their time is that of the round trips.
+const MAX_CONCURRENT_REQUESTS: usize = 32;
+/// Of one request. S3 gives one range at a time.
+const MAX_CONCURRENT_S3_READS: usize = 8;
 
-const _: () = assert!(MAX_REQUEST <= MAX_FETCH_BYTES);
-
-/// A part of a block.
-type Piece = (Block, Extent);
-
-/// The blocks' bytes in order, each block in one or more pieces. At most `budget` bytes are asked for and not yet
-/// dropped by a consumer that drops each piece before it takes the next.
+/// The blocks' bytes in the order given, each block in one or more pieces.
+///
+/// At most `budget` bytes are asked for and not yet dropped by a consumer that drops each piece before it takes the next.
 pub fn fetch(
     storage: Arc<Storage>,
     blocks: Vec<Block>,
     budget: usize,
     counters: SharedCounters,
 ) -> BoxStream<'static, Result<(Block, Bytes)>> {
-    let request_bytes = (budget / REQUESTS_IN_BUDGET).clamp(1, MAX_REQUEST) as u64;
-    let pieces = blocks.into_iter().flat_map(move |block| {
-        let end = block.extent.offset + block.extent.length;
-        (block.extent.offset..end)
-            .step_by(request_bytes as usize)
-            .map(move |offset| (block, Extent { offset, length: request_bytes.min(end - offset), ..block.extent }))
-    });
-    let mut pieces = pieces.peekable();
-    let requests = std::iter::from_fn(move || {
-        let first: Piece = pieces.next()?;
-        let (mut request, mut bytes) = (vec![first], first.1.length);
-        while request.len() < MAX_FETCH_EXTENTS
-            && let Some(piece) = pieces
-                .next_if(|(block, extent)| block.location == first.0.location && bytes + extent.length <= request_bytes)
-        {
-            bytes += piece.1.length;
-            request.push(piece);
-        }
-        Some(request)
-    });
-    let answer = move |request: Vec<Piece>| {
-        let (storage, counters) = (Arc::clone(&storage), counters.clone());
-        async move {
-            let contents = read(&storage, &request, &counters).await?;
-            Ok(stream::iter(request.into_iter().zip(contents).map(|((block, _), bytes)| Ok((block, bytes)))))
-        }
-    };
-    stream::iter(requests).map(answer).buffered(REQUESTS_IN_BUDGET - 1).try_flatten().boxed()
+    stream::iter(plan::rounds(blocks, budget))
+        .map(move |requests| read_round(Arc::clone(&storage), requests, counters.clone()))
+        .buffered(ROUNDS_IN_BUDGET - 1)
+        .map_ok(|pieces| stream::iter(pieces).map(|(piece, content)| Ok((piece.block, content))))
+        .try_flatten()
+        .boxed()
 }
 
+/// The failure for a block that is missing or damaged.
 pub(crate) fn lost(block: &Block, cause: impl ToString) -> TaskFailure {
-    TaskFailure::Fetch { block: Box::new(*block), cause: cause.to_string() }
+    TaskFailure::Fetch { block: Box::new(*block), cause: cause.to_string(), unreachable: false }
 }
 
-/// All pieces of a request have one location.
-async fn read(storage: &Storage, request: &[Piece], counters: &SharedCounters) -> Result<Vec<Bytes>> {
-    let (contents, counter): (Vec<Bytes>, fn(&mut Counters) -> &mut u64) = match request[0].0.location {
-        BlockLocation::Executor { id, .. } if id == storage.services.executor => {
-            let contents = request.iter().map(|piece| read_local(storage, piece));
-            (contents.collect::<Result<_>>()?, |counters| &mut counters.bytes_read_local)
+/// Returns the round's pieces in order, each with its content.
+async fn read_round(
+    storage: Arc<Storage>,
+    mut requests: Vec<Request>,
+    counters: SharedCounters,
+) -> Result<Vec<(Piece, Bytes)>> {
+    // Reading the local disk blocks, so the other requests are sent first.
+    requests.sort_by_key(|request| is_local(&storage, request.location));
+    let reads: Vec<_> = requests.into_iter().map(|request| read(&storage, request, &counters)).collect();
+    let mut pieces: Vec<_> = stream::iter(reads).buffer_unordered(MAX_CONCURRENT_REQUESTS).try_concat().await?;
+    pieces.sort_by_key(|(piece, _)| piece.position);
+    Ok(pieces)
+}
+
+fn is_local(storage: &Storage, location: BlockLocation) -> bool {
+    matches!(location, BlockLocation::Executor { id, .. } if id == storage.services.executor)
+}
+
+async fn read(storage: &Storage, request: Request, counters: &SharedCounters) -> Result<Vec<(Piece, Bytes)>> {
+    let Request { location, pieces, bytes } = request;
+    let contents: Vec<Bytes> = match location {
+        _ if is_local(storage, location) => {
+            let contents = pieces.iter().map(|piece| read_local(storage, piece)).collect::<Result<_>>()?;
+            counters.update(|counters| counters.bytes_read_local += bytes);
+            contents
         }
         BlockLocation::Executor { id, address } => {
-            let extents: Vec<Extent> = request.iter().map(|(_, extent)| *extent).collect();
-            let read = with_retries(storage, || storage.services.peers.read(id, address, &extents)).await;
-            let contents = read.map_err(|error| match error {
-                FetchError::Missing { extent, ref cause } => lost(&request.get(extent).unwrap_or(&request[0]).0, cause),
-                FetchError::Unreachable(cause) => lost(&request[0].0, cause),
-            });
-            (contents?, |counters| &mut counters.bytes_read_quic)
+            let contents = read_peer(storage, id, address, &pieces).await?;
+            counters.update(|counters| counters.bytes_read_quic += bytes);
+            contents
         }
         BlockLocation::ObjectStore => {
-            let reads: Vec<_> = request.iter().map(|piece| read_durable(storage, piece)).collect();
-            let contents = stream::iter(reads).buffered(S3_READS_IN_A_REQUEST).try_collect().await?;
-            (contents, |counters| &mut counters.bytes_read_s3)
+            let reads: Vec<_> = pieces.iter().map(|piece| read_durable(storage, piece)).collect();
+            let contents = stream::iter(reads).buffered(MAX_CONCURRENT_S3_READS).try_collect().await?;
+            counters.update(|counters| counters.bytes_read_s3 += bytes);
+            contents
         }
     };
-    counters.update(|counters| *counter(counters) += contents.iter().map(|bytes| bytes.len() as u64).sum::<u64>());
-    Ok(contents)
+    Ok(pieces.into_iter().zip(contents).collect())
 }
 
-fn read_local(storage: &Storage, (block, extent): &Piece) -> Result<Bytes> {
+fn read_local(storage: &Storage, Piece { block, extent, .. }: &Piece) -> Result<Bytes> {
     let read =
         File::open(storage.local(extent.file)).and_then(|file| read_at(&file, extent.offset, extent.length as usize));
     read.map(Bytes::from).map_err(|error| lost(block, format!("{}: {error}", extent.file.name())))
 }
 
-async fn read_durable(storage: &Storage, (block, extent): &Piece) -> Result<Bytes> {
+async fn read_peer(storage: &Storage, peer: ExecutorId, address: SocketAddr, pieces: &[Piece]) -> Result<Vec<Bytes>> {
+    let extents: Vec<Extent> = pieces.iter().map(|piece| piece.extent).collect();
+    let read = with_retries(storage, || storage.services.peers.read(peer, address, &extents)).await;
+    read.map_err(|error| match error {
+        FetchError::Missing { extent, cause } => lost(&pieces.get(extent).unwrap_or(&pieces[0]).block, cause),
+        FetchError::Unreachable(cause) => {
+            TaskFailure::Fetch { block: Box::new(pieces[0].block), cause, unreachable: true }
+        }
+    })
+}
+
+async fn read_durable(storage: &Storage, Piece { block, extent, .. }: &Piece) -> Result<Bytes> {
     let durable = storage.durable.as_ref().ok_or_else(|| lost(block, "this job has no shuffle storage on S3"))?;
     let path = durable.path(extent.file);
     let missing = |cause: String| FetchError::Missing { extent: 0, cause };
@@ -129,7 +131,7 @@ where
     for _ in 0..storage.settings.max_retries {
         match read().await {
             Err(FetchError::Unreachable(cause)) => tracing::warn!("a fetch failed, and will be tried again: {cause}"),
-            settled => return settled,
+            result => return result,
         }
         tokio::time::sleep(storage.settings.retry_wait).await;
     }

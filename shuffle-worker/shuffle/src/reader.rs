@@ -8,7 +8,7 @@ use arrow::datatypes::SchemaRef;
 use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
-use shuffle_core::{Block, BlockLocation};
+use shuffle_core::Block;
 
 use crate::fetch::{fetch, lost};
 use crate::frame::FRAME_BYTES;
@@ -35,9 +35,12 @@ pub struct ReadLimits {
 }
 
 impl Storage {
-    /// A block that is lost or damaged gives [`shuffle_core::TaskFailure::Fetch`].
+    /// Reads a reduce task's rows. Their order, and the batches that they come in, do not depend on where the blocks
+    /// are, so a task that runs again sees what it saw before. A block that is lost or damaged gives
+    /// [`shuffle_core::TaskFailure::Fetch`].
     pub fn read(self: &Arc<Self>, spec: ShuffleReadSpec, counters: &SharedCounters) -> Result<Batches> {
         let ShuffleReadSpec { schema, mut blocks, order, limits } = spec;
+        blocks.sort_by_key(|block| (block.map, block.partition));
         let stored = stored_schema(&schema);
         let decode = |blocks: Vec<Block>, budget: usize| {
             let decoder = Decoder {
@@ -52,11 +55,7 @@ impl Storage {
         };
         let batches = match order {
             None => {
-                // By peer, so that small blocks share requests. Each reducer starts with a different one.
-                blocks.sort_by_key(|block| match block.location {
-                    BlockLocation::Executor { id, .. } => mix(block.partition.into(), id.0.into()),
-                    BlockLocation::ObjectStore => 0,
-                });
+                rotate(&mut blocks);
                 decode(blocks, limits.in_flight)
             }
             Some(order) => {
@@ -75,6 +74,18 @@ impl Storage {
         };
         Ok(rebatch(batches, limits.batch_rows).map(move |batch| convert(&batch?, &schema)).boxed())
     }
+}
+
+/// Makes each reducer begin at a map task of its own, so that they do not all ask the same peer at once.
+///
+/// Partition 0 is read from map task 0 upwards, which keeps the order of rows that are gathered into one partition.
+fn rotate(blocks: &mut [Block]) {
+    let partition = blocks.iter().map(|block| block.partition).min().unwrap_or(0);
+    if partition == 0 {
+        return;
+    }
+    let first_map = blocks[(mix(0, partition.into()) % blocks.len() as u64) as usize].map;
+    blocks.rotate_left(blocks.partition_point(|block| block.map < first_map));
 }
 
 struct Decoder {

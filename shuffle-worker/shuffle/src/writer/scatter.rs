@@ -5,7 +5,6 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{BufRead, BufReader, Seek, SeekFrom, Write};
 use std::path::PathBuf;
-use std::sync::PoisonError;
 
 use arrow::array::RecordBatch;
 use shuffle_core::{AttemptId, MapOutputLayout, ShuffleFile, WriterKind};
@@ -48,7 +47,7 @@ impl ScatterWriter {
     pub(super) fn new(context: &Context) -> Self {
         let Context { storage, spec, .. } = context;
         // Only a task that finishes gives its group back, so a cancelled one that is still writing harms no other.
-        let mut idle_groups = storage.idle_groups.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle_groups = storage.idle_groups.lock();
         let group = idle_groups.remove(&(spec.shuffle, spec.slot)).unwrap_or(spec.attempt);
         let partitions = spec.partitioner.partitions() as usize;
         Self {
@@ -122,7 +121,7 @@ impl ScatterWriter {
         if !consolidates(context) {
             return Ok(MapOutputLayout::FilePerPartition);
         }
-        let mut idle_groups = context.storage.idle_groups.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut idle_groups = context.storage.idle_groups.lock();
         idle_groups.insert((context.spec.shuffle, context.spec.slot), self.group);
         Ok(MapOutputLayout::Consolidated { group: self.group, starts: self.starts.into_iter().flatten().collect() })
     }

@@ -59,7 +59,10 @@ async fn a_fetch_is_tried_again_where_it_stopped_and_then_given_up() {
             assert_eq!(read.unwrap().iter().map(RecordBatch::num_rows).sum::<usize>(), 5000);
             assert_eq!(rig.peer.served.load(SeqCst) as u64, rig.counters.get().bytes_written);
         } else {
-            assert!(matches!(read, Err(TaskFailure::Fetch { .. })) && started.elapsed() >= 3 * retry_wait);
+            assert!(
+                matches!(read, Err(TaskFailure::Fetch { unreachable: true, .. }))
+                    && started.elapsed() >= 3 * retry_wait
+            );
             assert!(rig.peer.outage.load(SeqCst) >= 100 - 4 * 4, "four requests at once, four tries each");
         }
     }
@@ -79,7 +82,10 @@ async fn any_flipped_bit_or_lost_byte_is_a_fetch_failure() {
             for damaged in [&flipped[..], &whole[..at]] {
                 std::fs::write(&path, damaged).unwrap();
                 let read = rig.read(rows[0].0.schema(), rig.blocks(0..2), None, 700).try_collect::<Vec<_>>().await;
-                assert!(matches!(read, Err(TaskFailure::Fetch { .. })), "{compression:?}, byte {at}: {read:?}");
+                assert!(
+                    matches!(read, Err(TaskFailure::Fetch { unreachable: false, .. })),
+                    "{compression:?}, byte {at}: {read:?}"
+                );
             }
         }
         std::fs::write(&path, whole).unwrap();

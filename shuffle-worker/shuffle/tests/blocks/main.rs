@@ -3,6 +3,7 @@
 mod decoders;
 mod fetching;
 mod partitioners;
+mod read_order;
 mod rig;
 mod scratch;
 mod writers;

@@ -8,8 +8,8 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::SeqCst;
 
-use arrow::array::{ArrayRef, Int64Array, RecordBatch, StringArray};
-use arrow::datatypes::SchemaRef;
+use arrow::array::{ArrayRef, AsArray, Int64Array, RecordBatch, StringArray};
+use arrow::datatypes::{Int64Type, SchemaRef};
 use arrow::util::display::array_value_to_string;
 use async_trait::async_trait;
 use bytes::Bytes;
@@ -164,6 +164,11 @@ pub(crate) fn keyed(keys: impl IntoIterator<Item = i64>) -> Vec<(RecordBatch, Ar
         (RecordBatch::try_from_iter([("key", keys.clone()), ("text", Arc::new(text) as ArrayRef)]).unwrap(), keys)
     };
     keys.into_iter().collect::<Vec<_>>().chunks(500).map(batch).collect()
+}
+
+/// The keys of batches that [`keyed`] made.
+pub(crate) fn keys_of(batches: &[RecordBatch]) -> Vec<i64> {
+    batches.iter().flat_map(|batch| batch.column(0).as_primitive::<Int64Type>().values().to_vec()).collect()
 }
 
 pub(crate) fn text_rows<'a>(batches: impl IntoIterator<Item = &'a RecordBatch>) -> Vec<Vec<String>> {

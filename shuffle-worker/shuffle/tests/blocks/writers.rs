@@ -11,7 +11,7 @@ use shuffle_blocks::{Combiner, Partitioner, choose_writer};
 use shuffle_core::WriterKind::{Bypass, Hash, Sort, Tungsten};
 use shuffle_core::*;
 
-use crate::rig::{Rig, keyed, text_rows};
+use crate::rig::{Rig, keyed, keys_of, text_rows};
 
 fn column(random: &mut StdRng, kind: u32, rows: usize) -> ArrayRef {
     let mut number = || random.random_bool(0.9).then(|| random.random_range(0..50));
@@ -85,18 +85,35 @@ async fn all_writers_give_each_partition_the_same_rows_for_any_schema_and_memory
                 )
                 .await;
             }
-            let mut found = BTreeMap::new();
+            let mut found: BTreeMap<u32, Vec<Vec<String>>> = BTreeMap::new();
             for partition in 0..partitions {
-                let blocks = rig.blocks(partition..partition + 1);
-                if !blocks.is_empty() {
+                // One block at a time, in map order, which shows that each kept its rows in the order they came.
+                for block in rig.blocks(partition..partition + 1) {
                     let read: Vec<RecordBatch> =
-                        rig.read(schema.clone(), blocks, None, 500).try_collect().await.unwrap();
+                        rig.read(schema.clone(), vec![block], None, 500).try_collect().await.unwrap();
                     assert!(read.iter().all(|batch| batch.schema() == schema));
-                    found.insert(partition, text_rows(&read));
+                    found.entry(partition).or_default().extend(text_rows(&read));
                 }
             }
             assert_eq!(found, expected, "seed {seed}, {kind}");
         }
+    }
+}
+
+#[tokio::test]
+async fn each_writer_keeps_a_block_in_arrival_order_through_its_spills() {
+    let rows = keyed(0..20_000);
+    for kind in [Sort, Bypass, Tungsten, Hash] {
+        let mut rig = Rig::new(ShuffleSettings { file_buffer: 100, ..Default::default() }, false);
+        rig.write(rig.spec(kind, rows[0].0.schema(), 3, 60_000), &rows).await;
+        let mut count = 0;
+        for partition in 0..3 {
+            let read = rig.read(rows[0].0.schema(), rig.blocks(partition..partition + 1), None, 1 << 20);
+            let keys = keys_of(&read.try_collect::<Vec<_>>().await.unwrap());
+            assert!(keys.is_sorted(), "{kind}");
+            count += keys.len();
+        }
+        assert_eq!(count, 20_000, "{kind}");
     }
 }
 
