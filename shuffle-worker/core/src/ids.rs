@@ -1,3 +1,5 @@
+//! The numbers that name things within a run.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -17,7 +19,7 @@ macro_rules! id {
 }
 
 id! {
-    /// Counts from 0 in the order of submission. A stage's shuffle has the stage's id.
+    /// Chosen by the planner. A stage's shuffle has the stage's id.
     StageId(u32)
 }
 id! {

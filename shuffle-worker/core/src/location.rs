@@ -7,26 +7,36 @@ use std::sync::Arc;
 use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
 
+/// A path in the file system, or a URL on S3.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum Location {
-    /// Absolute.
+    /// An absolute path.
     File(PathBuf),
-    /// The key is as written, without a slash at either end.
-    S3 { bucket: String, key: String },
+    /// An object, or a prefix of objects.
+    S3 {
+        /// The bucket's name.
+        bucket: String,
+        /// As written, without a slash at either end.
+        key: String,
+    },
 }
 
+/// Why a text is no [`Location`].
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum LocationError {
+    /// There is no path.
     #[error("the path is empty")]
     Empty,
+    /// This S3 URL has no bucket.
     #[error("{0} names no bucket")]
     NoBucket(String),
+    /// This scheme is not supported.
     #[error("{0}:// is not supported; use s3:// or a file system path")]
     Scheme(String),
 }
 
 impl Location {
-    /// A relative path is taken from `base`, which is absolute.
+    /// Reads a path or URL. A relative path is taken from `base`, which is absolute.
     pub fn parse(text: &str, base: &Path) -> Result<Self, LocationError> {
         let is_scheme = |word: &str| !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric());
         let path = match text.split_once("://") {
@@ -48,7 +58,7 @@ impl Location {
         Ok(Self::File(base.join(path).components().filter(|part| *part != Component::CurDir).collect()))
     }
 
-    /// `child` may hold slashes, and is not escaped.
+    /// The location of `child` below this one. `child` may hold slashes, and is not escaped.
     pub fn join(&self, child: &str) -> Self {
         match self {
             Self::File(path) => Self::File(path.join(child)),
@@ -70,6 +80,7 @@ impl fmt::Display for Location {
 /// Opens S3 buckets with the job's settings. The stores may be used from any runtime.
 #[async_trait::async_trait]
 pub trait Buckets: Send + Sync + fmt::Debug {
+    /// Opens a bucket, without making a request.
     fn bucket(&self, name: &str) -> Arc<dyn ObjectStore>;
 
     /// Ends the unfinished multipart uploads below `prefix`, which no listing of objects shows.

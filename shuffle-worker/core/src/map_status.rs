@@ -4,25 +4,35 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use crate::block_sizes::BlockSizes;
-use crate::{AttemptId, BlockSize, Extent, ShuffleFile, StageId};
+use crate::block_sizes::{BlockSizes, PlacedBlock};
+use crate::{AttemptId, BlockSize, ExpectedFile, Extent, ShuffleFile, StageId};
 
+/// How a map output's blocks lie in files.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum MapOutputLayout {
     /// One data file with the partitions back to back, and its index.
     Indexed,
     /// One file for each partition.
     FilePerPartition,
-    /// Appended to the files that attempt `group` began; `starts` has this output's offset in each.
-    Consolidated { group: AttemptId, starts: Vec<u64> },
+    /// Appended to files that several map tasks share, one for each partition.
+    Consolidated {
+        /// The attempt that began the files, and that they are named for.
+        group: AttemptId,
+        /// This output's offset in each file.
+        starts: Vec<u64>,
+    },
 }
 
+/// Describes one map output, as in Spark.
+///
 /// Sizes are exact, so a reducer asks for byte ranges without reading an index, and can check its row count.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct MapStatus {
     /// With `attempt`, names the files. An output that an earlier driver left keeps its old names.
     pub shuffle: StageId,
+    /// The attempt that wrote it.
     pub attempt: AttemptId,
+    /// How its blocks lie in files.
     pub layout: MapOutputLayout,
     /// Whether the files are on S3 rather than on the executor that wrote them.
     pub durable: bool,
@@ -34,6 +44,7 @@ pub struct MapStatus {
 }
 
 impl MapStatus {
+    /// For an output on the executor's own disk. `sizes` has an entry for each reduce partition.
     pub fn new(
         shuffle: StageId,
         attempt: AttemptId,
@@ -45,24 +56,48 @@ impl MapStatus {
         Self { shuffle, attempt, layout, durable: false, digest, decoded_bytes, sizes: BlockSizes::new(sizes) }
     }
 
-    /// One for each reduce partition.
+    /// The size of each reduce partition's block.
     pub fn sizes(&self) -> impl Iterator<Item = BlockSize> + '_ {
-        self.sizes.from(0).map(|(_, size)| size)
+        self.sizes.starting_at(0).map(|block| block.size)
+    }
+
+    /// About how much of the driver's memory it takes.
+    pub fn memory_bytes(&self) -> usize {
+        let starts = match &self.layout {
+            MapOutputLayout::Consolidated { starts, .. } => size_of_val(starts.as_slice()),
+            MapOutputLayout::Indexed | MapOutputLayout::FilePerPartition => 0,
+        };
+        size_of::<Self>() + self.sizes.heap_bytes() + starts
     }
 
     /// All the files that hold it.
     pub fn files(&self) -> Vec<ShuffleFile> {
-        let Self { shuffle, attempt, .. } = *self;
+        self.file_set().files()
+    }
+
+    /// Names its files in a few bytes, which can be kept when the status is not.
+    pub fn file_set(&self) -> FileSet {
         let attempt = match self.layout {
             MapOutputLayout::Indexed => {
-                return vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }];
+                return FileSet { shuffle: self.shuffle, attempt: self.attempt, partition_files: None };
             }
-            MapOutputLayout::FilePerPartition => attempt,
+            MapOutputLayout::FilePerPartition => self.attempt,
             MapOutputLayout::Consolidated { group, .. } => group,
         };
-        (0..self.sizes().count() as u32)
-            .map(|partition| ShuffleFile::Partition { shuffle, attempt, partition })
-            .collect()
+        FileSet { shuffle: self.shuffle, attempt, partition_files: Some(self.sizes().count() as u32) }
+    }
+
+    /// The files that reducers read, each with the length that it must have.
+    pub fn expected_files(&self) -> Vec<ExpectedFile> {
+        if self.layout == MapOutputLayout::Indexed {
+            let file = ShuffleFile::Data { shuffle: self.shuffle, attempt: self.attempt };
+            return vec![ExpectedFile { file, min_length: self.sizes.total_bytes() }];
+        }
+        let mut files = Vec::new();
+        for (_, extent, _) in self.extents(0..u32::MAX) {
+            files.push(ExpectedFile { file: extent.file, min_length: extent.offset.saturating_add(extent.length) });
+        }
+        files
     }
 
     /// The first partition, extent and row count of what `partitions` hold, in order and without the empty ones.
@@ -70,7 +105,8 @@ impl MapStatus {
     pub fn extents(&self, partitions: Range<u32>) -> Vec<(u32, Extent, u64)> {
         let Self { shuffle, attempt, .. } = *self;
         let mut extents: Vec<(u32, Extent, u64)> = Vec::new();
-        for (partition, (offset, size)) in partitions.clone().zip(self.sizes.from(partitions.start as usize)) {
+        let blocks = self.sizes.starting_at(partitions.start as usize);
+        for (partition, PlacedBlock { offset, size }) in partitions.zip(blocks) {
             if size.bytes == 0 {
                 continue;
             }
@@ -92,5 +128,25 @@ impl MapStatus {
             }
         }
         extents
+    }
+}
+
+/// The names of one map output's files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct FileSet {
+    shuffle: StageId,
+    attempt: AttemptId,
+    /// How many files the hash writer left. The other writers leave a data file and its index.
+    partition_files: Option<u32>,
+}
+
+impl FileSet {
+    /// Lists the files.
+    pub fn files(&self) -> Vec<ShuffleFile> {
+        let Self { shuffle, attempt, partition_files } = *self;
+        match partition_files {
+            Some(count) => (0..count).map(|partition| ShuffleFile::Partition { shuffle, attempt, partition }).collect(),
+            None => vec![ShuffleFile::Data { shuffle, attempt }, ShuffleFile::Index { shuffle, attempt }],
+        }
     }
 }

@@ -6,17 +6,25 @@ use serde::{Deserialize, Serialize};
 
 use crate::{StageId, WriterKind};
 
-/// Records and bytes count shuffle blocks only.
+/// What tasks read, wrote and spilled. Records and bytes count shuffle blocks only.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Counters {
+    /// Rows written to map outputs.
     pub records_written: u64,
+    /// Bytes written to map outputs, after compression.
     pub bytes_written: u64,
+    /// Rows read from map outputs.
     pub records_read: u64,
+    /// How often rows were spilled to disk.
     pub spills: u64,
+    /// Bytes written to spills.
     pub bytes_spilled: u64,
+    /// Bytes read from the executor's own disk.
     pub bytes_read_local: u64,
+    /// Bytes read from other executors.
     pub bytes_read_quic: u64,
+    /// Bytes read from shuffle storage on S3.
     pub bytes_read_s3: u64,
 }
 
@@ -33,14 +41,17 @@ impl AddAssign for Counters {
     }
 }
 
+/// The state of a run, as its report gives it.
 #[derive(Clone, Debug, Default, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Progress {
-    /// Those that are registered now.
+    /// The executors that are registered now.
     pub executors: u32,
-    /// Those that went without handing over their outputs.
+    /// The executors that went without migrating their map outputs.
     pub executors_lost: u32,
+    /// Every stage that was submitted, in the order of their ids.
     pub stages: Vec<StageProgress>,
+    /// Every value that was published.
     pub broadcasts: Vec<BroadcastProgress>,
 }
 
@@ -48,19 +59,28 @@ impl Progress {
     /// Summed over the stages.
     pub fn counters(&self) -> Counters {
         let mut sum = Counters::default();
-        self.stages.iter().for_each(|stage| sum += stage.counters);
+        for stage in &self.stages {
+            sum += stage.counters;
+        }
         sum
     }
 }
 
+/// The state of one stage.
 #[derive(Clone, Debug, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct StageProgress {
+    /// The stage's id.
     pub id: StageId,
+    /// See [`crate::StageSpec::name`].
     pub name: String,
+    /// The shuffles that it reads.
     pub inputs: Vec<StageId>,
+    /// Absent if it writes no shuffle.
     pub writer: Option<WriterKind>,
+    /// How many tasks it has. A cancelled stage counts only those that were done.
     pub tasks: u32,
+    /// A stage that has finished stays done, even if its outputs are lost or freed afterwards.
     pub tasks_done: u32,
     /// Every attempt that was started.
     pub task_attempts: u32,
@@ -73,18 +93,25 @@ pub struct StageProgress {
     pub counters: Counters,
 }
 
+/// The state of one broadcast.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct BroadcastProgress {
+    /// For people.
     pub name: String,
+    /// The size of the value.
     pub bytes: u64,
+    /// What the driver sent itself. Executors pass the other copies on.
     pub bytes_served_by_driver: u64,
 }
 
+/// What one of a job's outputs came to.
 #[derive(Clone, Debug, Serialize)]
 pub struct OutputSummary {
     /// Absent if the rows were printed.
     pub path: Option<String>,
+    /// The rows that were written or printed.
     pub rows: u64,
+    /// The part files that hold them.
     pub files: usize,
 }

@@ -1,10 +1,12 @@
+//! Positioned reads of files.
+
 use std::fs::File;
 use std::io::{self, ErrorKind};
 
 use rustix::buffer::spare_capacity;
 use rustix::io::{pread, retry_on_intr};
 
-/// `length` bytes from `offset`. Unlike the standard library's, it does not zero the memory first.
+/// Reads `length` bytes from `offset`. Unlike the standard library's, it does not zero the memory first.
 pub fn read_at(file: &File, offset: u64, length: usize) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(length);
     while bytes.len() < length {

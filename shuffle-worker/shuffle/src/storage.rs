@@ -1,28 +1,87 @@
 //! Where an executor's map outputs go, and where it finds those of others.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
 
+use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStore;
 use object_store::path::Path;
+use parking_lot::Mutex;
 use shuffle_core::{
-    AttemptId, Counters, MapStatus, ShuffleFile, ShuffleSettings, StageId, Storing, TaskServices, upload,
+    AttemptId, Counters, DurableStore, ExpectedFile, MapStatus, ShuffleFile, ShuffleSettings, StageId, StoreFuture,
+    Storing, TaskServices, upload,
 };
 
 use crate::hash::mix;
 use crate::{FrameCodec, Key, Result};
 
+/// S3 limits the requests for each prefix, so files are spread over 32 prefixes.
+const PREFIX_BITS: u32 = 5;
+
 /// Shuffle storage that outlives executors.
 #[derive(Clone, Debug)]
 pub struct Durable {
+    /// The bucket.
     pub store: Arc<dyn ObjectStore>,
+    /// The run's own directory in the bucket.
     pub prefix: Path,
 }
 
 impl Durable {
-    /// S3 limits requests for each prefix, so the files are spread over 32.
     pub(crate) fn path(&self, file: ShuffleFile) -> Path {
-        self.prefix.clone().join(format!("{:02x}", mix(0, file.attempt().0) >> 59)).join(file.name())
+        let spread = mix(0, file.attempt().0) >> (u64::BITS - PREFIX_BITS);
+        self.prefix.clone().join(format!("{spread:02x}")).join(file.name())
+    }
+
+    /// The run's shuffle files, each with its length.
+    async fn list(&self) -> io::Result<BTreeMap<ShuffleFile, u64>> {
+        let mut lengths = BTreeMap::new();
+        let mut objects = self.store.list(Some(&self.prefix));
+        while let Some(object) = objects.try_next().await.map_err(io::Error::other)? {
+            if let Some(file) = object.location.filename().and_then(ShuffleFile::from_name) {
+                lengths.insert(file, object.size);
+            }
+        }
+        Ok(lengths)
+    }
+}
+
+impl DurableStore for Durable {
+    fn find_missing(&self, files: Vec<ExpectedFile>) -> StoreFuture<'_, Vec<ExpectedFile>> {
+        Box::pin(async move {
+            let lengths = self.list().await?;
+            let mut missing = Vec::new();
+            for expected in files {
+                if lengths.get(&expected.file).is_none_or(|length| *length < expected.min_length) {
+                    missing.push(expected);
+                }
+            }
+            Ok(missing)
+        })
+    }
+
+    fn delete_stage(&self, stage: StageId, attempts: Range<AttemptId>) -> StoreFuture<'_, ()> {
+        Box::pin(async move {
+            let mut files: Vec<ShuffleFile> = self.list().await?.into_keys().collect();
+            files.retain(|file| file.shuffle() == stage && attempts.contains(&file.attempt()));
+            self.delete_files(files).await
+        })
+    }
+
+    fn delete_files(&self, files: Vec<ShuffleFile>) -> StoreFuture<'_, ()> {
+        Box::pin(async move {
+            let paths: Vec<_> = files.iter().map(|file| Ok(self.path(*file))).collect();
+            let mut deletions = self.store.delete_stream(stream::iter(paths).boxed());
+            while let Some(deletion) = deletions.next().await {
+                match deletion {
+                    Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
+                    Err(error) => return Err(io::Error::other(error)),
+                }
+            }
+            Ok(())
+        })
     }
 }
 
@@ -37,6 +96,7 @@ pub struct Storage {
 }
 
 impl Storage {
+    /// With a `key`, blocks and spills are encrypted. With `durable`, map outputs are moved there.
     pub fn new(
         settings: ShuffleSettings,
         key: Option<&Key>,
@@ -50,6 +110,11 @@ impl Storage {
     /// Compresses and encrypts as the job's settings say.
     pub fn codec(&self) -> &FrameCodec {
         &self.codec
+    }
+
+    /// Stops appending to the stage's consolidated files, which are about to be deleted.
+    pub fn forget_stage(&self, stage: StageId) {
+        self.idle_groups.lock().retain(|(shuffle, _), _| *shuffle != stage);
     }
 
     pub(crate) fn local(&self, file: ShuffleFile) -> std::path::PathBuf {
@@ -78,11 +143,13 @@ impl Storage {
 pub struct SharedCounters(Arc<Mutex<Counters>>);
 
 impl SharedCounters {
+    /// Changes the counters.
     pub fn update(&self, change: impl FnOnce(&mut Counters)) {
-        change(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+        change(&mut self.0.lock());
     }
 
+    /// The counters as they are now.
     pub fn get(&self) -> Counters {
-        *self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        *self.0.lock()
     }
 }
