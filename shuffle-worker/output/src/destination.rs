@@ -7,9 +7,13 @@ use anyhow::{Context, Result, bail, ensure};
 use shuffle_core::{Buckets, Location};
 
 use crate::Owner;
-use crate::commit::{Committed, INTENT, Intent, STAGING, SUCCESS, Success};
 use crate::directory::Directory;
+use crate::manifest::{Committed, INTENT, Intent, SUCCESS, Success};
 
+/// The directory within an output that holds each driver's staging directory.
+pub(crate) const STAGING: &str = "_staging";
+
+/// An output directory that a job was found free to write to.
 pub struct Destination {
     pub(crate) location: Location,
     pub(crate) directory: Directory,
@@ -17,12 +21,30 @@ pub struct Destination {
     pub(crate) overwrite: bool,
 }
 
-/// The staging directory of one driver of this job.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
+/// The staging directory of one driver.
 pub(crate) struct StagingDir {
     pub(crate) path: String,
+    pub(crate) is_of_this_job: bool,
     pub(crate) run: String,
     pub(crate) attempt: u32,
+}
+
+impl StagingDir {
+    /// `name` is `JOB.RUN.ATTEMPT`. Anything else was not made by a driver.
+    fn parse(name: &str, own_job_key: &str) -> Option<Self> {
+        let (job_key, rest) = name.split_once('.')?;
+        let (run, attempt) = rest.rsplit_once('.')?;
+        let is_job_key = job_key.len() == own_job_key.len() && job_key.bytes().all(|byte| byte.is_ascii_hexdigit());
+        if !is_job_key {
+            return None;
+        }
+        Some(Self {
+            path: format!("{STAGING}/{name}"),
+            is_of_this_job: job_key == own_job_key,
+            run: run.to_owned(),
+            attempt: attempt.parse().ok()?,
+        })
+    }
 }
 
 impl Destination {
@@ -39,63 +61,85 @@ impl Destination {
             let existing = path.ancestors().find(|path| path.exists()).unwrap_or(path);
             ensure!(existing.is_dir(), "{} is a file, and an output is a directory", existing.display());
         }
-        let files = destination.directory.list("").await?;
-        let own = destination.own_files().await?;
-        let staging_dirs = format!("{STAGING}/{}.", owner.job_key());
-        let foreign =
-            files.iter().map(|(name, _)| name).find(|name| !own.contains(*name) && !name.starts_with(&staging_dirs));
-        if let Some(foreign) = foreign.filter(|_| !overwrite) {
-            let what = match destination.success().await? {
-                Some(success) if !success.is_of(owner) => format!("the output of the job {}", success.job_name()),
-                _ if foreign.starts_with(STAGING) => "the unfinished output of another job".to_owned(),
-                _ => format!("{foreign}, which this job did not write"),
-            };
-            bail!("{location} holds {what}; choose another directory, or set overwrite: true");
-        }
+        destination.refuse_foreign_files().await?;
         Ok(destination)
+    }
+
+    /// Fails if there is any file that this job did not write, unless `overwrite` is set.
+    pub(crate) async fn refuse_foreign_files(&self) -> Result<()> {
+        // The listing comes first in any case, as it shows whether the directory can be read.
+        let files = self.directory.list("").await?;
+        if self.overwrite {
+            return Ok(());
+        }
+        let own = self.own_files().await?;
+        let own_staging = format!("{STAGING}/{}.", self.owner.job_key());
+        if let Some(foreign) = files.keys().find(|name| !own.contains(*name) && !name.starts_with(&own_staging)) {
+            bail!(self.refusal(foreign).await?);
+        }
+        Ok(())
+    }
+
+    /// Tells the user why the file `foreign` keeps the job out.
+    pub(crate) async fn refusal(&self, foreign: &str) -> Result<String> {
+        let location = &self.location;
+        let content = match self.success().await? {
+            Some(success) if !success.is_of(&self.owner) => format!("the output of the job {}", success.job_name()),
+            _ if foreign.starts_with(STAGING) => {
+                return Ok(format!(
+                    "{location} holds the unfinished output of another job; \
+                     choose another directory, or set overwrite: true if that job is no longer running"
+                ));
+            }
+            _ => format!("{foreign}, which this job did not write"),
+        };
+        Ok(format!("{location} holds {content}; choose another directory, or set overwrite: true"))
     }
 
     /// What an earlier attempt of this very run committed here.
     pub async fn committed_by_this_run(&self) -> Result<Option<Committed>> {
-        let success =
-            self.success().await?.filter(|success| success.is_of(&self.owner) && success.run == self.owner.run);
-        Ok(success.map(|success| success.totals()))
+        match self.success().await? {
+            Some(success) if success.is_of(&self.owner) && success.run == self.owner.run => Ok(Some(success.totals())),
+            _ => Ok(None),
+        }
     }
 
-    /// `None` also for the `_SUCCESS` of another program.
+    /// Reads `_SUCCESS`. It gives `None` also for that of another program.
     pub(crate) async fn success(&self) -> Result<Option<Success>> {
         Ok(self.directory.read(SUCCESS).await?.and_then(|content| serde_json::from_slice(&content).ok()))
     }
 
     pub(crate) async fn intent(&self, staging_dir: &str) -> Result<Option<Intent>> {
         let name = format!("{staging_dir}/{INTENT}");
-        let parse = |content: Vec<u8>| serde_json::from_slice(&content).with_context(|| format!("cannot read {name}"));
-        self.directory.read(&name).await?.map(parse).transpose()
+        let Some(content) = self.directory.read(&name).await? else { return Ok(None) };
+        Ok(Some(serde_json::from_slice(&content).with_context(|| format!("cannot read {name}"))?))
     }
 
-    pub(crate) async fn staging_dirs(&self) -> Result<BTreeSet<StagingDir>> {
-        let job = self.owner.job_key();
-        let staging_dir = |(file, _): (String, u64)| {
-            let name = file.split('/').nth(1)?;
-            let (run, attempt) = name.strip_prefix(&job)?.strip_prefix('.')?.rsplit_once('.')?;
-            Some(StagingDir { path: format!("{STAGING}/{name}"), run: run.to_owned(), attempt: attempt.parse().ok()? })
-        };
-        Ok(self.directory.list(STAGING).await?.into_iter().filter_map(staging_dir).collect())
+    /// The staging directories of all jobs, in name order.
+    pub(crate) async fn staging_dirs(&self) -> Result<Vec<StagingDir>> {
+        let files = self.directory.list(STAGING).await?;
+        let names: BTreeSet<&str> = files.keys().filter_map(|file| file.split('/').nth(1)).collect();
+        let own_job_key = self.owner.job_key();
+        Ok(names.into_iter().filter_map(|name| StagingDir::parse(name, &own_job_key)).collect())
     }
 
     /// The files of this job's last result, and of any commit of its that was cut short.
     pub(crate) async fn own_files(&self) -> Result<BTreeSet<String>> {
         let mut own = BTreeSet::new();
-        let mut results: Vec<Success> =
-            self.success().await?.filter(|success| success.is_of(&self.owner)).into_iter().collect();
+        // Intents are read first, because a commit that ends meanwhile writes `_SUCCESS` before it removes its intent.
         for staging_dir in self.staging_dirs().await? {
-            if let Some(intent) = self.intent(&staging_dir.path).await? {
-                own.extend(intent.replaces);
-                results.push(intent.success);
+            if staging_dir.is_of_this_job
+                && let Some(intent) = self.intent(&staging_dir.path).await?
+            {
+                own.extend(intent.parts().cloned());
+                own.insert(SUCCESS.to_owned());
             }
         }
-        for success in results {
-            own.extend(success.files.into_iter().map(|file| file.name).chain([SUCCESS.to_owned()]));
+        if let Some(success) = self.success().await?
+            && success.is_of(&self.owner)
+        {
+            own.extend(success.files.into_iter().map(|file| file.name));
+            own.insert(SUCCESS.to_owned());
         }
         Ok(own)
     }

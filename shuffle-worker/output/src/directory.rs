@@ -1,5 +1,6 @@
 //! The few operations that a commit needs, on a file system and on S3. Names are relative, with slashes.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Write};
 use std::path::{Path, PathBuf};
@@ -49,24 +50,23 @@ impl Directory {
         }
     }
 
-    /// All files below `within`, with their sizes, in name order.
-    pub(crate) async fn list(&self, within: &str) -> Result<Vec<(String, u64)>> {
-        let mut files = Vec::new();
+    /// The name and size of every file below `within`.
+    pub(crate) async fn list(&self, within: &str) -> Result<BTreeMap<String, u64>> {
+        let mut files = BTreeMap::new();
         match self {
             Self::Local(root) => {
                 let mut directories = vec![root.join(within)];
                 while let Some(directory) = directories.pop() {
-                    for entry in found(fs::read_dir(&directory), &directory)?.into_iter().flatten() {
+                    // Another driver may remove its files while they are listed.
+                    let Some(entries) = found(fs::read_dir(&directory), &directory)? else { continue };
+                    for entry in entries {
                         let entry = entry?;
-                        match found(entry.metadata(), &entry.path())? {
-                            Some(metadata) if metadata.is_dir() => directories.push(entry.path()),
-                            Some(metadata) => {
-                                files.push((
-                                    entry.path().strip_prefix(root)?.to_string_lossy().into_owned(),
-                                    metadata.len(),
-                                ));
-                            }
-                            None => {}
+                        let path = entry.path();
+                        let Some(metadata) = found(entry.metadata(), &path)? else { continue };
+                        if metadata.is_dir() {
+                            directories.push(path);
+                        } else {
+                            files.insert(path.strip_prefix(root)?.to_string_lossy().into_owned(), metadata.len());
                         }
                     }
                 }
@@ -74,14 +74,11 @@ impl Directory {
             Self::S3 { store, prefix, .. } => {
                 let objects = store.list(Some(&key(prefix, within)?)).try_collect::<Vec<_>>().await;
                 for object in found_object(objects)?.unwrap_or_default() {
-                    files.push((
-                        object.location.as_ref()[prefix.len()..].trim_start_matches('/').to_owned(),
-                        object.size,
-                    ));
+                    let name = object.location.as_ref()[prefix.len()..].trim_start_matches('/');
+                    files.insert(name.to_owned(), object.size);
                 }
             }
         }
-        files.sort();
         Ok(files)
     }
 
@@ -159,7 +156,7 @@ impl Directory {
             }
             Self::S3 { buckets, bucket, prefix, .. } => {
                 found_object(buckets.abort_uploads(bucket, &key(prefix, within)?).await)?;
-                self.delete(&self.list(within).await?.into_iter().map(|(name, _)| name).collect::<Vec<_>>()).await
+                self.delete(&self.list(within).await?.into_keys().collect::<Vec<_>>()).await
             }
         }
     }
@@ -168,7 +165,7 @@ impl Directory {
     pub(crate) fn sync<'a>(&self, names: impl IntoIterator<Item = &'a str>) -> Result<()> {
         let Self::Local(root) = self else { return Ok(()) };
         let directories = names.into_iter().flat_map(|name| Path::new(name).ancestors().skip(1));
-        for directory in directories.collect::<std::collections::BTreeSet<_>>() {
+        for directory in directories.collect::<BTreeSet<_>>() {
             found(File::open(root.join(directory)).and_then(|directory| directory.sync_all()), root)?;
         }
         Ok(())

@@ -1,6 +1,8 @@
 //! How a driver shows that it is alive: by a lock on a file system, and by rewriting an object on S3.
 
 use std::fs::{self, File, TryLockError};
+use std::io::{self, ErrorKind};
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
@@ -13,6 +15,7 @@ const RENEWAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
 /// A lease that looks this old has expired, however the clocks differ.
 const LONG_EXPIRED: Duration = Duration::from_secs(900);
+const MAX_CREATE_TRIES: usize = 10;
 
 /// Held until it is dropped, or someone deletes its file.
 pub(crate) struct Lease {
@@ -24,9 +27,8 @@ impl Lease {
     pub(crate) async fn take(directory: &Directory, name: &str) -> Result<Self> {
         match directory {
             Directory::Local(root) => {
-                let path = root.join(name);
-                let file = fs::create_dir_all(path.parent().unwrap_or(root)).and_then(|()| File::create(&path));
-                let file = file.with_context(|| format!("cannot write to {}", root.display()))?;
+                let file = create_with_parents(&root.join(name))
+                    .with_context(|| format!("cannot write to {}", root.display()))?;
                 // Where locks do not work, a later run takes this one for dead, and it then cannot commit.
                 let _ = file.lock();
                 Ok(Self { _lock: Some(file), _renewal: None })
@@ -71,4 +73,19 @@ impl Lease {
             }
         }
     }
+}
+
+/// A driver that leaves removes the directories that it finds empty, so those just made may be gone again.
+fn create_with_parents(path: &Path) -> io::Result<File> {
+    let create = || {
+        fs::create_dir_all(path.parent().unwrap_or(path))?;
+        File::create(path)
+    };
+    for _ in 1..MAX_CREATE_TRIES {
+        match create() {
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::AlreadyExists) => {}
+            result => return result,
+        }
+    }
+    create()
 }

@@ -1,7 +1,9 @@
 //! Writes a job's outputs and commits them, on a file system or on S3. docs/inputs-and-outputs.md has the protocol.
 //!
-//! A directory with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed.
+//! A directory with a `_SUCCESS` holds exactly one whole result, wherever a driver is killed and whichever jobs race
+//! for it.
 
+mod claim;
 mod commit;
 mod destination;
 mod directory;
@@ -9,6 +11,7 @@ mod encode;
 mod hive;
 mod json;
 mod lease;
+mod manifest;
 mod overlap;
 mod owner;
 mod parquet;
@@ -17,10 +20,11 @@ mod parts;
 mod print;
 mod scratch;
 
-pub use commit::{Claim, Committed};
+pub use claim::Claim;
 pub use destination::Destination;
 pub use encode::{Format, check_schema};
 pub use json::json_writer;
+pub use manifest::Committed;
 pub use overlap::{overlaps, resolve};
 pub use owner::Owner;
 pub use parts::{PartWriter, StagedPart, Staging};

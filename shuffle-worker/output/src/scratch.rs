@@ -61,7 +61,7 @@ impl Scratch {
 /// For each run that has any file.
 async fn latest_attempts(directory: &Directory) -> Result<BTreeMap<String, u32>> {
     let mut runs = BTreeMap::new();
-    for (name, _) in directory.list("").await? {
+    for name in directory.list("").await?.into_keys() {
         if let Some((run, file)) = name.split_once('/') {
             let latest: &mut u32 = runs.entry(run.to_owned()).or_default();
             *latest = (*latest).max(file.strip_prefix(LEASE).and_then(|attempt| attempt.parse().ok()).unwrap_or(0));

@@ -28,9 +28,13 @@ impl Site {
         }
     }
 
-    async fn claim(&self, job: &str, run: &str, attempt: u32, overwrite: bool) -> anyhow::Result<Claim> {
+    async fn check(&self, job: &str, run: &str, attempt: u32, overwrite: bool) -> anyhow::Result<Destination> {
         let owner = Owner { job: job.into(), namespace: None, run: run.into(), attempt };
-        Destination::check(&self.location, &owner, overwrite, &self.buckets).await?.claim().await
+        Destination::check(&self.location, &owner, overwrite, &self.buckets).await
+    }
+
+    async fn claim(&self, job: &str, run: &str, attempt: u32, overwrite: bool) -> anyhow::Result<Claim> {
+        self.check(job, run, attempt, overwrite).await?.claim().await
     }
 
     /// A part for each of `rows`.
@@ -159,6 +163,143 @@ async fn an_old_driver_is_fenced() {
     assert_eq!(site.top(), ["_SUCCESS", "x", "y"]);
 }
 
+#[track_caller]
+fn assert_refused<T>(result: anyhow::Result<T>, cause: &str) {
+    let error = result.err().expect("it should be refused").to_string();
+    assert!(error.contains(cause), "{cause:?} is not in {error:?}");
+}
+
+/// The runs have one name, as the runs of different jobs may.
+async fn a_live_job_keeps_others_out(site: &Site) {
+    let checked_early = site.check("second", "a", 1, false).await.unwrap();
+    let checked_before_the_commit = site.check("second", "a", 1, false).await.unwrap();
+    let first = site.claim("first", "a", 0, false).await.unwrap();
+    let parts = site.stage(&first, &["x", "y"]).await;
+    assert_refused(checked_early.claim().await, "another job is writing");
+    assert_refused(site.claim("second", "a", 1, true).await, "another job is writing");
+    assert_refused(site.claim("second", "a", 1, false).await, "unfinished output of another job");
+    first.commit(Format::Text, parts).await.unwrap();
+    first.release().await.unwrap();
+    assert_refused(checked_before_the_commit.claim().await, "the output of the job first");
+}
+
+#[tokio::test]
+async fn a_job_is_refused_while_another_writes_and_after_it_has_committed() {
+    let site = Site::local();
+    a_live_job_keeps_others_out(&site).await;
+    assert_eq!(site.top(), ["_SUCCESS", "x", "y"]);
+}
+
+async fn only_overwrite_removes_a_dead_job(site: &Site) {
+    let checked_early = site.check("second", "b", 0, false).await.unwrap();
+    let dead = site.claim("first", "a", 0, false).await.unwrap();
+    site.stage(&dead, &["dead"]).await;
+    drop(dead);
+    assert_refused(checked_early.claim().await, "unfinished output of another job");
+    site.write("second", "b", true, &["x", "y"]).await;
+}
+
+#[tokio::test]
+async fn the_staging_directory_of_a_dead_job_is_removed_only_with_overwrite() {
+    let site = Site::local();
+    only_overwrite_removes_a_dead_job(&site).await;
+    assert_eq!(site.top(), ["_SUCCESS", "x", "y"]);
+}
+
+/// Leaves an intent of the job `first`, with one of its two parts published.
+async fn interrupt_a_commit(site: &Site) {
+    let claim = site.claim("first", "a", 0, false).await.unwrap();
+    let parts = site.stage(&claim, &["stale 0", "stale 1"]).await;
+    let obstacle = site.path("part-00001-a-0.txt");
+    fs::create_dir(&obstacle).unwrap();
+    assert!(claim.commit(Format::Text, parts).await.is_err());
+    claim.release().await.unwrap();
+    fs::remove_dir(obstacle).unwrap();
+    assert_eq!(site.top(), ["_staging", "stale 0"]);
+}
+
+#[tokio::test]
+async fn an_interrupted_commit_is_never_finished_over_the_result_of_another_job() {
+    let site = Site::local();
+    interrupt_a_commit(&site).await;
+    site.write("second", "b", true, &["new"]).await;
+    assert_refused(site.claim("first", "a", 1, false).await, "the output of the job second");
+    site.claim("first", "a", 1, true).await.unwrap().release().await.unwrap();
+    assert_eq!(site.top(), ["_SUCCESS", "new"]);
+}
+
+#[tokio::test]
+async fn an_interrupted_commit_is_never_finished_over_the_parts_of_another_program() {
+    let site = Site::local();
+    interrupt_a_commit(&site).await;
+    fs::write(site.path("part-other"), "other").unwrap();
+    assert_refused(site.claim("first", "a", 1, false).await, "part-other");
+    let claim = site.claim("first", "a", 1, true).await.unwrap();
+    assert!(!site.path("_SUCCESS").exists());
+    claim.commit(Format::Text, site.stage(&claim, &["new"]).await).await.unwrap();
+    claim.release().await.unwrap();
+    assert_eq!(site.top(), ["_SUCCESS", "new"]);
+}
+
+#[tokio::test]
+async fn a_file_that_appears_during_the_run_fails_the_commit_if_readers_would_see_it() {
+    for (file, is_seen) in
+        [("part-7", true), ("day=1/rows.csv", true), ("_SUCCESS", true), (".crc", false), ("_logs/1", false)]
+    {
+        let site = Site::local();
+        site.write("job", "a", false, &["old"]).await;
+        let claim = site.claim("job", "b", 0, false).await.unwrap();
+        let parts = site.stage(&claim, &["new"]).await;
+        fs::create_dir_all(site.path(file).parent().unwrap()).unwrap();
+        fs::write(site.path(file), "foreign").unwrap();
+        let before = site.top();
+        let committed = claim.commit(Format::Text, parts).await;
+        if is_seen {
+            assert_refused(committed, "nothing was committed");
+            assert_eq!(site.top(), before, "{file}");
+        } else {
+            assert_eq!(committed.unwrap().rows, 1, "{file}");
+        }
+        claim.release().await.unwrap();
+        assert_eq!(fs::read_to_string(site.path(file)).unwrap(), "foreign");
+        assert!(!site.path("_staging").exists(), "{file}");
+    }
+}
+
+#[tokio::test]
+async fn overwrite_replaces_a_result_that_appears_during_the_run() {
+    let site = Site::local();
+    let claim = site.claim("job", "a", 0, true).await.unwrap();
+    let parts = site.stage(&claim, &["new"]).await;
+    fs::write(site.path("part-7"), "foreign").unwrap();
+    fs::write(site.path("_SUCCESS"), "").unwrap();
+    claim.commit(Format::Text, parts).await.unwrap();
+    claim.release().await.unwrap();
+    assert_eq!(site.top(), ["_SUCCESS", "new"]);
+}
+
+#[tokio::test]
+async fn of_jobs_that_claim_at_the_same_moment_at_most_one_writes() {
+    const JOBS: usize = 4;
+    for round in 0..100 {
+        let site = Site::local();
+        let barrier = std::sync::Barrier::new(JOBS);
+        let race = |job: usize| {
+            let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+            barrier.wait();
+            let claim = runtime.block_on(site.claim(&job.to_string(), "a", 0, round % 2 == 0));
+            // Every claim is held until all have been tried.
+            barrier.wait();
+            claim.is_ok()
+        };
+        let winners = std::thread::scope(|scope| {
+            let racers: Vec<_> = (0..JOBS).map(|job| scope.spawn(move || race(job))).collect();
+            racers.into_iter().map(|racer| usize::from(racer.join().unwrap())).sum::<usize>()
+        });
+        assert!(winners <= 1, "round {round}: {winners} jobs hold the directory");
+    }
+}
+
 mod s3 {
     use std::sync::atomic::AtomicI64;
     use std::sync::atomic::Ordering::SeqCst;
@@ -196,6 +337,22 @@ mod s3 {
     async fn an_old_driver_is_fenced() {
         let (site, store) = site().await;
         only_the_latest_driver_commits(&site).await;
+        assert_eq!(result(&*store).await, (Some("x\ny\n".into()), 3));
+    }
+
+    #[tokio::test(flavor = "multi_thread")]
+    #[ignore = "needs S3"]
+    async fn a_job_is_refused_while_another_writes_and_after_it_has_committed() {
+        let (site, store) = site().await;
+        a_live_job_keeps_others_out(&site).await;
+        assert_eq!(result(&*store).await, (Some("x\ny\n".into()), 3));
+    }
+
+    #[tokio::test(flavor = "multi_thread")]
+    #[ignore = "needs S3"]
+    async fn the_staging_directory_of_a_dead_job_is_removed_only_with_overwrite() {
+        let (site, store) = site().await;
+        only_overwrite_removes_a_dead_job(&site).await;
         assert_eq!(result(&*store).await, (Some("x\ny\n".into()), 3));
     }
 

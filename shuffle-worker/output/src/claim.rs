@@ -1,0 +1,145 @@
+//! How one driver becomes the only writer of a directory.
+//!
+//! A driver takes its own lease before it looks at the others, so of two that race, at least one sees the other and
+//! gives up. A driver is fenced by deleting first its lease and then its staging directory. It checks its lease after
+//! it has written its intent, so either it stops, or its successor sees the intent.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use futures::future::try_join_all;
+use shuffle_core::Location;
+
+use crate::destination::{STAGING, StagingDir};
+use crate::lease::Lease;
+use crate::manifest::{INTENT, Intent, is_part};
+use crate::{Destination, Owner, Staging};
+
+const LEASE: &str = "lease";
+
+/// One driver's right to write to a destination. End it with [`Claim::release`], committed or not.
+pub struct Claim {
+    pub(crate) destination: Destination,
+    pub(crate) staging_dir: String,
+    /// The directories that did not exist before, innermost first.
+    created: Vec<PathBuf>,
+    _lease: Lease,
+}
+
+impl Destination {
+    /// Fences this run's earlier attempts, finishes any commit of this job that was cut short, and removes what dead
+    /// runs left. It fails if any other run, of any job, is writing here.
+    pub async fn claim(self) -> Result<Claim> {
+        let created = match &self.location {
+            Location::File(path) => path.ancestors().take_while(|path| !path.exists()).map(PathBuf::from).collect(),
+            Location::S3 { .. } => Vec::new(),
+        };
+        let Owner { run, attempt, .. } = &self.owner;
+        let staging_dir = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
+        let lease = Lease::take(&self.directory, &lease_in(&staging_dir)).await?;
+        let claim = Claim { destination: self, staging_dir, created, _lease: lease };
+        if let Err(error) = claim.fence_other_drivers().await {
+            claim.release().await?;
+            return Err(error);
+        }
+        Ok(claim)
+    }
+}
+
+impl Claim {
+    /// The directory that is claimed.
+    pub fn destination(&self) -> &Destination {
+        &self.destination
+    }
+
+    /// Where this driver's tasks put their parts.
+    pub fn staging(&self) -> Staging {
+        Staging(self.destination.location.join(&self.staging_dir))
+    }
+
+    async fn fence_other_drivers(&self) -> Result<()> {
+        let Destination { directory, overwrite, .. } = &self.destination;
+        let mut others = self.destination.staging_dirs().await?;
+        others.retain(|other| other.path != self.staging_dir);
+        // On S3 each of these may wait for a lease to expire, so they wait together.
+        try_join_all(others.iter().map(|other| self.refuse_if_active(other))).await?;
+
+        // Without `overwrite`, what another job left is not ours to remove, and the check below refuses it.
+        others.retain(|other| other.is_of_this_job || *overwrite);
+        for other in &others {
+            directory.delete(&[lease_in(&other.path)]).await?;
+        }
+        // Another job may have committed between the first check and this driver's lease.
+        self.destination.refuse_foreign_files().await?;
+        for other in &others {
+            if other.is_of_this_job {
+                self.finish_interrupted_commit(&other.path).await?;
+            }
+            self.remove_staging_dir(&other.path).await?;
+        }
+        Ok(())
+    }
+
+    async fn refuse_if_active(&self, other: &StagingDir) -> Result<()> {
+        let Destination { directory, owner, location, .. } = &self.destination;
+        if other.is_of_this_job && other.run == owner.run {
+            ensure!(other.attempt < owner.attempt, "a later attempt of this run has taken over {location}");
+        } else if Lease::is_held(directory, &lease_in(&other.path)).await? {
+            let writer = if other.is_of_this_job { "another run of this job" } else { "another job" };
+            bail!("{writer} is writing to {location}; wait for it, or stop it");
+        }
+        Ok(())
+    }
+
+    async fn finish_interrupted_commit(&self, staging_dir: &str) -> Result<()> {
+        let location = &self.destination.location;
+        let Some(intent) = self.destination.intent(staging_dir).await? else { return Ok(()) };
+        if self.is_superseded(&intent).await? {
+            tracing::info!("dropping an interrupted commit in {location}, which has been written to since");
+            return Ok(());
+        }
+        tracing::info!("finishing an interrupted commit in {location}");
+        self.apply_intent(staging_dir, &intent).await
+    }
+
+    /// Whether there are parts that the intent does not know. Finishing it would put two results under one `_SUCCESS`.
+    async fn is_superseded(&self, intent: &Intent) -> Result<bool> {
+        let known: BTreeSet<&String> = intent.parts().collect();
+        let present = self.destination.directory.list("").await?;
+        Ok(present.keys().any(|name| is_part(name) && !known.contains(name)))
+    }
+
+    /// Fails if this driver has been fenced.
+    pub(crate) async fn check_lease(&self) -> Result<()> {
+        let lease = self.destination.directory.read(&lease_in(&self.staging_dir)).await?;
+        ensure!(lease.is_some(), "another driver has taken over {}", self.destination.location);
+        Ok(())
+    }
+
+    /// The intent goes first, as it must never outlive the files that it names.
+    async fn remove_staging_dir(&self, staging_dir: &str) -> Result<()> {
+        self.destination.directory.delete(&[format!("{staging_dir}/{INTENT}")]).await?;
+        self.destination.directory.remove(staging_dir).await
+    }
+
+    /// Removes what was staged, unless a commit is half done: that is left for the next run to finish.
+    pub async fn release(self) -> Result<()> {
+        if let Some(intent) = self.destination.intent(&self.staging_dir).await?
+            && self.destination.success().await? != Some(intent.success)
+        {
+            return Ok(());
+        }
+        self.remove_staging_dir(&self.staging_dir).await?;
+        for directory in &self.created {
+            if std::fs::remove_dir(directory).is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn lease_in(staging_dir: &str) -> String {
+    format!("{staging_dir}/{LEASE}")
+}
