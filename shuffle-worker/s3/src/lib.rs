@@ -6,6 +6,7 @@ mod client;
 mod get;
 mod multipart;
 mod store;
+#[cfg(feature = "testing")]
 pub mod testing;
 
 pub use client::{S3Buckets, S3Settings};
