@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, RecordBatch, RecordBatchOptions};
+use arrow::array::{Array, ArrayRef, AsArray, OffsetSizeTrait, RecordBatch, RecordBatchOptions};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 
@@ -63,14 +63,30 @@ pub(crate) fn gather(schema: &SchemaRef, batches: &[RecordBatch], addresses: &[(
 
 /// The bytes of the rows themselves, whatever larger buffers they are a slice of.
 pub(crate) fn row_bytes(batch: &RecordBatch) -> usize {
-    batch.columns().iter().map(array_bytes).sum()
+    batch.columns().iter().map(|array| array_bytes(array)).sum()
 }
 
-pub(crate) fn array_bytes(array: &ArrayRef) -> usize {
-    match array.data_type().primitive_width() {
-        Some(width) => width * array.len(),
-        None => array.to_data().get_slice_memory_size().unwrap_or(array.get_buffer_memory_size()),
+/// The bytes of an array's own rows. Arrow would count all the items of a list that it is a slice of.
+pub(crate) fn array_bytes(array: &dyn Array) -> usize {
+    if let Some(width) = array.data_type().primitive_width() {
+        return width * array.len();
     }
+    let content_bytes = match array.data_type() {
+        DataType::List(_) => list_bytes(array.as_list::<i32>().value_offsets(), array.as_list::<i32>().values()),
+        DataType::LargeList(_) => list_bytes(array.as_list::<i64>().value_offsets(), array.as_list::<i64>().values()),
+        DataType::Map(..) => list_bytes(array.as_map().value_offsets(), array.as_map().entries()),
+        // Slicing these two slices their children too.
+        DataType::FixedSizeList(..) => array_bytes(array.as_fixed_size_list().values()),
+        DataType::Struct(_) => array.as_struct().columns().iter().map(|member| array_bytes(member)).sum(),
+        _ => return array.to_data().get_slice_memory_size().unwrap_or(array.get_buffer_memory_size()),
+    };
+    content_bytes + array.nulls().map_or(0, |nulls| nulls.len().div_ceil(8))
+}
+
+fn list_bytes<O: OffsetSizeTrait>(offsets: &[O], items: &dyn Array) -> usize {
+    let start = offsets[0].as_usize();
+    let end = offsets[offsets.len() - 1].as_usize();
+    size_of_val(offsets) + array_bytes(&items.slice(start, end - start))
 }
 
 /// How many rows fill a frame, if so many take so many bytes.
@@ -83,4 +99,42 @@ pub(crate) fn frames(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
     let rows = batch.num_rows();
     let step = rows.div_ceil(rows.div_ceil(frame_rows(rows, row_bytes(batch))).max(1)).max(1);
     (0..rows).step_by(step).map(move |start| batch.slice(start, step.min(rows - start)))
+}
+
+#[cfg(test)]
+mod tests {
+    use arrow::array::{FixedSizeListArray, Int64Builder, ListArray, MapBuilder, StringBuilder, StructArray};
+    use arrow::compute::cast;
+    use arrow::datatypes::{Field, Int64Type};
+
+    use super::*;
+
+    /// Arrays of `rows` rows that are all alike, one of each nested type.
+    fn nested(rows: usize) -> Vec<ArrayRef> {
+        let lists: ArrayRef =
+            Arc::new(ListArray::from_iter_primitive::<Int64Type, _, _>(vec![Some([Some(7); 10]); rows]));
+        let field = Arc::new(Field::new("lists", lists.data_type().clone(), true));
+        let mut maps = MapBuilder::new(None, StringBuilder::new(), Int64Builder::new());
+        for _ in 0..rows {
+            maps.keys().append_value("key");
+            maps.values().append_value(7);
+            maps.append(true).unwrap();
+        }
+        vec![
+            Arc::clone(&lists),
+            cast(&lists, &DataType::new_large_list(DataType::Int64, true)).unwrap(),
+            Arc::new(maps.finish()),
+            Arc::new(StructArray::from(vec![(Arc::clone(&field), Arc::clone(&lists))])),
+            Arc::new(FixedSizeListArray::new(field, 1, lists, None)),
+        ]
+    }
+
+    #[test]
+    fn a_slice_of_nested_values_counts_only_its_own_rows() {
+        for (whole, few) in nested(1000).iter().zip(nested(5)) {
+            assert_eq!(array_bytes(&whole.slice(300, 5)), array_bytes(&few), "{}", whole.data_type());
+        }
+        // Six offsets, and fifty items.
+        assert_eq!(array_bytes(&nested(1000)[0].slice(300, 5)), 6 * 4 + 50 * 8);
+    }
 }
