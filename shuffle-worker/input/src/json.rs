@@ -2,7 +2,7 @@
 
 mod records;
 
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Cursor, Read};
 use std::sync::Arc;
 
 use arrow::array::{Array, ArrayRef, AsArray, RecordBatch, new_null_array};
@@ -10,6 +10,7 @@ use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, Schema, SchemaRef};
 use arrow::json::ReaderBuilder;
 use serde_json::Value;
+use shuffle_core::MAX_ROW_BYTES;
 
 use self::records::{FLOAT_NAMES, Records};
 use crate::cell::{Conversion, NULL_MARKERS, convert};
@@ -18,9 +19,12 @@ use crate::leaves::map_leaves;
 use crate::stream::{Sample, Text};
 use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches, position};
 
+/// The spelling of a program's keys is taken from this much of its output, and the rest of the last line.
+const SPELLING_SAMPLE_BYTES: u64 = 8 << 10;
+
 /// The file's columns, and whether it has one object a line.
 pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
-    let mut records = Records::new(Box::new(std::io::Cursor::new(sample.text.clone())));
+    let mut records = Records::new(Box::new(Cursor::new(sample.text.clone())));
     let (mut row, mut record, mut by_line) = (DataType::Struct(Fields::empty()), Vec::new(), true);
     loop {
         record.clear();
@@ -170,29 +174,33 @@ impl Reader {
     }
 }
 
-/// Objects whose keys are the columns of `schema`, in any case. Other keys are passed over, unless the one column
-/// is `line`: then no schema was given, and every row would be NULL.
+/// Reads objects whose keys are the columns of `schema`, in any case.
+///
+/// Other keys are ignored, unless the one column is `line`: then no schema was given, and every row would be NULL.
 pub fn read_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
+    // Nothing is read until the first batch is asked for.
+    let start = move || match start_reading_lines(text, schema, batch_rows) {
+        Ok(batches) => batches,
+        Err(error) => Box::new(std::iter::once(Err(error))),
+    };
+    Box::new(std::iter::once_with(start).flatten())
+}
+
+fn start_reading_lines(text: Text, schema: SchemaRef, batch_rows: usize) -> Result<Batches> {
+    // The sample must not depend on how much one read happens to return, or a rerun could give other rows.
     let mut text = BufReader::new(text);
-    let mut reader: Option<Batches> = None;
-    let inferred = matches!(&schema.fields()[..], [only] if only.name() == "line");
-    batches(move || {
-        if reader.is_none() {
-            let sample = Sample { text: text.fill_buf()?.to_vec(), is_whole: false };
-            let found = infer(&sample).map(|(fields, _)| fields).unwrap_or_default();
-            let respell =
-                |field: &FieldRef| match position(found.iter().map(|found| found.name().as_str()), field.name()) {
-                    Some(at) if schema.index_of(found[at].name()).is_err() => {
-                        Arc::new(field.as_ref().clone().with_name(found[at].name()))
-                    }
-                    _ => Arc::clone(field),
-                };
-            let known: Fields = schema.fields().iter().map(respell).collect();
-            let rest = std::mem::replace(&mut text, BufReader::new(Box::new(std::io::empty())));
-            let keys = (0..known.len()).map(Some).collect();
-            reader =
-                Some(Reader { known, schema: Arc::clone(&schema), keys, inferred }.read(Box::new(rest), batch_rows));
+    let mut sample = Sample { text: Vec::new(), is_whole: false };
+    text.by_ref().take(SPELLING_SAMPLE_BYTES).read_to_end(&mut sample.text)?;
+    text.by_ref().take(MAX_ROW_BYTES as u64).read_until(b'\n', &mut sample.text)?;
+    let found = infer(&sample).map(|(fields, _)| fields).unwrap_or_default();
+    let respell = |field: &FieldRef| match position(found.iter().map(|found| found.name().as_str()), field.name()) {
+        Some(at) if schema.index_of(found[at].name()).is_err() => {
+            Arc::new(field.as_ref().clone().with_name(found[at].name()))
         }
-        reader.as_mut().and_then(Iterator::next).transpose()
-    })
+        _ => Arc::clone(field),
+    };
+    let known: Fields = schema.fields().iter().map(respell).collect();
+    let keys = (0..known.len()).map(Some).collect();
+    let inferred = matches!(&schema.fields()[..], [only] if only.name() == "line");
+    Ok(Reader { known, schema, keys, inferred }.read(Box::new(Cursor::new(sample.text).chain(text)), batch_rows))
 }

@@ -2,6 +2,7 @@
 //!
 //! The program and all that it starts end with the stream, and with the executor.
 
+mod decode;
 mod encode;
 mod program;
 mod reaper;

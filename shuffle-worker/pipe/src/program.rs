@@ -4,10 +4,8 @@ use std::process::Stdio;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::SchemaRef;
 use arrow::error::ArrowError;
-use arrow::ipc::reader::StreamReader;
 use futures::{Stream, TryStreamExt, stream};
 use serde::{Deserialize, Serialize};
 use shuffle_core::TaskFailure;
@@ -17,6 +15,7 @@ use tokio::sync::mpsc;
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::Reaper;
+use crate::decode::{Decoded, decode};
 use crate::encode::Encoder;
 use crate::reaper::Group;
 
@@ -42,8 +41,6 @@ pub struct Program {
     /// Variables of the executor that the program is not to see.
     pub withheld: Vec<String>,
 }
-
-type Rows = Result<RecordBatch, String>;
 
 impl Program {
     /// An error of `input` comes out as it is.
@@ -80,7 +77,7 @@ impl Program {
         let (sender, rows) = mpsc::channel(1);
         let (format, schema, batch_rows) = (self.format, self.output_schema, self.batch_rows);
         tokio::task::spawn_blocking(move || {
-            decode(format, stdout, schema, batch_rows)
+            decode(format, Box::new(stdout), schema, batch_rows)
                 .take_while(|batch| sender.blocking_send(batch.clone()).is_ok())
                 .for_each(drop);
         });
@@ -105,7 +102,7 @@ struct Run<E> {
     group: Option<Group>,
     feeding: Option<AbortOnDropHandle<Result<bool, E>>>,
     stderr: Option<AbortOnDropHandle<String>>,
-    rows: mpsc::Receiver<Rows>,
+    rows: mpsc::Receiver<Decoded>,
     read_all: bool,
 }
 
@@ -185,47 +182,4 @@ async fn tail(stderr: Option<ChildStderr>) -> String {
         kept.reserve(8 << 10);
     }
     String::from_utf8_lossy(&kept).trim().to_owned()
-}
-
-fn decode(
-    format: Format,
-    stdout: io::PipeReader,
-    schema: SchemaRef,
-    batch_rows: usize,
-) -> Box<dyn Iterator<Item = Rows>> {
-    let read = match format {
-        Format::Text => shuffle_input::read_tab_separated,
-        Format::Csv => shuffle_input::read_csv,
-        Format::Json => shuffle_input::read_json,
-        Format::Arrow => return decode_arrow(stdout, schema),
-    };
-    Box::new(read(Box::new(stdout), schema, batch_rows).map(|batch| batch.map_err(|error| error.to_string())))
-}
-
-/// Columns are taken by position, and cast to the declared types.
-fn decode_arrow(stdout: io::PipeReader, schema: SchemaRef) -> Box<dyn Iterator<Item = Rows>> {
-    let mut stdout = io::BufReader::new(stdout);
-    if io::BufRead::fill_buf(&mut stdout).is_ok_and(<[u8]>::is_empty) {
-        return Box::new(std::iter::empty());
-    }
-    let conform = move |batch: RecordBatch| {
-        let strict = CastOptions { safe: false, ..CastOptions::default() };
-        if batch.num_columns() != schema.fields().len() {
-            return Err(ArrowError::SchemaError(format!(
-                "{} columns, for {}",
-                batch.num_columns(),
-                schema.fields().len()
-            )));
-        }
-        let columns = batch
-            .columns()
-            .iter()
-            .zip(schema.fields())
-            .map(|(column, to)| cast_with_options(column, to.data_type(), &strict));
-        RecordBatch::try_new(Arc::clone(&schema), columns.collect::<Result<_, _>>()?)
-    };
-    match StreamReader::try_new(stdout, None) {
-        Ok(batches) => Box::new(batches.map(move |batch| batch.and_then(&conform).map_err(|error| error.to_string()))),
-        Err(error) => Box::new(std::iter::once(Err(error.to_string()))),
-    }
 }
