@@ -10,7 +10,7 @@ use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
-use shuffle_core::{Block, BlockLocation, ExecutorId, Extent, FetchError, TaskFailure, read_at};
+use shuffle_core::{Block, BlockLocation, ExecutorId, Extent, FetchError, ShuffleSettings, TaskFailure, read_at};
 
 use self::plan::{Piece, ROUNDS_IN_BUDGET, Request};
 use crate::{Result, SharedCounters, Storage};
@@ -128,12 +128,17 @@ async fn with_retries<T, F>(storage: &Storage, read: impl Fn() -> F) -> Result<T
 where
     F: Future<Output = Result<T, FetchError>>,
 {
-    for _ in 0..storage.settings.max_retries {
+    let ShuffleSettings { max_retries, retry_wait, .. } = storage.settings;
+    for retry in 1..=max_retries {
         match read().await {
-            Err(FetchError::Unreachable(cause)) => tracing::warn!("a fetch failed, and will be tried again: {cause}"),
+            Err(FetchError::Unreachable(cause)) => {
+                tracing::warn!(
+                    "a fetch failed, and will be tried again in {retry_wait:?} (retry {retry} of {max_retries}): {cause}"
+                );
+            }
             result => return result,
         }
-        tokio::time::sleep(storage.settings.retry_wait).await;
+        tokio::time::sleep(retry_wait).await;
     }
     read().await
 }

@@ -69,11 +69,12 @@ impl Pages {
         &mut self,
         schema: &SchemaRef,
         partitions: u32,
+        max_frame_rows: usize,
         mut take: impl FnMut(u32, RecordBatch) -> Result<()>,
     ) -> Result<()> {
         self.sort_by_partition(partitions);
         let Self { pages, pointers, row_bytes } = std::mem::take(self);
-        let frame_rows = frame_rows(pointers.len(), row_bytes);
+        let frame_rows = frame_rows(pointers.len(), row_bytes).min(max_frame_rows);
         let mut addresses = Vec::new();
         for block in pointers.chunk_by(|a, b| partition(*a) == partition(*b)) {
             for frame in block.chunks(frame_rows) {

@@ -62,8 +62,9 @@ impl TungstenWriter {
         }
         let mut tally = std::mem::take(&mut context.tally);
         let mut frame = Vec::new();
+        let batch_rows = context.storage.settings.spill_batch_size.max(1);
         self.spills.add_run(context, |file, begin| {
-            self.pages.drain(&context.stored, context.spec.partitioner.partitions(), |partition, batch| {
+            self.pages.drain(&context.stored, context.spec.partitioner.partitions(), batch_rows, |partition, batch| {
                 begin(partition);
                 frame.clear();
                 tally.encode(&context.storage.codec, partition, &batch, &mut frame)?;
@@ -87,7 +88,7 @@ impl TungstenWriter {
             copied = end;
             Ok(())
         };
-        self.pages.drain(&context.stored.clone(), partitions, |partition, batch| {
+        self.pages.drain(&context.stored.clone(), partitions, usize::MAX, |partition, batch| {
             copy_spills_below(&mut data, partition + 1)?;
             data.write(context, partition, &batch)
         })?;

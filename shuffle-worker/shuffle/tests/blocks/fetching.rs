@@ -69,6 +69,26 @@ async fn a_fetch_is_tried_again_where_it_stopped_and_then_given_up() {
 }
 
 #[tokio::test]
+async fn the_retry_settings_decide_how_often_and_how_long_a_peer_is_tried() {
+    let rows = keyed(0..10);
+    for (max_retries, retry_wait) in
+        [(0, Duration::from_secs(600)), (2, Duration::from_millis(100)), (7, Duration::ZERO)]
+    {
+        let mut rig = Rig::new(ShuffleSettings { max_retries, retry_wait, ..Default::default() }, false);
+        rig.write(rig.spec(WriterKind::Bypass, rows[0].0.schema(), 1, 1), &rows).await;
+        // The outage begins with the third request.
+        rig.peer.requests.store(2, SeqCst);
+        rig.peer.outage.store(100, SeqCst);
+        let started = std::time::Instant::now();
+        let read = rig.read(rows[0].0.schema(), rig.blocks(0..1), None, 1 << 20).try_collect::<Vec<_>>().await;
+        assert!(matches!(read, Err(TaskFailure::Fetch { unreachable: true, .. })));
+        assert_eq!(100 - rig.peer.outage.load(SeqCst), 1 + max_retries as usize);
+        let waits = max_retries * retry_wait;
+        assert!((waits..waits + Duration::from_secs(30)).contains(&started.elapsed()));
+    }
+}
+
+#[tokio::test]
 async fn any_flipped_bit_or_lost_byte_is_a_fetch_failure() {
     let rows = keyed(0..20);
     for (compression, encrypted) in [(Compression::None, false), (Compression::Lz4, false), (Compression::Zstd, true)] {

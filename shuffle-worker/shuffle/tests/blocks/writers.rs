@@ -7,7 +7,7 @@ use arrow::datatypes::{DataType, Field, Int32Type, Int64Type, Schema};
 use futures::TryStreamExt;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
-use shuffle_blocks::{Combiner, Partitioner, choose_writer};
+use shuffle_blocks::{Combiner, MapOutputFiles, Partitioner, choose_writer};
 use shuffle_core::WriterKind::{Bypass, Hash, Sort, Tungsten};
 use shuffle_core::*;
 
@@ -175,6 +175,18 @@ async fn ordered_blocks_are_sorted_and_stable_whatever_the_spills() {
     }
     // Smaller batches mean more frames, each with its header.
     assert!(spilled[0] == 0 && spilled[1] > 0 && spilled[2] > 2 * spilled[1], "{spilled:?}");
+}
+
+#[tokio::test]
+async fn the_spill_batch_size_cuts_the_frames_that_the_tungsten_writer_spills() {
+    let rows = keyed(0..1000);
+    for (spill_batch_size, frames) in [(10_000, 2), (100, 10), (7, 144)] {
+        let mut rig = Rig::new(ShuffleSettings { spill_batch_size, ..Default::default() }, false);
+        // Each of the two batches is spilled, and spills are copied to the output as they are.
+        rig.write(rig.spec(Tungsten, rows[0].0.schema(), 1, 1), &rows).await;
+        let block = MapOutputFiles::open(&rig.directory.path().join("shuffle_0_0_0.index")).unwrap().verify(0);
+        assert_eq!((block.rows, block.frames), (1000, frames));
+    }
 }
 
 struct KeepFirst;
