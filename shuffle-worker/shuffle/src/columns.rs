@@ -1,6 +1,6 @@
 //! The content of a frame of rows: its columns, one after another. docs/shuffle.md has the layout.
 //!
-//! Numbers are stored as their distance from the least, in as few bytes as the largest needs. That is much faster
+//! Numbers are stored as their distance from the minimum, in as few bytes as the largest needs. That is much faster
 //! than LZ4, and costs a small frame a few bytes where Arrow IPC takes hundreds.
 
 mod narrow;
@@ -16,9 +16,9 @@ use arrow::ipc::{MetadataVersion, root_as_message};
 use shuffle_core::Compression;
 
 use self::narrow::Number;
+use crate::batch::assemble;
 use crate::compression::{NONE, compress, decompress};
 use crate::frame::{Damage, MAX_FRAME_BYTES, damage};
-use crate::layout::assemble;
 use crate::{Result, error};
 
 /// Writers cut frames far smaller. It bounds what a frame's row count can make a reader allocate.
@@ -33,7 +33,7 @@ pub(crate) fn decode(content: &[u8], rows: usize, schema: &SchemaRef) -> Result<
     if rows > MAX_ROWS {
         return damage("a frame claims too many rows");
     }
-    let mut decoder = Decoder { rest: content, rows, allowance: MAX_FRAME_BYTES };
+    let mut decoder = Decoder { rest: content, rows, bytes_left: MAX_FRAME_BYTES };
     let columns = schema.fields().iter().map(|field| decoder.column(field)).collect::<Result<_, _>>()?;
     if !decoder.rest.is_empty() {
         return damage("a frame has more than its columns");
@@ -54,7 +54,7 @@ impl Encoder<'_> {
     fn column(&mut self, array: &ArrayRef, field: &FieldRef) -> Result<()> {
         let (data, width) = (array.to_data(), array.data_type().primitive_width());
         if width.is_none() && !is_bytes(array.data_type()) {
-            return self.as_ipc(array, field);
+            return self.ipc_column(array, field);
         }
         match data.nulls().filter(|nulls| nulls.null_count() > 0) {
             Some(nulls) => self.chunk(&nulls.inner().sliced()[..data.len().div_ceil(8)], self.compression),
@@ -78,18 +78,18 @@ impl Encoder<'_> {
     }
 
     fn numbers<N: Number>(&mut self, values: &[u8]) {
-        let Some((least, width)) = N::range(values).filter(|_| self.compression != Compression::None) else {
+        let Some((min, width)) = N::range(values).filter(|_| self.compression != Compression::None) else {
             self.out.push(size_of::<N>() as u8);
             return self.chunk(values, self.compression);
         };
         self.out.push(width as u8);
-        least.write(self.out);
+        min.write(self.out);
         // Whoever chose zstd wants the last byte saved.
         let further = if self.compression == Compression::Zstd { Compression::Zstd } else { Compression::None };
-        self.chunk(&narrow::pack(values, least, width), further);
+        self.chunk(&narrow::pack(values, min, width), further);
     }
 
-    fn as_ipc(&mut self, array: &ArrayRef, field: &FieldRef) -> Result<()> {
+    fn ipc_column(&mut self, array: &ArrayRef, field: &FieldRef) -> Result<()> {
         let batch = assemble(&Arc::new(Schema::new([Arc::clone(field)])), vec![Arc::clone(array)], array.len())?;
         let options = IpcWriteOptions::try_new(8, false, MetadataVersion::V5).map_err(error::arrow)?;
         let (_, message) = IpcDataGenerator::default()
@@ -113,14 +113,14 @@ struct Decoder<'a> {
     rest: &'a [u8],
     rows: usize,
     /// The bytes that the remaining chunks may expand to.
-    allowance: usize,
+    bytes_left: usize,
 }
 
 impl<'a> Decoder<'a> {
     fn column(&mut self, field: &FieldRef) -> Result<ArrayRef, Damage> {
         let width = field.data_type().primitive_width();
         if width.is_none() && !is_bytes(field.data_type()) {
-            return self.of_ipc(field);
+            return self.ipc_column(field);
         }
         let nulls = Some(self.buffer()?).filter(|nulls| !nulls.is_empty());
         if nulls.as_ref().is_some_and(|nulls| nulls.len() != self.rows.div_ceil(8)) {
@@ -150,14 +150,14 @@ impl<'a> Decoder<'a> {
         if width == size_of::<N>() {
             return self.buffer();
         }
-        let (least, packed) = (N::read(self.take(size_of::<N>())?), self.chunk()?);
+        let (min, packed) = (N::read(self.take(size_of::<N>())?), self.chunk()?);
         if width > 8 || packed.len() != width * self.rows {
             return damage("a column has the wrong number of values");
         }
-        Ok(Buffer::from_vec(narrow::unpack(&packed, least, width, self.rows)))
+        Ok(Buffer::from_vec(narrow::unpack(&packed, min, width, self.rows)))
     }
 
-    fn of_ipc(&mut self, field: &FieldRef) -> Result<ArrayRef, Damage> {
+    fn ipc_column(&mut self, field: &FieldRef) -> Result<ArrayRef, Damage> {
         let (message, body) = (self.chunk()?, self.buffer()?);
         let Some(message) = root_as_message(&message).ok().and_then(|message| message.header_as_record_batch()) else {
             return damage("a column is not in Arrow's format");
@@ -174,7 +174,7 @@ impl<'a> Decoder<'a> {
 
     fn chunk(&mut self) -> Result<std::borrow::Cow<'a, [u8]>, Damage> {
         let (codec, length) = (self.take(1)?[0], self.length()?);
-        self.allowance = self.allowance.checked_sub(length).map_or_else(|| damage("a frame is too large"), Ok)?;
+        self.bytes_left = self.bytes_left.checked_sub(length).map_or_else(|| damage("a frame is too large"), Ok)?;
         if codec == NONE {
             return Ok(self.take(length)?.into());
         }

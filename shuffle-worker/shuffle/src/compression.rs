@@ -8,7 +8,7 @@ pub(crate) const NONE: u8 = 0;
 const LZ4: u8 = 1;
 const ZSTD: u8 = 2;
 /// Longer bytes are judged by this much of their start.
-const TRIAL_BYTES: usize = 8 << 10;
+const SAMPLE_BYTES: usize = 8 << 10;
 /// LZ4 expands no further.
 const LZ4_MAX_RATIO: usize = 256;
 
@@ -22,8 +22,8 @@ pub(crate) fn compress(compression: Compression, plain: &[u8]) -> Option<(u8, Ve
         };
         (packed.len() < plain.len() - plain.len() / 8).then_some((codec, packed))
     };
-    if plain.len() > 4 * TRIAL_BYTES {
-        attempt(&plain[..TRIAL_BYTES])?;
+    if plain.len() > 4 * SAMPLE_BYTES {
+        attempt(&plain[..SAMPLE_BYTES])?;
     }
     attempt(plain)
 }

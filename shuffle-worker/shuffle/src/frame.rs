@@ -10,8 +10,8 @@ use bytes::{Buf, Bytes, BytesMut};
 use shuffle_core::{Compression, TaskFailure};
 use twox_hash::XxHash3_64;
 
+use crate::batch::row_bytes;
 use crate::compression::{NONE, compress, decompress};
-use crate::layout::row_bytes;
 use crate::{Result, columns};
 
 const CHECKSUM_BYTES: usize = 8;
@@ -161,15 +161,15 @@ pub(crate) fn frame_length(start: &[u8]) -> Option<usize> {
 /// Cuts a run of frames, which arrives in pieces of any size, into whole ones.
 pub struct FrameSplitter {
     /// The start of a frame that the last piece did not finish.
-    begun: BytesMut,
+    partial: BytesMut,
     piece: Bytes,
     /// Bytes of the run that are in no frame yet. A length beyond it is refused before any memory is taken.
-    left: u64,
+    bytes_left: u64,
 }
 
 impl FrameSplitter {
     pub fn new(length: u64) -> Self {
-        Self { begun: BytesMut::new(), piece: Bytes::new(), left: length }
+        Self { partial: BytesMut::new(), piece: Bytes::new(), bytes_left: length }
     }
 
     /// Call only after [`Self::next_frame`] gave `None`.
@@ -178,38 +178,38 @@ impl FrameSplitter {
     }
 
     pub fn is_finished(&self) -> bool {
-        self.left == 0
+        self.bytes_left == 0
     }
 
     pub fn next_frame(&mut self) -> Result<Option<Bytes>, Damage> {
         if self.is_finished() {
             return Ok(None);
         }
-        if self.begun.is_empty()
+        if self.partial.is_empty()
             && let Some(length) = self.checked_length(&self.piece)?
             && length <= self.piece.len()
         {
-            self.left -= length as u64;
+            self.bytes_left -= length as u64;
             return Ok(Some(self.piece.split_to(length)));
         }
         loop {
-            let length = self.checked_length(&self.begun)?;
-            if length == Some(self.begun.len()) {
-                self.left -= self.begun.len() as u64;
-                return Ok(Some(std::mem::take(&mut self.begun).freeze()));
+            let length = self.checked_length(&self.partial)?;
+            if length == Some(self.partial.len()) {
+                self.bytes_left -= self.partial.len() as u64;
+                return Ok(Some(std::mem::take(&mut self.partial).freeze()));
             }
             if self.piece.is_empty() {
                 self.piece = Bytes::new();
                 return Ok(None);
             }
-            let wanted = length.unwrap_or(HEADER_BYTES) - self.begun.len();
-            self.begun.extend_from_slice(&self.piece.split_to(wanted.min(self.piece.len())));
+            let wanted = length.unwrap_or(HEADER_BYTES) - self.partial.len();
+            self.partial.extend_from_slice(&self.piece.split_to(wanted.min(self.piece.len())));
         }
     }
 
     fn checked_length(&self, start: &[u8]) -> Result<Option<usize>, Damage> {
         let length = frame_length(start);
-        if length.unwrap_or(HEADER_BYTES) as u64 > self.left.min(MAX_FRAME_BYTES as u64) {
+        if length.unwrap_or(HEADER_BYTES) as u64 > self.bytes_left.min(MAX_FRAME_BYTES as u64) {
             return damage("a frame claims more bytes than its block has");
         }
         Ok(length)

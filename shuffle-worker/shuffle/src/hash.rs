@@ -6,7 +6,7 @@ use shuffle_core::TaskFailure;
 use twox_hash::XxHash3_64;
 
 use crate::Result;
-use crate::layout::{convert_array, stored_type};
+use crate::batch::{convert_array, stored_type};
 
 const NULL: u64 = 0x9e37_79b9_7f4a_7c15;
 
@@ -14,7 +14,7 @@ const NULL: u64 = 0x9e37_79b9_7f4a_7c15;
 pub(crate) fn hash_rows(keys: &[ArrayRef], rows: usize) -> Result<Vec<u64>> {
     let mut hashes = vec![0; rows];
     for key in keys {
-        add(&convert_array(key, &stored_type(key.data_type()))?, &mut hashes)?;
+        hash_column(&convert_array(key, &stored_type(key.data_type()))?, &mut hashes)?;
     }
     Ok(hashes)
 }
@@ -24,40 +24,48 @@ pub(crate) fn mix(hash: u64, value: u64) -> u64 {
     (mixed ^ (mixed >> 29)).wrapping_mul(0x94d0_49bb_1331_11eb)
 }
 
-fn add(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
+fn hash_column(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
     match array.data_type() {
-        DataType::Null => each(array, hashes, |_| NULL),
-        DataType::Boolean => with(array, hashes, array.as_boolean(), |flags, row| u64::from(flags.value(row))),
+        DataType::Null => mix_rows(array, hashes, |_| NULL),
+        DataType::Boolean => mix_typed(array, hashes, array.as_boolean(), |flags, row| u64::from(flags.value(row))),
         DataType::Float16 => {
-            with(array, hashes, array.as_primitive::<Float16Type>(), |a, row| float(a.value(row).into()))
+            mix_typed(array, hashes, array.as_primitive::<Float16Type>(), |a, row| float_bits(a.value(row).into()))
         }
         DataType::Float32 => {
-            with(array, hashes, array.as_primitive::<Float32Type>(), |a, row| float(a.value(row).into()))
+            mix_typed(array, hashes, array.as_primitive::<Float32Type>(), |a, row| float_bits(a.value(row).into()))
         }
-        DataType::Float64 => with(array, hashes, array.as_primitive::<Float64Type>(), |a, row| float(a.value(row))),
-        DataType::Utf8 => with(array, hashes, array.as_string::<i32>(), |a, row| bytes(a.value(row).as_bytes())),
-        DataType::LargeUtf8 => with(array, hashes, array.as_string::<i64>(), |a, row| bytes(a.value(row).as_bytes())),
-        DataType::Binary => with(array, hashes, array.as_binary::<i32>(), |a, row| bytes(a.value(row))),
-        DataType::LargeBinary => with(array, hashes, array.as_binary::<i64>(), |a, row| bytes(a.value(row))),
-        DataType::FixedSizeBinary(_) => with(array, hashes, array.as_fixed_size_binary(), |a, row| bytes(a.value(row))),
+        DataType::Float64 => {
+            mix_typed(array, hashes, array.as_primitive::<Float64Type>(), |a, row| float_bits(a.value(row)))
+        }
+        DataType::Utf8 => {
+            mix_typed(array, hashes, array.as_string::<i32>(), |a, row| hash_bytes(a.value(row).as_bytes()))
+        }
+        DataType::LargeUtf8 => {
+            mix_typed(array, hashes, array.as_string::<i64>(), |a, row| hash_bytes(a.value(row).as_bytes()))
+        }
+        DataType::Binary => mix_typed(array, hashes, array.as_binary::<i32>(), |a, row| hash_bytes(a.value(row))),
+        DataType::LargeBinary => mix_typed(array, hashes, array.as_binary::<i64>(), |a, row| hash_bytes(a.value(row))),
+        DataType::FixedSizeBinary(_) => {
+            mix_typed(array, hashes, array.as_fixed_size_binary(), |a, row| hash_bytes(a.value(row)))
+        }
         DataType::Struct(_) => {
             let members = hash_rows(array.as_struct().columns(), array.len())?;
-            each(array, hashes, |row| members[row]);
+            mix_rows(array, hashes, |row| members[row]);
         }
         DataType::List(_) => {
             let (lists, offsets) = (array.as_list::<i32>(), array.as_list::<i32>().value_offsets());
-            items(array, hashes, lists.values(), |row| offsets[row] as usize)?;
+            mix_lists(array, hashes, lists.values(), |row| offsets[row] as usize)?;
         }
         DataType::LargeList(_) => {
             let (lists, offsets) = (array.as_list::<i64>(), array.as_list::<i64>().value_offsets());
-            items(array, hashes, lists.values(), |row| offsets[row] as usize)?;
+            mix_lists(array, hashes, lists.values(), |row| offsets[row] as usize)?;
         }
         DataType::FixedSizeList(_, length) => {
-            items(array, hashes, array.as_fixed_size_list().values(), |row| row * *length as usize)?;
+            mix_lists(array, hashes, array.as_fixed_size_list().values(), |row| row * *length as usize)?;
         }
         DataType::Map(..) => {
             let entries: ArrayRef = std::sync::Arc::new(array.as_map().entries().clone());
-            items(array, hashes, &entries, |row| array.as_map().value_offsets()[row] as usize)?;
+            mix_lists(array, hashes, &entries, |row| array.as_map().value_offsets()[row] as usize)?;
         }
         other => {
             let width = other.primitive_width();
@@ -66,20 +74,20 @@ fn add(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
             let data = array.to_data();
             let values = &data.buffers()[0][data.offset() * width..];
             match width {
-                4 => with(array, hashes, values.as_chunks().0, |words, row| u32::from_le_bytes(words[row]).into()),
-                8 => with(array, hashes, values.as_chunks().0, |words, row| u64::from_le_bytes(words[row])),
-                _ => each(array, hashes, |row| bytes(&values[row * width..][..width])),
+                4 => mix_typed(array, hashes, values.as_chunks().0, |words, row| u32::from_le_bytes(words[row]).into()),
+                8 => mix_typed(array, hashes, values.as_chunks().0, |words, row| u64::from_le_bytes(words[row])),
+                _ => mix_rows(array, hashes, |row| hash_bytes(&values[row * width..][..width])),
             }
         }
     }
     Ok(())
 }
 
-fn with<T: ?Sized>(array: &ArrayRef, hashes: &mut [u64], typed: &T, value: impl Fn(&T, usize) -> u64) {
-    each(array, hashes, |row| value(typed, row));
+fn mix_typed<T: ?Sized>(array: &ArrayRef, hashes: &mut [u64], typed: &T, value: impl Fn(&T, usize) -> u64) {
+    mix_rows(array, hashes, |row| value(typed, row));
 }
 
-fn each(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) {
+fn mix_rows(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) {
     let rows = hashes.iter_mut().enumerate();
     match array.nulls().filter(|nulls| nulls.null_count() > 0) {
         None => rows.for_each(|(row, hash)| *hash = mix(*hash, value(row))),
@@ -89,18 +97,18 @@ fn each(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) {
     }
 }
 
-fn items(array: &ArrayRef, hashes: &mut [u64], values: &ArrayRef, start: impl Fn(usize) -> usize) -> Result<()> {
+fn mix_lists(array: &ArrayRef, hashes: &mut [u64], values: &ArrayRef, start: impl Fn(usize) -> usize) -> Result<()> {
     let (first, end) = (start(0), start(array.len()));
     let items = hash_rows(&[values.slice(first, end - first)], end - first)?;
-    each(array, hashes, |row| items[start(row) - first..start(row + 1) - first].iter().copied().fold(0, mix));
+    mix_rows(array, hashes, |row| items[start(row) - first..start(row + 1) - first].iter().copied().fold(0, mix));
     Ok(())
 }
 
-fn bytes(value: &[u8]) -> u64 {
+fn hash_bytes(value: &[u8]) -> u64 {
     XxHash3_64::oneshot(value)
 }
 
-fn float(value: f64) -> u64 {
+fn float_bits(value: f64) -> u64 {
     // Adding zero turns -0 into +0.
     if value.is_nan() { f64::NAN.to_bits() } else { (value + 0.0).to_bits() }
 }

@@ -3,6 +3,7 @@
 //! It knows Arrow, and nothing of SQL or QUIC. File I/O blocks, so call it from threads that are meant for compute.
 //! No byte is trusted before its checksum is verified, and a finished map output never changes.
 
+mod batch;
 mod columns;
 mod compression;
 mod error;
@@ -11,7 +12,6 @@ mod frame;
 mod hash;
 mod index;
 mod inspect;
-mod layout;
 mod merge;
 mod partitioner;
 mod reader;

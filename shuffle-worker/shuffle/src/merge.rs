@@ -9,8 +9,8 @@ use arrow::row::{RowConverter, Rows, SortField};
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 
+use crate::batch::{gather, row_bytes};
 use crate::frame::FRAME_BYTES;
-use crate::layout::{gather, row_bytes};
 use crate::{Batches, Result, SharedCounters, SpillFile, Storage, error};
 
 /// A run in a merge holds a piece of its file, a decoded frame, and that frame's keys.
@@ -73,7 +73,7 @@ impl Merger {
             runs = Vec::new();
             while waiting.len() > 1 && runs.len() + waiting.len() > self.fan_in() {
                 let start = spill.length();
-                let mut merged = self.merge_at_once(waiting.by_ref().take(self.fan_in()).collect()).await?;
+                let mut merged = self.merge_in_one_pass(waiting.by_ref().take(self.fan_in()).collect()).await?;
                 while let Some(batch) = merged.try_next().await? {
                     self.spill(&spill, &batch)?;
                 }
@@ -82,7 +82,7 @@ impl Merger {
             }
             runs.extend(waiting);
         }
-        self.merge_at_once(runs).await
+        self.merge_in_one_pass(runs).await
     }
 
     pub(crate) fn spill(&self, spill: &SpillFile, batch: &RecordBatch) -> Result<()> {
@@ -100,7 +100,7 @@ impl Merger {
         stream::iter(spill.frames(range, move |frame| codec.decode(frame, &schema))).boxed()
     }
 
-    async fn merge_at_once(&self, mut runs: Vec<Batches>) -> Result<Batches> {
+    async fn merge_in_one_pass(&self, mut runs: Vec<Batches>) -> Result<Batches> {
         if runs.len() == 1 {
             return Ok(runs.remove(0));
         }
@@ -108,7 +108,7 @@ impl Merger {
         let cursors: Vec<Cursor> = opened.into_iter().flatten().collect();
         let heap = cursors.iter().enumerate().map(|(run, cursor)| (cursor.prefix(), run)).collect();
         let mut merge = Merge { schema: Arc::clone(&self.schema), keys: Arc::clone(&self.keys), cursors, heap };
-        (0..merge.heap.len()).rev().for_each(|at| merge.sink(at));
+        (0..merge.heap.len()).rev().for_each(|at| merge.sift_down(at));
         let next = |mut merge: Merge| async { Ok(merge.next_batch().await?.map(|batch| (batch, merge))) };
         Ok(stream::try_unfold(merge, next).boxed())
     }
@@ -148,7 +148,7 @@ impl Merge {
         if a.0 == b.0 { key(a.1) < key(b.1) } else { a.0 < b.0 }
     }
 
-    fn sink(&mut self, mut at: usize) {
+    fn sift_down(&mut self, mut at: usize) {
         while let Some(&left) = self.heap.get(2 * at + 1) {
             let right_is_less = self.heap.get(2 * at + 2).is_some_and(|right| self.is_before(*right, left));
             let child = 2 * at + 1 + usize::from(right_is_less);
@@ -176,7 +176,7 @@ impl Merge {
                 let rest = std::mem::replace(&mut cursor.rest, stream::empty().boxed());
                 let Some(next) = Cursor::open(rest, &self.keys).await? else {
                     self.heap.swap_remove(0);
-                    self.sink(0);
+                    self.sift_down(0);
                     continue;
                 };
                 batch_of_run[run] = batches.len();
@@ -184,7 +184,7 @@ impl Merge {
                 *cursor = next;
             }
             self.heap[0].0 = cursor.prefix();
-            self.sink(0);
+            self.sift_down(0);
         }
         (!addresses.is_empty()).then(|| gather(&self.schema, &batches, &addresses)).transpose()
     }

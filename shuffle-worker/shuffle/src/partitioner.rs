@@ -46,7 +46,7 @@ impl Partitioner {
             Rule::Range { converter, bounds } => {
                 let whole: Vec<Row<'_>> = bounds.iter().collect();
                 let prefixes: Vec<u64> = bounds.iter().map(|bound| key_prefix(bound.data())).collect();
-                let place = |key: Row<'_>| {
+                let partition_of = |key: Row<'_>| {
                     let prefix = key_prefix(key.data());
                     let below = prefixes.partition_point(|bound| *bound < prefix);
                     if prefixes.get(below) != Some(&prefix) {
@@ -55,7 +55,7 @@ impl Partitioner {
                     below + whole[below..].partition_point(|bound| *bound <= key)
                 };
                 let keys = converter.convert_columns(keys).map_err(error::arrow)?;
-                keys.iter().map(|key| place(key) as u32).collect()
+                keys.iter().map(|key| partition_of(key) as u32).collect()
             }
         })
     }
@@ -82,17 +82,17 @@ pub fn range_bounds(
         samples.iter().flat_map(|(keys, weight)| keys.iter().map(|key| (key, *weight))).collect();
     keys.sort_unstable_by(|a, b| a.0.cmp(&b.0));
 
-    let mut left: f64 = keys.iter().map(|(_, weight)| weight).sum();
-    let mut held = 0.0;
+    let mut weight_left: f64 = keys.iter().map(|(_, weight)| weight).sum();
+    let mut weight_held = 0.0;
     let mut bounds = Vec::new();
     for equal in keys.chunk_by(|a, b| a.0 == b.0) {
         let partitions_left = partitions as usize - bounds.len();
-        if partitions_left > 1 && held >= left / partitions_left as f64 {
+        if partitions_left > 1 && weight_held >= weight_left / partitions_left as f64 {
             bounds.push(equal[0].0);
-            left -= std::mem::take(&mut held);
+            weight_left -= std::mem::take(&mut weight_held);
         }
-        held += equal.iter().map(|(_, weight)| weight).sum::<f64>();
+        weight_held += equal.iter().map(|(_, weight)| weight).sum::<f64>();
     }
     let bounds = converter.convert_rows(bounds).map_err(error::arrow)?;
-    bounds.iter().zip(first).map(|(bound, key)| crate::layout::convert_array(bound, key.data_type())).collect()
+    bounds.iter().zip(first).map(|(bound, key)| crate::batch::convert_array(bound, key.data_type())).collect()
 }

@@ -10,10 +10,10 @@ use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_core::Block;
 
+use crate::batch::{convert, row_bytes, stored_schema};
 use crate::fetch::{fetch, lost};
 use crate::frame::FRAME_BYTES;
 use crate::hash::mix;
-use crate::layout::{convert, row_bytes, stored_schema};
 use crate::merge::{KeyEncoder, Merger};
 use crate::{Batches, FrameCodec, FrameSplitter, KeyOrder, Result, SharedCounters, Storage, error};
 

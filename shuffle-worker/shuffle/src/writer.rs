@@ -1,11 +1,11 @@
 //! The four shuffle writers, and the rule that chooses among them.
 
+mod column_buffer;
 mod data_file;
 mod pages;
 mod scatter;
 mod sort;
 mod tungsten;
-mod window;
 
 use std::sync::Arc;
 
@@ -13,11 +13,11 @@ use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::SchemaRef;
 use shuffle_core::{AttemptId, Manager, MapStatus, ShuffleSettings, StageId, Storing, WriterKind};
 
-use self::data_file::Tally;
+use self::data_file::BlockStats;
 use self::scatter::ScatterWriter;
 use self::sort::SortWriter;
 use self::tungsten::TungstenWriter;
-use crate::layout::{convert, stored_schema};
+use crate::batch::{convert, stored_schema};
 use crate::{KeyOrder, Partitioner, Result, SharedCounters, Storage};
 
 /// The writer for a shuffle, and the reason.
@@ -68,7 +68,7 @@ struct Context {
     spec: WriterSpec,
     stored: SchemaRef,
     counters: SharedCounters,
-    tally: Tally,
+    stats: BlockStats,
 }
 
 enum Method {
@@ -85,8 +85,8 @@ pub struct Writer {
 
 impl Writer {
     pub fn new(storage: Arc<Storage>, spec: WriterSpec, counters: SharedCounters) -> Result<Self> {
-        let (stored, tally) = (stored_schema(&spec.schema), Tally::new(spec.partitioner.partitions()));
-        let context = Context { storage, spec, stored, counters, tally };
+        let (stored, stats) = (stored_schema(&spec.schema), BlockStats::new(spec.partitioner.partitions()));
+        let context = Context { storage, spec, stored, counters, stats };
         let method = match context.spec.kind {
             WriterKind::Bypass | WriterKind::Hash => Method::Scatter(ScatterWriter::new(&context)),
             WriterKind::Sort if context.spec.order.is_some() || context.spec.combiner.is_some() => {
@@ -121,14 +121,14 @@ impl Writer {
             Method::Tungsten(writer) => writer.finish(&mut context)?,
             Method::Sort(writer) => writer.finish(&mut context).await?,
         };
-        let Context { storage, spec, counters, tally, .. } = context;
+        let Context { storage, spec, counters, stats, .. } = context;
         let mut status =
-            MapStatus::new(spec.shuffle, spec.attempt, layout, &tally.sizes, tally.digest, tally.decoded_bytes);
+            MapStatus::new(spec.shuffle, spec.attempt, layout, &stats.sizes, stats.digest, stats.decoded_bytes);
         let storing = storage.make_durable(&status);
         status.durable = storing.is_some();
         counters.update(|counters| {
-            counters.records_written += tally.sizes.iter().map(|size| size.rows).sum::<u64>();
-            counters.bytes_written += tally.sizes.iter().map(|size| size.bytes).sum::<u64>();
+            counters.records_written += stats.sizes.iter().map(|size| size.rows).sum::<u64>();
+            counters.bytes_written += stats.sizes.iter().map(|size| size.bytes).sum::<u64>();
         });
         Ok((status, storing))
     }

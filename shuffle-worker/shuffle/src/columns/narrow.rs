@@ -7,9 +7,9 @@ pub(super) trait Number: ArrowNativeType {
     /// From exactly its size in little-endian bytes.
     fn read(bytes: &[u8]) -> Self;
     fn write(self, out: &mut Vec<u8>);
-    fn above(self, least: Self) -> u64;
+    fn offset_from(self, min: Self) -> u64;
     fn plus(self, distance: u64) -> Self;
-    /// The least of `values`, and the bytes that a distance from it takes, if that saves any.
+    /// The minimum of `values`, and the bytes that a distance from it takes, if that saves any.
     fn range(values: &[u8]) -> Option<(Self, usize)>;
 }
 
@@ -26,8 +26,8 @@ macro_rules! number {
             }
 
             #[inline]
-            fn above(self, least: Self) -> u64 {
-                self.wrapping_sub(least) as $unsigned as u64
+            fn offset_from(self, min: Self) -> u64 {
+                self.wrapping_sub(min) as $unsigned as u64
             }
 
             #[inline]
@@ -37,9 +37,9 @@ macro_rules! number {
 
             fn range(values: &[u8]) -> Option<(Self, usize)> {
                 let values = values.as_chunks().0.iter().map(|bytes| Self::from_le_bytes(*bytes));
-                let (least, most) = values.fold((Self::MAX, Self::MIN), |(a, b), value| (a.min(value), b.max(value)));
-                let width = (Self::BITS - most.abs_diff(least).leading_zeros()).div_ceil(8) as usize;
-                (width < size_of::<Self>() && width <= 8).then_some((least, width))
+                let (min, max) = values.fold((Self::MAX, Self::MIN), |(a, b), value| (a.min(value), b.max(value)));
+                let width = (Self::BITS - max.abs_diff(min).leading_zeros()).div_ceil(8) as usize;
+                (width < size_of::<Self>() && width <= 8).then_some((min, width))
             }
         }
     )*};
@@ -64,25 +64,25 @@ macro_rules! by_width {
     };
 }
 
-pub(super) fn pack<N: Number>(values: &[u8], least: N, width: usize) -> Vec<u8> {
-    by_width!(width, pack_as(values, least), Vec::new())
+pub(super) fn pack<N: Number>(values: &[u8], min: N, width: usize) -> Vec<u8> {
+    by_width!(width, pack_as(values, min), Vec::new())
 }
 
-pub(super) fn unpack<N: Number>(packed: &[u8], least: N, width: usize, rows: usize) -> Vec<N> {
-    by_width!(width, unpack_as(packed, least), vec![least; rows])
+pub(super) fn unpack<N: Number>(packed: &[u8], min: N, width: usize, rows: usize) -> Vec<N> {
+    by_width!(width, unpack_as(packed, min), vec![min; rows])
 }
 
-fn pack_as<N: Number, const WIDTH: usize>(values: &[u8], least: N) -> Vec<u8> {
-    let distances = values.chunks_exact(size_of::<N>()).map(|value| N::read(value).above(least).to_le_bytes());
+fn pack_as<N: Number, const WIDTH: usize>(values: &[u8], min: N) -> Vec<u8> {
+    let distances = values.chunks_exact(size_of::<N>()).map(|value| N::read(value).offset_from(min).to_le_bytes());
     let narrowed: Vec<[u8; WIDTH]> = distances.map(|distance| std::array::from_fn(|at| distance[at])).collect();
     narrowed.into_flattened()
 }
 
-fn unpack_as<N: Number, const WIDTH: usize>(packed: &[u8], least: N) -> Vec<N> {
+fn unpack_as<N: Number, const WIDTH: usize>(packed: &[u8], min: N) -> Vec<N> {
     let widen = |distance: &[u8; WIDTH]| {
         let mut wide = [0; 8];
         wide[..WIDTH].copy_from_slice(distance);
-        least.plus(u64::from_le_bytes(wide))
+        min.plus(u64::from_le_bytes(wide))
     };
     packed.as_chunks().0.iter().map(widen).collect()
 }

@@ -9,19 +9,19 @@ use shuffle_core::{BlockSize, MapOutputLayout, ShuffleFile};
 use tempfile::NamedTempFile;
 
 use super::Context;
+use crate::batch::row_bytes;
 use crate::hash::mix;
-use crate::layout::row_bytes;
 use crate::{FrameCodec, Index, Result, error};
 
 /// What has been encoded for the map output so far.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct BlockStats {
     pub(super) sizes: Vec<BlockSize>,
     pub(super) digest: u64,
     pub(super) decoded_bytes: u64,
 }
 
-impl Tally {
+impl BlockStats {
     pub(super) fn new(partitions: u32) -> Self {
         Self { sizes: vec![BlockSize::default(); partitions as usize], digest: 0, decoded_bytes: 0 }
     }
@@ -65,13 +65,13 @@ impl DataFile {
 
     pub(super) fn write(&mut self, context: &mut Context, partition: u32, batch: &RecordBatch) -> Result<()> {
         self.frame.clear();
-        context.tally.encode(&context.storage.codec, partition, batch, &mut self.frame)?;
+        context.stats.encode(&context.storage.codec, partition, batch, &mut self.frame)?;
         self.file.write_all(&self.frame).map_err(error::disk(&self.path))
     }
 
     pub(super) fn commit(self, context: &Context) -> Result<MapOutputLayout> {
         let failed = error::disk(&self.path);
-        let ends = context.tally.sizes.iter().scan(0, |end, size| {
+        let ends = context.stats.sizes.iter().scan(0, |end, size| {
             *end += size.bytes;
             Some(*end)
         });

@@ -4,7 +4,7 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
 use crate::Result;
-use crate::layout::{frame_rows, gather, row_bytes};
+use crate::batch::{frame_rows, gather, row_bytes};
 
 const ROW_BITS: u32 = 20;
 const PAGE_BITS: u32 = 20;

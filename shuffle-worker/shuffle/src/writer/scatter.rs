@@ -10,30 +10,30 @@ use arrow::array::RecordBatch;
 use shuffle_core::{AttemptId, MapOutputLayout, ShuffleFile, WriterKind};
 
 use super::Context;
+use super::column_buffer::ColumnBuffer;
 use super::data_file::DataFile;
-use super::window::Window;
+use crate::batch::frames;
 use crate::frame::FRAME_BYTES;
-use crate::layout::frames;
 use crate::{Result, error};
 
 /// Rows are scattered while they are still in the CPU's cache, unless that would make the frames tiny.
-const WINDOW_BYTES: usize = 4 << 20;
+const COLUMN_BUFFER_BYTES: usize = 4 << 20;
 
 pub(super) struct ScatterWriter {
-    window: Window,
+    rows: ColumnBuffer,
     buffers: Vec<Vec<u8>>,
     /// Names the files.
     group: AttemptId,
     /// Where this task's bytes begin in each file that it has opened.
     starts: Vec<Option<u64>>,
-    unwanted: Unwanted,
+    temporary_files: TemporaryFiles,
 }
 
 /// Files to remove when the writer goes.
 #[derive(Default)]
-struct Unwanted(Vec<PathBuf>);
+struct TemporaryFiles(Vec<PathBuf>);
 
-impl Drop for Unwanted {
+impl Drop for TemporaryFiles {
     fn drop(&mut self) {
         self.0.iter().for_each(|path| drop(fs::remove_file(path)));
     }
@@ -51,18 +51,18 @@ impl ScatterWriter {
         let group = idle_groups.remove(&(spec.shuffle, spec.slot)).unwrap_or(spec.attempt);
         let partitions = spec.partitioner.partitions() as usize;
         Self {
-            window: Window::default(),
+            rows: ColumnBuffer::default(),
             buffers: vec![Vec::new(); partitions],
             group,
             starts: vec![None; partitions],
-            unwanted: Unwanted::default(),
+            temporary_files: TemporaryFiles::default(),
         }
     }
 
     pub(super) fn insert(&mut self, context: &mut Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
-        self.window.push(page, partitions);
-        let window_bytes = WINDOW_BYTES.max(self.buffers.len() * FRAME_BYTES / 2).min(context.spec.memory / 2);
-        if self.window.exceeds(window_bytes) { self.scatter(context) } else { Ok(()) }
+        self.rows.push(page, partitions);
+        let max_bytes = COLUMN_BUFFER_BYTES.max(self.buffers.len() * FRAME_BYTES / 2).min(context.spec.memory / 2);
+        if self.rows.exceeds(max_bytes) { self.scatter(context) } else { Ok(()) }
     }
 
     fn scatter(&mut self, context: &mut Context) -> Result<()> {
@@ -71,16 +71,12 @@ impl ScatterWriter {
         let file_buffer = context.storage.settings.file_buffer;
         // The bypass writer gains by writing nothing twice.
         let limit = if context.spec.kind == WriterKind::Hash { file_buffer } else { share.max(file_buffer) };
-        std::mem::take(&mut self.window).drain(
-            &context.stored.clone(),
-            self.buffers.len() as u32,
-            |partition, batch| {
-                let buffer = &mut self.buffers[partition as usize];
-                frames(&batch)
-                    .try_for_each(|rows| context.tally.encode(&context.storage.codec, partition, &rows, buffer))?;
-                if buffer.len() > limit { self.overflow(context, partition) } else { Ok(()) }
-            },
-        )
+        std::mem::take(&mut self.rows).drain(&context.stored.clone(), self.buffers.len() as u32, |partition, batch| {
+            let buffer = &mut self.buffers[partition as usize];
+            frames(&batch)
+                .try_for_each(|rows| context.stats.encode(&context.storage.codec, partition, &rows, buffer))?;
+            if buffer.len() > limit { self.overflow(context, partition) } else { Ok(()) }
+        })
     }
 
     fn path(&self, context: &Context, partition: u32) -> PathBuf {
@@ -95,7 +91,7 @@ impl ScatterWriter {
         if start.is_none() {
             *start = Some(file.seek(SeekFrom::End(0)).map_err(error::disk(&path))?);
             if self.group == context.spec.attempt {
-                self.unwanted.0.push(path.clone());
+                self.temporary_files.0.push(path.clone());
             }
         }
         file.write_all(&std::mem::take(&mut self.buffers[partition as usize])).map_err(error::disk(&path))
@@ -117,7 +113,7 @@ impl ScatterWriter {
         for partition in partitions {
             self.overflow(context, partition)?;
         }
-        self.unwanted.0.clear();
+        self.temporary_files.0.clear();
         if !consolidates(context) {
             return Ok(MapOutputLayout::FilePerPartition);
         }

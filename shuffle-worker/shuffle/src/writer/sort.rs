@@ -8,18 +8,18 @@ use futures::TryStreamExt;
 use shuffle_core::MapOutputLayout;
 
 use super::Context;
+use super::column_buffer::ColumnBuffer;
 use super::data_file::DataFile;
-use super::tungsten::Spills;
-use super::window::Window;
-use crate::layout::{array_bytes, convert, frame_rows, frames, row_bytes};
+use super::tungsten::SpilledRuns;
+use crate::batch::{array_bytes, convert, frame_rows, frames, row_bytes};
 use crate::merge::{KeyEncoder, Merger, key_prefix};
 use crate::{Result, error};
 
 pub(super) struct SortWriter {
-    window: Window,
+    rows: ColumnBuffer,
     /// What sorting takes if all rows are of one partition: their encoded keys, and a prefix for each.
     sorting_bytes: usize,
-    spills: Spills,
+    spills: SpilledRuns,
     merger: Merger,
     key_columns: Vec<usize>,
 }
@@ -37,21 +37,27 @@ impl SortWriter {
             counters: context.counters.clone(),
         };
         let key_columns = order.iter().map(|(column, _)| *column).collect();
-        Ok(Self { window: Window::default(), sorting_bytes: 0, spills: Spills::default(), merger, key_columns })
+        Ok(Self {
+            rows: ColumnBuffer::default(),
+            sorting_bytes: 0,
+            spills: SpilledRuns::default(),
+            merger,
+            key_columns,
+        })
     }
 
     pub(super) fn insert(&mut self, context: &Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
         let key_bytes: usize = self.key_columns.iter().map(|column| array_bytes(page.column(*column))).sum();
         self.sorting_bytes += key_bytes + 16 * page.num_rows();
-        self.window.push(page, partitions);
-        let is_full = self.window.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes));
+        self.rows.push(page, partitions);
+        let is_full = self.rows.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes));
         if is_full { self.spill(context) } else { Ok(()) }
     }
 
     fn spill(&mut self, context: &Context) -> Result<()> {
         self.sorting_bytes = 0;
         self.spills.add_run(context, |file, begin| {
-            self.window.drain(&context.stored, context.spec.partitioner.partitions(), |partition, batch| {
+            self.rows.drain(&context.stored, context.spec.partitioner.partitions(), |partition, batch| {
                 begin(partition);
                 sorted_frames(&batch, &self.merger.keys, |rows| self.merger.spill(file, &rows))
             })
@@ -64,7 +70,7 @@ impl SortWriter {
         if self.spills.is_empty() {
             // The rows were combined in a hash table on their way here, so only a wish for order calls for sorting.
             let is_ordered = context.spec.order.is_some();
-            self.window.drain(&context.stored.clone(), partitions, |partition, batch| {
+            self.rows.drain(&context.stored.clone(), partitions, |partition, batch| {
                 let write = |rows| data.write(context, partition, &rows);
                 if is_ordered {
                     sorted_frames(&batch, &self.merger.keys, write)
@@ -74,7 +80,7 @@ impl SortWriter {
             })?;
             return data.commit(context);
         }
-        if !self.window.is_empty() {
+        if !self.rows.is_empty() {
             self.spill(context)?;
         }
         let combiner = context.spec.combiner.clone();

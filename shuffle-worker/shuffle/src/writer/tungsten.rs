@@ -13,18 +13,18 @@ use crate::{Result, SpillFile};
 #[derive(Default)]
 pub(super) struct TungstenWriter {
     pages: Pages,
-    spills: Spills,
+    spills: SpilledRuns,
 }
 
 /// Runs on disk, each with its partitions in order.
 #[derive(Default)]
-pub(super) struct Spills {
+pub(super) struct SpilledRuns {
     file: Option<Arc<SpillFile>>,
     /// For each run, where each partition begins, and where the last ends.
     runs: Vec<Vec<u64>>,
 }
 
-impl Spills {
+impl SpilledRuns {
     /// `fill` is given the file, and a function to call before it appends rows of a partition.
     pub(super) fn add_run(
         &mut self,
@@ -60,19 +60,19 @@ impl TungstenWriter {
         if !self.pages.exceeds(context.spec.memory) {
             return Ok(());
         }
-        let mut tally = std::mem::take(&mut context.tally);
+        let mut stats = std::mem::take(&mut context.stats);
         let mut frame = Vec::new();
         let batch_rows = context.storage.settings.spill_batch_size.max(1);
         self.spills.add_run(context, |file, begin| {
             self.pages.drain(&context.stored, context.spec.partitioner.partitions(), batch_rows, |partition, batch| {
                 begin(partition);
                 frame.clear();
-                tally.encode(&context.storage.codec, partition, &batch, &mut frame)?;
+                stats.encode(&context.storage.codec, partition, &batch, &mut frame)?;
                 context.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
                 file.append(&frame)
             })
         })?;
-        context.tally = tally;
+        context.stats = stats;
         Ok(())
     }
 

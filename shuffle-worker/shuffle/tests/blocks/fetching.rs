@@ -29,7 +29,7 @@ async fn two_hundred_ordered_outputs_merge_within_the_bytes_in_flight() {
         }
         assert_eq!(keys, (0..20_000).collect::<Vec<_>>());
     }
-    assert!((4000..=8000).contains(&rig.peer.most_held.load(SeqCst)), "{:?}", rig.peer.most_held);
+    assert!((4000..=8000).contains(&rig.peer.peak_held.load(SeqCst)), "{:?}", rig.peer.peak_held);
     assert!(rig.counters.get().spills > 0, "the fan-in is bounded");
 }
 
@@ -131,6 +131,6 @@ mod large {
             .read(batch.schema(), blocks, None, 4 << 20)
             .try_fold(0, async |rows, batch| Ok(rows + batch.num_rows()));
         assert_eq!(rows.await.unwrap(), 4600 * 1024);
-        assert!(rig.peer.most_held.load(SeqCst) <= 4 << 20);
+        assert!(rig.peer.peak_held.load(SeqCst) <= 4 << 20);
     }
 }

@@ -100,7 +100,7 @@ async fn requests_and_peak(count: u32, block_bytes: u64, executors: u32, budget:
     assert_eq!(maps, (0..count).collect::<Vec<_>>());
     let counters = rig.counters.get();
     assert_eq!(counters.bytes_read_local + counters.bytes_read_quic, u64::from(count) * block_bytes);
-    (rig.peer.requests.load(SeqCst), rig.peer.most_held.load(SeqCst))
+    (rig.peer.requests.load(SeqCst), rig.peer.peak_held.load(SeqCst))
 }
 
 #[tokio::test]

@@ -22,7 +22,7 @@ use tempfile::TempDir;
 pub(crate) struct Peer {
     directory: PathBuf,
     held: Arc<AtomicUsize>,
-    pub(crate) most_held: AtomicUsize,
+    pub(crate) peak_held: AtomicUsize,
     pub(crate) served: AtomicUsize,
     pub(crate) requests: AtomicUsize,
     /// So many requests fail, from the third on.
@@ -57,7 +57,7 @@ impl ExtentSource for Peer {
             let read = File::open(self.directory.join(extent.file.name()))
                 .and_then(|file| file.read_exact_at(&mut bytes, extent.offset));
             read.map_err(|error| FetchError::Missing { extent: at, cause: error.to_string() })?;
-            self.most_held.fetch_max(self.held.fetch_add(bytes.len(), SeqCst) + bytes.len(), SeqCst);
+            self.peak_held.fetch_max(self.held.fetch_add(bytes.len(), SeqCst) + bytes.len(), SeqCst);
             self.served.fetch_add(bytes.len(), SeqCst);
             Ok(Bytes::from_owner(Held(bytes, self.held.clone())))
         };

@@ -1,4 +1,4 @@
-//! Buffered rows, which are dealt out to their partitions a column at a time.
+//! Buffered rows, which are scattered to their partitions a column at a time.
 //!
 //! That reads memory in order. Gathering each partition's rows would miss the cache for nearly every value.
 
@@ -11,14 +11,14 @@ use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{ArrowPrimitiveType, BinaryType, ByteArrayType, DataType, SchemaRef, Utf8Type};
 
 use super::pages::MAX_PAGES;
-use crate::layout::{array_bytes, assemble};
+use crate::batch::{array_bytes, assemble};
 use crate::{Result, error};
 
 /// Half of what the 32-bit offsets of one array can reach.
 const MAX_COLUMN_BYTES: usize = 1 << 30;
 
 #[derive(Default)]
-pub(super) struct Window {
+pub(super) struct ColumnBuffer {
     /// Each column's arrays, with their bytes.
     columns: Vec<(Vec<ArrayRef>, usize)>,
     /// For each batch, the partition of each row.
@@ -26,7 +26,7 @@ pub(super) struct Window {
     rows: usize,
 }
 
-impl Window {
+impl ColumnBuffer {
     pub(super) fn push(&mut self, batch: &RecordBatch, partitions: &[u32]) {
         self.columns.resize(batch.num_columns(), Default::default());
         for ((arrays, bytes), array) in self.columns.iter_mut().zip(batch.columns()) {
@@ -42,7 +42,7 @@ impl Window {
     }
 
     /// Counts half as much again as the rows for the spare capacity of their buffers, the column that is there twice
-    /// while it is dealt, and the routes.
+    /// while it is scattered, and the routes.
     pub(super) fn exceeds(&self, limit: usize) -> bool {
         let sizes = || self.columns.iter().map(|(_, bytes)| *bytes);
         let (all, largest) = (sizes().sum::<usize>(), sizes().max().unwrap_or(0));
@@ -59,22 +59,22 @@ impl Window {
         let Self { columns, routes, .. } = std::mem::take(self);
         let mut counts = vec![0; partitions as usize];
         routes.iter().for_each(|route| route.iter().for_each(|partition| counts[*partition as usize] += 1));
-        let dealer = Dealer { routes: &routes, counts: &counts };
-        let dealt = columns.into_iter().map(|(arrays, _)| dealer.column(&arrays).map(Vec::into_iter));
-        let mut dealt = dealt.collect::<Result<Vec<_>>>()?;
+        let scatter = Scatter { routes: &routes, counts: &counts };
+        let scattered = columns.into_iter().map(|(arrays, _)| scatter.column(&arrays).map(Vec::into_iter));
+        let mut scattered = scattered.collect::<Result<Vec<_>>>()?;
         for (partition, rows) in (0..).zip(&counts).filter(|(_, rows)| **rows > 0) {
-            take(partition, assemble(schema, dealt.iter_mut().filter_map(Iterator::next).collect(), *rows)?)?;
+            take(partition, assemble(schema, scattered.iter_mut().filter_map(Iterator::next).collect(), *rows)?)?;
         }
         Ok(())
     }
 }
 
-struct Dealer<'a> {
+struct Scatter<'a> {
     routes: &'a [Vec<u32>],
     counts: &'a [usize],
 }
 
-impl Dealer<'_> {
+impl Scatter<'_> {
     /// An array for each partition that has rows.
     fn column(&self, arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
         macro_rules! primitives {
@@ -86,18 +86,18 @@ impl Dealer<'_> {
             arrays[0].data_type() => (primitives),
             DataType::Utf8 => self.bytes::<Utf8Type>(arrays),
             DataType::Binary => self.bytes::<BinaryType>(arrays),
-            _ => self.any(arrays),
+            _ => self.interleaved(arrays),
         }
     }
 
-    fn deal<T, I: Iterator<Item = T>>(&self, batches: impl Iterator<Item = I>) -> Vec<Vec<T>> {
+    fn scatter<T, I: Iterator<Item = T>>(&self, batches: impl Iterator<Item = I>) -> Vec<Vec<T>> {
         // One more, for the last of a byte array's offsets.
-        let room = |rows: &usize| Vec::with_capacity(rows + usize::from(*rows > 0));
-        let mut hands: Vec<Vec<T>> = self.counts.iter().map(room).collect();
+        let allocate = |rows: &usize| Vec::with_capacity(rows + usize::from(*rows > 0));
+        let mut by_partition: Vec<Vec<T>> = self.counts.iter().map(allocate).collect();
         for (values, route) in batches.zip(self.routes) {
-            values.zip(route).for_each(|(value, partition)| hands[*partition as usize].push(value));
+            values.zip(route).for_each(|(value, partition)| by_partition[*partition as usize].push(value));
         }
-        hands
+        by_partition
     }
 
     /// For each partition that has rows.
@@ -106,28 +106,29 @@ impl Dealer<'_> {
             let nulls = array.nulls();
             (0..array.len()).map(move |row| nulls.is_none_or(|nulls| nulls.is_valid(row)))
         });
-        let hands = if arrays.iter().any(|array| array.null_count() > 0) { self.deal(valid) } else { Vec::new() };
-        let buffers = hands.into_iter().filter(|hand| !hand.is_empty()).map(|hand| {
-            let mut bits = BooleanBufferBuilder::new(hand.len());
-            bits.append_slice(&hand);
+        let by_partition =
+            if arrays.iter().any(|array| array.null_count() > 0) { self.scatter(valid) } else { Vec::new() };
+        let buffers = by_partition.into_iter().filter(|values| !values.is_empty()).map(|values| {
+            let mut bits = BooleanBufferBuilder::new(values.len());
+            bits.append_slice(&values);
             Some(NullBuffer::new(bits.finish()))
         });
         buffers.chain(std::iter::repeat(None))
     }
 
     fn primitives<T: ArrowPrimitiveType>(&self, arrays: &[ArrayRef]) -> Vec<ArrayRef> {
-        let hands = self.deal(arrays.iter().map(|array| array.as_primitive::<T>().values().iter().copied()));
+        let by_partition = self.scatter(arrays.iter().map(|array| array.as_primitive::<T>().values().iter().copied()));
         let array = |(values, nulls): (Vec<T::Native>, _)| -> ArrayRef {
             Arc::new(PrimitiveArray::<T>::new(values.into(), nulls).with_data_type(arrays[0].data_type().clone()))
         };
-        hands.into_iter().filter(|hand| !hand.is_empty()).zip(self.nulls(arrays)).map(array).collect()
+        by_partition.into_iter().filter(|values| !values.is_empty()).zip(self.nulls(arrays)).map(array).collect()
     }
 
     fn bytes<T: ByteArrayType<Offset = i32>>(&self, arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
         let typed = || arrays.iter().map(|array| array.as_bytes::<T>());
-        let lengths = self.deal(typed().map(|array| array.value_offsets().windows(2).map(|ends| ends[1] - ends[0])));
-        let room = |lengths: &Vec<i32>| Vec::with_capacity(lengths.iter().map(|length| *length as usize).sum());
-        let mut contents: Vec<Vec<u8>> = lengths.iter().map(room).collect();
+        let lengths = self.scatter(typed().map(|array| array.value_offsets().windows(2).map(|ends| ends[1] - ends[0])));
+        let allocate = |lengths: &Vec<i32>| Vec::with_capacity(lengths.iter().map(|length| *length as usize).sum());
+        let mut contents: Vec<Vec<u8>> = lengths.iter().map(allocate).collect();
         for (array, route) in typed().zip(self.routes) {
             let content = array.value_data();
             for (ends, partition) in array.value_offsets().windows(2).zip(route) {
@@ -140,17 +141,17 @@ impl Dealer<'_> {
             let array = GenericByteArray::<T>::try_new(OffsetBuffer::new(offsets.into()), content.into(), nulls);
             Ok(Arc::new(array.map_err(error::arrow)?))
         };
-        let hands = lengths.into_iter().zip(contents).filter(|(lengths, _)| !lengths.is_empty());
-        hands.zip(self.nulls(arrays)).map(array).collect()
+        let by_partition = lengths.into_iter().zip(contents).filter(|(lengths, _)| !lengths.is_empty());
+        by_partition.zip(self.nulls(arrays)).map(array).collect()
     }
 
-    fn any(&self, arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+    fn interleaved(&self, arrays: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
         let addresses = (0u32..).zip(arrays).map(|(page, array)| (0..array.len() as u32).map(move |row| (page, row)));
         let arrays: Vec<&dyn Array> = arrays.iter().map(AsRef::as_ref).collect();
-        let gather = |hand: Vec<(u32, u32)>| {
-            let addresses: Vec<_> = hand.into_iter().map(|(page, row)| (page as usize, row as usize)).collect();
+        let gather = |values: Vec<(u32, u32)>| {
+            let addresses: Vec<_> = values.into_iter().map(|(page, row)| (page as usize, row as usize)).collect();
             arrow::compute::interleave(&arrays, &addresses).map_err(error::arrow)
         };
-        self.deal(addresses).into_iter().filter(|hand| !hand.is_empty()).map(gather).collect()
+        self.scatter(addresses).into_iter().filter(|values| !values.is_empty()).map(gather).collect()
     }
 }
