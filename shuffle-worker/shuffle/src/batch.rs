@@ -10,6 +10,9 @@ use arrow::datatypes::{DataType, FieldRef, Schema, SchemaRef};
 use crate::frame::FRAME_BYTES;
 use crate::{Result, error};
 
+/// Each row counts as this much at least, which bounds the rows of a frame.
+pub(crate) const MIN_ROW_BYTES: usize = 16;
+
 pub(crate) fn stored_schema(schema: &Schema) -> SchemaRef {
     let field = |field: &FieldRef| stored_field(field).as_ref().clone().with_nullable(true);
     Arc::new(Schema::new(schema.fields().iter().map(field).collect::<Vec<_>>()))
@@ -46,7 +49,7 @@ pub(crate) fn convert(batch: &RecordBatch, to: &SchemaRef) -> Result<RecordBatch
     assemble(to, columns.collect::<Result<_>>()?, batch.num_rows())
 }
 
-/// Also with no columns.
+/// Makes a batch of `rows` rows, which may have no columns.
 pub(crate) fn assemble(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options).map_err(error::arrow)
@@ -89,15 +92,16 @@ fn list_bytes<O: OffsetSizeTrait>(offsets: &[O], items: &dyn Array) -> usize {
     size_of_val(offsets) + array_bytes(&items.slice(start, end - start))
 }
 
-/// How many rows fill a frame, if so many take so many bytes.
+/// How many rows fill a frame, given that `rows` of them take `bytes`.
 pub(crate) fn frame_rows(rows: usize, bytes: usize) -> usize {
-    (FRAME_BYTES / (bytes / rows.max(1)).max(16)).max(1)
+    (FRAME_BYTES / (bytes / rows.max(1)).max(MIN_ROW_BYTES)).max(1)
 }
 
 /// The batch, cut into even frames.
 pub(crate) fn frames(batch: &RecordBatch) -> impl Iterator<Item = RecordBatch> {
     let rows = batch.num_rows();
-    let step = rows.div_ceil(rows.div_ceil(frame_rows(rows, row_bytes(batch))).max(1)).max(1);
+    let frames = rows.div_ceil(frame_rows(rows, row_bytes(batch))).max(1);
+    let step = rows.div_ceil(frames).max(1);
     (0..rows).step_by(step).map(move |start| batch.slice(start, step.min(rows - start)))
 }
 

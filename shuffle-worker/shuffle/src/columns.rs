@@ -26,7 +26,10 @@ pub(crate) const MAX_ROWS: usize = 1 << 20;
 
 pub(crate) fn encode(batch: &RecordBatch, compression: Compression, out: &mut Vec<u8>) -> Result<()> {
     let mut encoder = Encoder { compression, out };
-    batch.columns().iter().zip(batch.schema_ref().fields()).try_for_each(|(array, field)| encoder.column(array, field))
+    for (array, field) in batch.columns().iter().zip(batch.schema_ref().fields()) {
+        encoder.column(array, field)?;
+    }
+    Ok(())
 }
 
 pub(crate) fn decode(content: &[u8], rows: usize, schema: &SchemaRef) -> Result<RecordBatch, Damage> {
@@ -52,7 +55,8 @@ struct Encoder<'a> {
 
 impl Encoder<'_> {
     fn column(&mut self, array: &ArrayRef, field: &FieldRef) -> Result<()> {
-        let (data, width) = (array.to_data(), array.data_type().primitive_width());
+        let data = array.to_data();
+        let width = array.data_type().primitive_width();
         if width.is_none() && !is_bytes(array.data_type()) {
             return self.ipc_column(array, field);
         }
@@ -78,13 +82,14 @@ impl Encoder<'_> {
     }
 
     fn numbers<N: Number>(&mut self, values: &[u8]) {
-        let Some((min, width)) = N::range(values).filter(|_| self.compression != Compression::None) else {
+        let range = if self.compression == Compression::None { None } else { N::range(values) };
+        let Some((min, width)) = range else {
             self.out.push(size_of::<N>() as u8);
             return self.chunk(values, self.compression);
         };
         self.out.push(width as u8);
         min.write(self.out);
-        // Whoever chose zstd wants the last byte saved.
+        // zstd is chosen for size rather than speed, so it compresses the narrowed numbers too.
         let further = if self.compression == Compression::Zstd { Compression::Zstd } else { Compression::None };
         self.chunk(&narrow::pack(values, min, width), further);
     }
@@ -101,11 +106,20 @@ impl Encoder<'_> {
     }
 
     fn chunk(&mut self, plain: &[u8], compression: Compression) {
-        let packed = compress(compression, plain);
-        self.out.push(packed.as_ref().map_or(NONE, |(codec, _)| *codec));
-        self.out.extend((plain.len() as u32).to_le_bytes());
-        self.out.extend(packed.iter().flat_map(|(_, packed)| (packed.len() as u32).to_le_bytes()));
-        self.out.extend_from_slice(packed.as_ref().map_or(plain, |(_, packed)| packed));
+        let plain_length = (plain.len() as u32).to_le_bytes();
+        match compress(compression, plain) {
+            Some((codec, packed)) => {
+                self.out.push(codec);
+                self.out.extend(plain_length);
+                self.out.extend((packed.len() as u32).to_le_bytes());
+                self.out.extend_from_slice(&packed);
+            }
+            None => {
+                self.out.push(NONE);
+                self.out.extend(plain_length);
+                self.out.extend_from_slice(plain);
+            }
+        }
     }
 }
 
@@ -132,7 +146,8 @@ impl<'a> Decoder<'a> {
             Some(16) => vec![self.numbers::<i128>()?],
             Some(_) => vec![self.buffer()?],
             None => {
-                let (lengths, mut end) = (self.numbers::<i32>()?, 0i32);
+                let lengths = self.numbers::<i32>()?;
+                let mut end = 0i32;
                 // Arrow refuses offsets that have wrapped.
                 let ends = lengths.as_chunks().0.iter().map(|length| {
                     end = end.wrapping_add(i32::from_le_bytes(*length));
@@ -150,7 +165,8 @@ impl<'a> Decoder<'a> {
         if width == size_of::<N>() {
             return self.buffer();
         }
-        let (min, packed) = (N::read(self.take(size_of::<N>())?), self.chunk()?);
+        let min = N::read(self.take(size_of::<N>())?);
+        let packed = self.chunk()?;
         if width > 8 || packed.len() != width * self.rows {
             return damage("a column has the wrong number of values");
         }
@@ -158,7 +174,8 @@ impl<'a> Decoder<'a> {
     }
 
     fn ipc_column(&mut self, field: &FieldRef) -> Result<ArrayRef, Damage> {
-        let (message, body) = (self.chunk()?, self.buffer()?);
+        let message = self.chunk()?;
+        let body = self.buffer()?;
         let Some(message) = root_as_message(&message).ok().and_then(|message| message.header_as_record_batch()) else {
             return damage("a column is not in Arrow's format");
         };
@@ -173,8 +190,12 @@ impl<'a> Decoder<'a> {
     }
 
     fn chunk(&mut self) -> Result<std::borrow::Cow<'a, [u8]>, Damage> {
-        let (codec, length) = (self.take(1)?[0], self.length()?);
-        self.bytes_left = self.bytes_left.checked_sub(length).map_or_else(|| damage("a frame is too large"), Ok)?;
+        let codec = self.take(1)?[0];
+        let length = self.length()?;
+        if length > self.bytes_left {
+            return damage("a frame is too large");
+        }
+        self.bytes_left -= length;
         if codec == NONE {
             return Ok(self.take(length)?.into());
         }
@@ -187,6 +208,9 @@ impl<'a> Decoder<'a> {
     }
 
     fn take(&mut self, length: usize) -> Result<&'a [u8], Damage> {
-        self.rest.split_off(..length).map_or_else(|| damage("a frame's content is cut short"), Ok)
+        match self.rest.split_off(..length) {
+            Some(bytes) => Ok(bytes),
+            None => damage("a frame's content is cut short"),
+        }
     }
 }

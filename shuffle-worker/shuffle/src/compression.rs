@@ -7,8 +7,12 @@ use crate::frame::{Damage, damage};
 pub(crate) const NONE: u8 = 0;
 const LZ4: u8 = 1;
 const ZSTD: u8 = 2;
-/// Longer bytes are judged by this much of their start.
+/// Anything longer is compressed only if a sample from its start shrinks.
+const MAX_UNSAMPLED_BYTES: usize = 4 * SAMPLE_BYTES;
 const SAMPLE_BYTES: usize = 8 << 10;
+const ZSTD_LEVEL: i32 = 1;
+/// Compression must save one part in this many, or the bytes are stored as they are.
+const MIN_SAVING_DIVISOR: usize = 8;
 /// LZ4 expands no further.
 const LZ4_MAX_RATIO: usize = 256;
 
@@ -18,17 +22,17 @@ pub(crate) fn compress(compression: Compression, plain: &[u8]) -> Option<(u8, Ve
         let (codec, packed) = match compression {
             Compression::None => return None,
             Compression::Lz4 => (LZ4, lz4_flex::block::compress(plain)),
-            Compression::Zstd => (ZSTD, zstd::bulk::compress(plain, 1).ok()?),
+            Compression::Zstd => (ZSTD, zstd::bulk::compress(plain, ZSTD_LEVEL).ok()?),
         };
-        (packed.len() < plain.len() - plain.len() / 8).then_some((codec, packed))
+        (packed.len() < plain.len() - plain.len() / MIN_SAVING_DIVISOR).then_some((codec, packed))
     };
-    if plain.len() > 4 * SAMPLE_BYTES {
+    if plain.len() > MAX_UNSAMPLED_BYTES {
         attempt(&plain[..SAMPLE_BYTES])?;
     }
     attempt(plain)
 }
 
-/// The caller has bounded `length`.
+/// Allocates `length` bytes, so the caller must have bounded it.
 pub(crate) fn decompress(codec: u8, stored: &[u8], length: usize) -> Result<Vec<u8>, Damage> {
     let plain = match codec {
         NONE => stored.to_vec(),

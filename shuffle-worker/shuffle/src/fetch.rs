@@ -15,14 +15,13 @@ use shuffle_core::{Block, BlockLocation, ExecutorId, Extent, FetchError, Shuffle
 use self::plan::{Piece, ROUNDS_IN_BUDGET, Request};
 use crate::{Result, SharedCounters, Storage};
 
-/// Of one round. Its requests are small if they are many, so their time is that of the round trips.
+/// A round with many requests has only small ones, whose time is that of the round trip, so many go at once.
 const MAX_CONCURRENT_REQUESTS: usize = 32;
-/// Of one request. S3 gives one range at a time.
+/// S3 serves one range at a time, so a request for several pieces becomes several reads.
 const MAX_CONCURRENT_S3_READS: usize = 8;
 
-/// The blocks' bytes in the order given, each block in one or more pieces.
-///
-/// At most `budget` bytes are asked for and not yet dropped by a consumer that drops each piece before it takes the next.
+/// The blocks' bytes in the order given, each block in one or more pieces. At most `budget` bytes are asked for and not
+/// yet dropped by a consumer that drops each piece before it takes the next.
 pub fn fetch(
     storage: Arc<Storage>,
     blocks: Vec<Block>,

@@ -19,9 +19,12 @@ pub(crate) const HEADER_BYTES: usize = CHECKSUM_BYTES + 13;
 const ENCRYPTED: u8 = 0x80;
 /// No frame is larger, stored or decoded.
 pub(crate) const MAX_FRAME_BYTES: usize = 1 << 30;
+/// Encoding may add this much to the rows of a frame, in headers and padding.
+const ENCODING_MARGIN_BYTES: usize = 1 << 20;
 /// The rows in a frame take about this much memory, so that it is encoded and decoded within the CPU's cache.
 pub(crate) const FRAME_BYTES: usize = 256 << 10;
 
+/// An AES-256 key, which all drivers and executors of a run share.
 pub type Key = [u8; 32];
 
 /// Stored bytes are not what was written.
@@ -33,6 +36,15 @@ pub(crate) fn damage<T>(what: impl ToString) -> Result<T, Damage> {
     Err(Damage(what.to_string()))
 }
 
+/// What a frame says of its content.
+pub(crate) struct Header {
+    content_bytes: usize,
+    pub(crate) rows: u32,
+    /// The codec's number, and [`ENCRYPTED`].
+    flags: u8,
+}
+
+/// Turns rows or bytes into checksummed frames and back, with the job's compression and encryption.
 #[derive(Clone)]
 pub struct FrameCodec {
     compression: Compression,
@@ -40,9 +52,11 @@ pub struct FrameCodec {
 }
 
 impl FrameCodec {
+    /// With a key, frames are encrypted, and any that is not is refused.
     pub fn new(compression: Compression, key: Option<&Key>) -> Result<Self> {
-        let key = key.map(|key| UnboundKey::new(&AES_256_GCM, key).map_err(cannot_encrypt)).transpose()?;
-        Ok(Self { compression, key: key.map(|key| Arc::new(LessSafeKey::new(key))) })
+        let Some(key) = key else { return Ok(Self { compression, key: None }) };
+        let key = UnboundKey::new(&AES_256_GCM, key).map_err(cannot_encrypt)?;
+        Ok(Self { compression, key: Some(Arc::new(LessSafeKey::new(key))) })
     }
 
     pub(crate) fn is_encrypting(&self) -> bool {
@@ -52,10 +66,17 @@ impl FrameCodec {
     /// Appends a frame with any bytes to `out`.
     pub fn seal(&self, content: &[u8], out: &mut Vec<u8>) -> Result<()> {
         check_size(content.len(), 0)?;
-        let (start, packed) = (begin(out), compress(self.compression, content));
-        let (codec, body) = packed.as_ref().map_or((NONE, content), |(codec, packed)| (*codec, packed));
-        out.extend_from_slice(body);
-        self.finish(out, start, [content.len() as u32, 0], codec).map(drop)
+        let start = begin(out);
+        let mut header = Header { content_bytes: content.len(), rows: 0, flags: NONE };
+        match compress(self.compression, content) {
+            Some((codec, packed)) => {
+                header.flags = codec;
+                out.extend_from_slice(&packed);
+            }
+            None => out.extend_from_slice(content),
+        }
+        self.finish(out, start, header)?;
+        Ok(())
     }
 
     /// Appends a frame with the batch to `out`. Returns a hash of the rows.
@@ -65,15 +86,16 @@ impl FrameCodec {
         // Each column is compressed in its own way, so the frame as a whole is not.
         columns::encode(batch, self.compression, out)?;
         let content = &out[start + HEADER_BYTES..];
-        // The checksum serves, unless a random nonce is in it.
+        // The checksum serves as the digest, unless it covers a random nonce.
         let digest = self.is_encrypting().then(|| XxHash3_64::oneshot(content));
-        let counts = [content.len() as u32, batch.num_rows() as u32];
-        let checksum = self.finish(out, start, counts, NONE)?;
+        let header = Header { content_bytes: content.len(), rows: batch.num_rows() as u32, flags: NONE };
+        let checksum = self.finish(out, start, header)?;
         Ok(digest.unwrap_or(checksum))
     }
 
     /// Encrypts the body of the frame that begins at `start`, and fills its header in. Returns its checksum.
-    fn finish(&self, out: &mut Vec<u8>, start: usize, [content_bytes, rows]: [u32; 2], mut flags: u8) -> Result<u64> {
+    fn finish(&self, out: &mut Vec<u8>, start: usize, header: Header) -> Result<u64> {
+        let Header { content_bytes, rows, mut flags } = header;
         if let Some(key) = &self.key {
             flags |= ENCRYPTED;
             let mut nonce = [0; NONCE_LEN];
@@ -84,7 +106,7 @@ impl FrameCodec {
             out.extend_from_slice(&nonce);
         }
         let frame = &mut out[start..];
-        let lengths = [(frame.len() - HEADER_BYTES) as u32, content_bytes, rows];
+        let lengths = [(frame.len() - HEADER_BYTES) as u32, content_bytes as u32, rows];
         frame[CHECKSUM_BYTES..HEADER_BYTES - 1].copy_from_slice(lengths.map(u32::to_le_bytes).as_flattened());
         frame[HEADER_BYTES - 1] = flags;
         let checksum = XxHash3_64::oneshot(&frame[CHECKSUM_BYTES..]);
@@ -94,7 +116,7 @@ impl FrameCodec {
 
     /// The content and the row count of one whole frame.
     pub fn open<'a>(&self, frame: &'a [u8]) -> Result<(Cow<'a, [u8]>, u32), Damage> {
-        let (content_bytes, rows, flags) = verify(frame)?;
+        let Header { content_bytes, rows, flags } = verify(frame)?;
         let mut body = Cow::Borrowed(&frame[HEADER_BYTES..]);
         if flags & ENCRYPTED != 0 {
             let (Some(key), Some((sealed, nonce))) = (&self.key, body.split_last_chunk()) else {
@@ -114,21 +136,21 @@ impl FrameCodec {
         }
     }
 
+    /// The rows of one whole frame. Frames hold no schema, so the caller gives it.
     pub fn decode(&self, frame: &[u8], schema: &SchemaRef) -> Result<RecordBatch, Damage> {
         let (content, rows) = self.open(frame)?;
         columns::decode(&content, rows as usize, schema)
     }
 }
 
-/// Leaves room for a header, and returns where it begins.
+/// Appends an empty header, and returns where it begins.
 fn begin(out: &mut Vec<u8>) -> usize {
     out.extend([0; HEADER_BYTES]);
     out.len() - HEADER_BYTES
 }
 
 fn check_size(bytes: usize, rows: usize) -> Result<()> {
-    // The margin is for headers and padding.
-    if bytes > MAX_FRAME_BYTES - (1 << 20) || rows > columns::MAX_ROWS {
+    if bytes > MAX_FRAME_BYTES - ENCODING_MARGIN_BYTES || rows > columns::MAX_ROWS {
         return Err(TaskFailure::Permanent(format!("{rows} rows take {bytes} bytes, over the limit of 1 GiB")));
     }
     Ok(())
@@ -138,18 +160,18 @@ fn cannot_encrypt(error: aws_lc_rs::error::Unspecified) -> TaskFailure {
     TaskFailure::Transient(format!("cannot encrypt: {error}"))
 }
 
-/// Returns the frame's decoded length, rows and flags.
-pub(crate) fn verify(frame: &[u8]) -> Result<(usize, u32, u8), Damage> {
+/// Checks the checksum of one whole frame, and returns its header.
+pub(crate) fn verify(frame: &[u8]) -> Result<Header, Damage> {
     let Some(mut header) = frame.get(..HEADER_BYTES) else { return damage("a frame is cut short") };
     if header.get_u64_le() != XxHash3_64::oneshot(&frame[CHECKSUM_BYTES..]) {
         return damage("a frame fails its checksum");
     }
-    let (_, plain_bytes, rows) = (header.get_u32_le(), header.get_u32_le() as usize, header.get_u32_le());
-    if plain_bytes > MAX_FRAME_BYTES {
-        damage("a frame is too large")
-    } else {
-        Ok((plain_bytes, rows, header.get_u8()))
+    let _body_bytes = header.get_u32_le();
+    let content_bytes = header.get_u32_le() as usize;
+    if content_bytes > MAX_FRAME_BYTES {
+        return damage("a frame is too large");
     }
+    Ok(Header { content_bytes, rows: header.get_u32_le(), flags: header.get_u8() })
 }
 
 /// The stored length of the frame that begins with `start`, or `None` if its header is not whole yet.
@@ -168,19 +190,23 @@ pub struct FrameSplitter {
 }
 
 impl FrameSplitter {
+    /// For a run of `length` bytes in all.
     pub fn new(length: u64) -> Self {
         Self { partial: BytesMut::new(), piece: Bytes::new(), bytes_left: length }
     }
 
-    /// Call only after [`Self::next_frame`] gave `None`.
+    /// Adds the next bytes of the run. Call it only after [`Self::next_frame`] gave `None`.
     pub fn push(&mut self, piece: Bytes) {
         self.piece = piece;
     }
 
+    /// Whether every frame of the run has been returned.
     pub fn is_finished(&self) -> bool {
         self.bytes_left == 0
     }
 
+    /// The next whole frame, or `None` if the run is finished or more bytes are needed. Its checksum is not verified
+    /// yet.
     pub fn next_frame(&mut self) -> Result<Option<Bytes>, Damage> {
         if self.is_finished() {
             return Ok(None);

@@ -24,6 +24,7 @@ pub(crate) fn mix(hash: u64, value: u64) -> u64 {
     (mixed ^ (mixed >> 29)).wrapping_mul(0x94d0_49bb_1331_11eb)
 }
 
+/// Mixes each row's value into that row's hash.
 fn hash_column(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
     match array.data_type() {
         DataType::Null => mix_rows(array, hashes, |_| NULL),
@@ -53,11 +54,13 @@ fn hash_column(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
             mix_rows(array, hashes, |row| members[row]);
         }
         DataType::List(_) => {
-            let (lists, offsets) = (array.as_list::<i32>(), array.as_list::<i32>().value_offsets());
+            let lists = array.as_list::<i32>();
+            let offsets = lists.value_offsets();
             mix_lists(array, hashes, lists.values(), |row| offsets[row] as usize)?;
         }
         DataType::LargeList(_) => {
-            let (lists, offsets) = (array.as_list::<i64>(), array.as_list::<i64>().value_offsets());
+            let lists = array.as_list::<i64>();
+            let offsets = lists.value_offsets();
             mix_lists(array, hashes, lists.values(), |row| offsets[row] as usize)?;
         }
         DataType::FixedSizeList(_, length) => {
@@ -68,9 +71,9 @@ fn hash_column(array: &ArrayRef, hashes: &mut [u64]) -> Result<()> {
             mix_lists(array, hashes, &entries, |row| array.as_map().value_offsets()[row] as usize)?;
         }
         other => {
-            let width = other.primitive_width();
-            let width =
-                width.ok_or_else(|| TaskFailure::Permanent(format!("cannot partition by a key of type {other}")))?;
+            let Some(width) = other.primitive_width() else {
+                return Err(TaskFailure::Permanent(format!("cannot partition by a key of type {other}")));
+            };
             let data = array.to_data();
             let values = &data.buffers()[0][data.offset() * width..];
             match width {
@@ -97,6 +100,7 @@ fn mix_rows(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) 
     }
 }
 
+/// `start` gives where a row's items begin in `values`.
 fn mix_lists(array: &ArrayRef, hashes: &mut [u64], values: &ArrayRef, start: impl Fn(usize) -> usize) -> Result<()> {
     let (first, end) = (start(0), start(array.len()));
     let items = hash_rows(&[values.slice(first, end - first)], end - first)?;

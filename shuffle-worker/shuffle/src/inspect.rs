@@ -12,21 +12,30 @@ use crate::frame::{Damage, damage, verify};
 use crate::spill::{pieces, split_frames};
 use crate::{FrameCodec, Index, Result, error};
 
+/// The index and data files of one map output, opened for `shuffle inspect`.
 pub struct MapOutputFiles {
+    /// The decoded index file.
     pub index: Index,
     data: File,
 }
 
+/// What was found in one partition of a map output.
 #[derive(Debug)]
 pub struct BlockReport {
+    /// Where the block begins in the data file.
     pub offset: u64,
+    /// Its length in the data file.
     pub bytes: u64,
+    /// The intact frames before any damage.
     pub frames: u64,
+    /// The rows in those frames.
     pub rows: u64,
+    /// The first damage, if there is any.
     pub damage: Option<Damage>,
 }
 
 impl MapOutputFiles {
+    /// Opens an index file, and the data file beside it.
     pub fn open(index: &Path) -> Result<Self> {
         let decoded = Index::decode(&fs::read(index).map_err(error::disk(index))?);
         let decoded = decoded.map_err(|damage| TaskFailure::Permanent(format!("{}: {damage}", index.display())))?;
@@ -34,22 +43,32 @@ impl MapOutputFiles {
         Ok(Self { index: decoded, data: File::open(&data).map_err(error::disk(&data))? })
     }
 
+    /// The number of reduce partitions.
     pub fn partitions(&self) -> usize {
         self.index.offsets.len() - 1
     }
 
+    /// Checks the checksum of each frame of a partition. That needs no key.
     pub fn verify(&self, partition: usize) -> BlockReport {
-        let (mut frames, mut rows) = (0, 0);
-        let checked = self.frames(partition).try_for_each(|frame| {
-            rows += u64::from(verify(&frame?)?.1);
-            frames += 1;
-            Ok(())
-        });
-        let (offset, end) = (self.index.offsets[partition], self.index.offsets[partition + 1]);
-        BlockReport { offset, bytes: end - offset, frames, rows, damage: checked.err() }
+        let offset = self.index.offsets[partition];
+        let bytes = self.index.offsets[partition + 1] - offset;
+        let mut report = BlockReport { offset, bytes, frames: 0, rows: 0, damage: None };
+        for frame in self.frames(partition) {
+            match frame.and_then(|frame| verify(&frame)) {
+                Ok(header) => {
+                    report.frames += 1;
+                    report.rows += u64::from(header.rows);
+                }
+                Err(damage) => {
+                    report.damage = Some(damage);
+                    break;
+                }
+            }
+        }
+        report
     }
 
-    /// Encrypted rows cannot be read.
+    /// The rows of a partition. Encrypted rows cannot be read.
     pub fn batches(
         &self,
         partition: usize,

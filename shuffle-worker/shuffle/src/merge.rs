@@ -9,7 +9,7 @@ use arrow::row::{RowConverter, Rows, SortField};
 use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt, stream};
 
-use crate::batch::{gather, row_bytes};
+use crate::batch::{MIN_ROW_BYTES, gather, row_bytes};
 use crate::frame::FRAME_BYTES;
 use crate::{Batches, Result, SharedCounters, SpillFile, Storage, error};
 
@@ -65,7 +65,8 @@ impl Merger {
         (self.memory / RUN_BYTES).clamp(2, MAX_RUNS)
     }
 
-    /// A run must hold no memory until it is first polled.
+    /// Merges in several passes if there are more runs than [`Self::fan_in`]. A run must hold no memory until it is
+    /// first polled.
     pub(crate) async fn merge(self, mut runs: Vec<Batches>) -> Result<Batches> {
         while runs.len() > self.fan_in() {
             let spill = SpillFile::new(&self.storage.services.shuffle_dir)?;
@@ -96,7 +97,8 @@ impl Merger {
     }
 
     pub(crate) fn spilled_run(&self, spill: &Arc<SpillFile>, range: std::ops::Range<u64>) -> Batches {
-        let (codec, schema) = (self.storage.codec.clone(), Arc::clone(&self.schema));
+        let codec = self.storage.codec.clone();
+        let schema = Arc::clone(&self.schema);
         stream::iter(spill.frames(range, move |frame| codec.decode(frame, &schema))).boxed()
     }
 
@@ -106,9 +108,11 @@ impl Merger {
         }
         let opened = try_join_all(runs.into_iter().map(|run| Cursor::open(run, &self.keys))).await?;
         let cursors: Vec<Cursor> = opened.into_iter().flatten().collect();
-        let heap = cursors.iter().enumerate().map(|(run, cursor)| (cursor.prefix(), run)).collect();
+        let heap = cursors.iter().enumerate().map(|(run, cursor)| HeapEntry { prefix: cursor.prefix(), run }).collect();
         let mut merge = Merge { schema: Arc::clone(&self.schema), keys: Arc::clone(&self.keys), cursors, heap };
-        (0..merge.heap.len()).rev().for_each(|at| merge.sift_down(at));
+        for at in (0..merge.heap.len()).rev() {
+            merge.sift_down(at);
+        }
         let next = |mut merge: Merge| async { Ok(merge.next_batch().await?.map(|batch| (batch, merge))) };
         Ok(stream::try_unfold(merge, next).boxed())
     }
@@ -134,18 +138,25 @@ impl Cursor {
     }
 }
 
+#[derive(Clone, Copy)]
+struct HeapEntry {
+    /// The prefix of the run's next key.
+    prefix: u64,
+    run: usize,
+}
+
 struct Merge {
     schema: SchemaRef,
     keys: Arc<KeyEncoder>,
     cursors: Vec<Cursor>,
-    /// The runs that have rows left, each with its next key's prefix. The least is first.
-    heap: Vec<(u64, usize)>,
+    /// A min-heap of the runs that have rows left.
+    heap: Vec<HeapEntry>,
 }
 
 impl Merge {
-    fn is_before(&self, a: (u64, usize), b: (u64, usize)) -> bool {
+    fn is_before(&self, a: HeapEntry, b: HeapEntry) -> bool {
         let key = |run: usize| (self.cursors[run].keys.row(self.cursors[run].row), run);
-        if a.0 == b.0 { key(a.1) < key(b.1) } else { a.0 < b.0 }
+        if a.prefix == b.prefix { key(a.run) < key(b.run) } else { a.prefix < b.prefix }
     }
 
     fn sift_down(&mut self, mut at: usize) {
@@ -166,11 +177,11 @@ impl Merge {
         let mut addresses = Vec::new();
         let mut bytes = 0;
         while bytes < FRAME_BYTES
-            && let Some(&(_, run)) = self.heap.first()
+            && let Some(&HeapEntry { run, .. }) = self.heap.first()
         {
             let cursor = &mut self.cursors[run];
             addresses.push((batch_of_run[run], cursor.row));
-            bytes += cursor.bytes_per_row.max(16);
+            bytes += cursor.bytes_per_row.max(MIN_ROW_BYTES);
             cursor.row += 1;
             if cursor.row == cursor.batch.num_rows() {
                 let rest = std::mem::replace(&mut cursor.rest, stream::empty().boxed());
@@ -183,9 +194,12 @@ impl Merge {
                 batches.push(next.batch.clone());
                 *cursor = next;
             }
-            self.heap[0].0 = cursor.prefix();
+            self.heap[0].prefix = cursor.prefix();
             self.sift_down(0);
         }
-        (!addresses.is_empty()).then(|| gather(&self.schema, &batches, &addresses)).transpose()
+        if addresses.is_empty() {
+            return Ok(None);
+        }
+        gather(&self.schema, &batches, &addresses).map(Some)
     }
 }

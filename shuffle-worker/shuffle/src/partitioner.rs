@@ -8,6 +8,7 @@ use crate::hash::hash_rows;
 use crate::merge::key_prefix;
 use crate::{Result, error};
 
+/// Assigns rows to reduce partitions by their keys, alike on every executor.
 pub struct Partitioner {
     partitions: u32,
     rule: Rule,
@@ -19,21 +20,25 @@ enum Rule {
 }
 
 impl Partitioner {
+    /// Partitions by a hash of the keys.
     pub fn hash(partitions: u32) -> Self {
         Self { partitions, rule: Rule::Hash }
     }
 
-    /// `bounds` has an array for each key, and fewer rows than `partitions`. A key equal to a bound goes above it.
+    /// Partitions by ranges of the keys. `bounds` has an array for each key, and fewer rows than `partitions`. A key
+    /// equal to a bound goes above it.
     pub fn range(partitions: u32, bounds: &[ArrayRef], options: &[SortOptions]) -> Result<Self> {
         let converter = converter(bounds, options)?;
         let bounds = converter.convert_columns(bounds).map_err(error::arrow)?;
         Ok(Self { partitions, rule: Rule::Range { converter, bounds } })
     }
 
+    /// The number of reduce partitions.
     pub fn partitions(&self) -> u32 {
         self.partitions
     }
 
+    /// The partition of each of `rows` rows, whose key columns are `keys`.
     pub fn route(&self, keys: &[ArrayRef], rows: usize) -> Result<Vec<u32>> {
         if self.partitions == 1 {
             return Ok(vec![0; rows]);
@@ -89,7 +94,8 @@ pub fn range_bounds(
         let partitions_left = partitions as usize - bounds.len();
         if partitions_left > 1 && weight_held >= weight_left / partitions_left as f64 {
             bounds.push(equal[0].0);
-            weight_left -= std::mem::take(&mut weight_held);
+            weight_left -= weight_held;
+            weight_held = 0.0;
         }
         weight_held += equal.iter().map(|(_, weight)| weight).sum::<f64>();
     }

@@ -17,16 +17,22 @@ use crate::hash::mix;
 use crate::merge::{KeyEncoder, Merger};
 use crate::{Batches, FrameCodec, FrameSplitter, KeyOrder, Result, SharedCounters, Storage, error};
 
+/// What a reduce task reads from one shuffle.
 pub struct ShuffleReadSpec {
+    /// The schema of the rows.
     pub schema: SchemaRef,
+    /// The blocks to read, in any order.
     pub blocks: Vec<Block>,
     /// Given if each block is in this order, and the rows are wanted in it.
     pub order: Option<KeyOrder>,
+    /// The bounds on the reader's batches and memory.
     pub limits: ReadLimits,
 }
 
+/// The bounds on one reader.
 #[derive(Clone, Copy, Debug)]
 pub struct ReadLimits {
+    /// The most rows in a batch.
     pub batch_rows: usize,
     /// Bytes asked for and not yet decoded.
     pub in_flight: usize,
@@ -93,42 +99,61 @@ struct Decoder {
     codec: FrameCodec,
     schema: SchemaRef,
     counters: SharedCounters,
-    /// The block being read, and its rows so far.
-    current: Option<(Block, FrameSplitter, u64)>,
+    current: Option<OpenBlock>,
+}
+
+/// The block that is being decoded.
+struct OpenBlock {
+    block: Block,
+    splitter: FrameSplitter,
+    rows_read: u64,
 }
 
 impl Decoder {
     async fn next(&mut self) -> Result<Option<RecordBatch>> {
         loop {
-            if let Some((block, splitter, rows)) = &mut self.current
-                && let Some(frame) = splitter.next_frame().map_err(|damage| lost(block, damage))?
-            {
-                let batch = self.codec.decode(&frame, &self.schema).map_err(|damage| lost(block, damage))?;
-                *rows += batch.num_rows() as u64;
-                if splitter.is_finished() {
-                    if *rows != block.rows {
-                        return Err(lost(block, format!("the block has {rows} rows, and {} were written", block.rows)));
-                    }
-                    self.current = None;
-                }
-                self.counters.update(|counters| counters.records_read += batch.num_rows() as u64);
+            if let Some(batch) = self.decode_frame()? {
                 return Ok(Some(batch));
             }
             let Some((block, piece)) = self.pieces.try_next().await? else {
-                return self
-                    .current
-                    .as_ref()
-                    .map_or(Ok(None), |(block, ..)| Err(lost(block, "the block is cut short")));
+                return match &self.current {
+                    Some(open) => Err(lost(&open.block, "the block is cut short")),
+                    None => Ok(None),
+                };
             };
-            self.current.get_or_insert_with(|| (block, FrameSplitter::new(block.extent.length), 0)).1.push(piece);
+            let open = self.current.get_or_insert_with(|| OpenBlock {
+                block,
+                splitter: FrameSplitter::new(block.extent.length),
+                rows_read: 0,
+            });
+            open.splitter.push(piece);
         }
+    }
+
+    /// Gives `None` if the next frame has not arrived whole.
+    fn decode_frame(&mut self) -> Result<Option<RecordBatch>> {
+        let Some(OpenBlock { block, splitter, rows_read }) = &mut self.current else { return Ok(None) };
+        let Some(frame) = splitter.next_frame().map_err(|damage| lost(block, damage))? else { return Ok(None) };
+        let batch = self.codec.decode(&frame, &self.schema).map_err(|damage| lost(block, damage))?;
+        *rows_read += batch.num_rows() as u64;
+        if splitter.is_finished() {
+            if *rows_read != block.rows {
+                return Err(lost(block, format!("the block has {rows_read} rows, and {} were written", block.rows)));
+            }
+            self.current = None;
+        }
+        self.counters.update(|counters| counters.records_read += batch.num_rows() as u64);
+        Ok(Some(batch))
     }
 }
 
-/// Joins small batches, and cuts those of more than `batch_rows`.
+/// Coalesces small batches, and cuts those of more than `batch_rows`.
 fn rebatch(batches: Batches, batch_rows: usize) -> Batches {
     let joined = stream::try_unfold(batches.fuse(), move |mut batches| async move {
-        let (mut held, mut rows, mut bytes) = (Vec::new(), 0, 0);
+        let mut held = Vec::new();
+        let mut rows = 0;
+        let mut bytes = 0;
+        // A batch that is half full is not worth copying.
         while rows < batch_rows / 2 + 1
             && bytes < FRAME_BYTES / 2
             && let Some(batch) = batches.try_next().await?

@@ -1,4 +1,4 @@
-//! Scratch space on disk.
+//! The file that holds what does not fit in memory.
 
 use std::borrow::Borrow;
 use std::fs::File;
@@ -25,15 +25,18 @@ pub struct SpillFile {
 }
 
 impl SpillFile {
+    /// Creates an empty file in `directory`.
     pub fn new(directory: &Path) -> Result<Arc<Self>> {
         let file = tempfile::tempfile_in(directory).map_err(error::disk(directory))?;
         Ok(Arc::new(Self { file: Arc::new(file), directory: directory.to_owned(), length: AtomicU64::new(0) }))
     }
 
+    /// The bytes appended so far, which is where the next frames will begin.
     pub fn length(&self) -> u64 {
         self.length.load(SeqCst)
     }
 
+    /// Appends whole frames.
     pub fn append(&self, frames: &[u8]) -> Result<()> {
         let offset = self.length.fetch_add(frames.len() as u64, SeqCst);
         self.file.write_all_at(frames, offset).map_err(error::disk(&self.directory))

@@ -44,21 +44,30 @@ pub fn choose_writer(
 pub trait Combiner: Send + Sync {
     /// How many of the first columns are the key.
     fn keys(&self) -> usize;
+    /// Combines the rows of a batch that is sorted by key.
     fn combine(&self, batch: RecordBatch) -> Result<Vec<RecordBatch>>;
 }
 
+/// What one map task writes, and how.
 pub struct WriterSpec {
+    /// The stage that the task belongs to.
     pub shuffle: StageId,
+    /// The attempt, which names the files.
     pub attempt: AttemptId,
+    /// The executor's slot that runs the task. The tasks of one slot share consolidated files.
     pub slot: u32,
+    /// The writer that [`choose_writer`] chose.
     pub kind: WriterKind,
+    /// The schema of the rows.
     pub schema: SchemaRef,
+    /// Assigns the rows to reduce partitions.
     pub partitioner: Partitioner,
-    /// For the sort writer. Without this or a combiner, each block keeps the order in which its rows came.
+    /// The order that the sort writer gives each block. Without this or a combiner, each block keeps the order in which
+    /// its rows came.
     pub order: Option<KeyOrder>,
-    /// For the sort writer.
+    /// The map-side combine that the sort writer applies when it merges spills.
     pub combiner: Option<Arc<dyn Combiner>>,
-    /// In bytes.
+    /// The bytes that the writer may buffer.
     pub memory: usize,
 }
 
@@ -84,8 +93,10 @@ pub struct Writer {
 }
 
 impl Writer {
+    /// Starts a map output. No file is created yet.
     pub fn new(storage: Arc<Storage>, spec: WriterSpec, counters: SharedCounters) -> Result<Self> {
-        let (stored, stats) = (stored_schema(&spec.schema), BlockStats::new(spec.partitioner.partitions()));
+        let stored = stored_schema(&spec.schema);
+        let stats = BlockStats::new(spec.partitioner.partitions());
         let context = Context { storage, spec, stored, counters, stats };
         let method = match context.spec.kind {
             WriterKind::Bypass | WriterKind::Hash => Method::Scatter(ScatterWriter::new(&context)),
@@ -98,7 +109,7 @@ impl Writer {
         Ok(Self { context, method })
     }
 
-    /// `keys` are what the partitioner routes by.
+    /// Adds rows. `keys` are the columns that the partitioner routes them by.
     pub fn write(&mut self, batch: &RecordBatch, keys: &[ArrayRef]) -> Result<()> {
         let partitions = self.context.spec.partitioner.route(keys, batch.num_rows())?;
         let batch = convert(batch, &self.context.stored)?;
@@ -113,7 +124,8 @@ impl Writer {
         Ok(())
     }
 
-    /// With shuffle storage on S3, the upload is left to the caller, on a thread that may block.
+    /// Completes the map output. With shuffle storage on S3, the upload is left to the caller, on a thread that may
+    /// block.
     pub async fn finish(self) -> Result<(MapStatus, Option<Storing>)> {
         let Self { mut context, method } = self;
         let layout = match method {

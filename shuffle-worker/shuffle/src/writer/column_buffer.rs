@@ -10,17 +10,24 @@ use arrow::array::{
 use arrow::buffer::{NullBuffer, OffsetBuffer};
 use arrow::datatypes::{ArrowPrimitiveType, BinaryType, ByteArrayType, DataType, SchemaRef, Utf8Type};
 
-use super::pages::MAX_PAGES;
+use super::pages::{MAX_PAGES, lengths_to_starts};
 use crate::batch::{array_bytes, assemble};
 use crate::{Result, error};
 
 /// Half of what the 32-bit offsets of one array can reach.
 const MAX_COLUMN_BYTES: usize = 1 << 30;
+/// A row takes this much beside its values: its route, and its length or address while it is scattered.
+const ROW_OVERHEAD_BYTES: usize = 16;
+
+#[derive(Clone, Default)]
+struct Column {
+    arrays: Vec<ArrayRef>,
+    bytes: usize,
+}
 
 #[derive(Default)]
 pub(super) struct ColumnBuffer {
-    /// Each column's arrays, with their bytes.
-    columns: Vec<(Vec<ArrayRef>, usize)>,
+    columns: Vec<Column>,
     /// For each batch, the partition of each row.
     routes: Vec<Vec<u32>>,
     rows: usize,
@@ -28,10 +35,10 @@ pub(super) struct ColumnBuffer {
 
 impl ColumnBuffer {
     pub(super) fn push(&mut self, batch: &RecordBatch, partitions: &[u32]) {
-        self.columns.resize(batch.num_columns(), Default::default());
-        for ((arrays, bytes), array) in self.columns.iter_mut().zip(batch.columns()) {
-            arrays.push(Arc::clone(array));
-            *bytes += array_bytes(array);
+        self.columns.resize(batch.num_columns(), Column::default());
+        for (column, array) in self.columns.iter_mut().zip(batch.columns()) {
+            column.arrays.push(Arc::clone(array));
+            column.bytes += array_bytes(array);
         }
         self.routes.push(partitions.to_vec());
         self.rows += partitions.len();
@@ -44,9 +51,10 @@ impl ColumnBuffer {
     /// Counts half as much again as the rows for the spare capacity of their buffers, the column that is there twice
     /// while it is scattered, and the routes.
     pub(super) fn exceeds(&self, limit: usize) -> bool {
-        let sizes = || self.columns.iter().map(|(_, bytes)| *bytes);
-        let (all, largest) = (sizes().sum::<usize>(), sizes().max().unwrap_or(0));
-        all + all / 2 + largest + 16 * self.rows > limit || largest > MAX_COLUMN_BYTES || self.routes.len() >= MAX_PAGES
+        let all: usize = self.columns.iter().map(|column| column.bytes).sum();
+        let largest = self.columns.iter().map(|column| column.bytes).max().unwrap_or(0);
+        let needed = all + all / 2 + largest + ROW_OVERHEAD_BYTES * self.rows;
+        needed > limit || largest > MAX_COLUMN_BYTES || self.routes.len() >= MAX_PAGES
     }
 
     /// Gives each partition that has rows, in order, with its rows in the order they came.
@@ -58,10 +66,16 @@ impl ColumnBuffer {
     ) -> Result<()> {
         let Self { columns, routes, .. } = std::mem::take(self);
         let mut counts = vec![0; partitions as usize];
-        routes.iter().for_each(|route| route.iter().for_each(|partition| counts[*partition as usize] += 1));
+        for route in &routes {
+            for partition in route {
+                counts[*partition as usize] += 1;
+            }
+        }
         let scatter = Scatter { routes: &routes, counts: &counts };
-        let scattered = columns.into_iter().map(|(arrays, _)| scatter.column(&arrays).map(Vec::into_iter));
-        let mut scattered = scattered.collect::<Result<Vec<_>>>()?;
+        let mut scattered = Vec::new();
+        for column in columns {
+            scattered.push(scatter.column(&column.arrays)?.into_iter());
+        }
         for (partition, rows) in (0..).zip(&counts).filter(|(_, rows)| **rows > 0) {
             take(partition, assemble(schema, scattered.iter_mut().filter_map(Iterator::next).collect(), *rows)?)?;
         }
@@ -69,8 +83,10 @@ impl ColumnBuffer {
     }
 }
 
+/// Sends each value of a column to its row's partition.
 struct Scatter<'a> {
     routes: &'a [Vec<u32>],
+    /// The rows of each partition.
     counts: &'a [usize],
 }
 
@@ -95,12 +111,14 @@ impl Scatter<'_> {
         let allocate = |rows: &usize| Vec::with_capacity(rows + usize::from(*rows > 0));
         let mut by_partition: Vec<Vec<T>> = self.counts.iter().map(allocate).collect();
         for (values, route) in batches.zip(self.routes) {
-            values.zip(route).for_each(|(value, partition)| by_partition[*partition as usize].push(value));
+            for (value, partition) in values.zip(route) {
+                by_partition[*partition as usize].push(value);
+            }
         }
         by_partition
     }
 
-    /// For each partition that has rows.
+    /// The validity bits of each partition that has rows.
     fn nulls(&self, arrays: &[ArrayRef]) -> impl Iterator<Item = Option<NullBuffer>> + use<> {
         let valid = arrays.iter().map(|array| {
             let nulls = array.nulls();
@@ -136,7 +154,7 @@ impl Scatter<'_> {
             }
         }
         let array = |((mut offsets, content), nulls): ((Vec<i32>, Vec<u8>), _)| -> Result<ArrayRef> {
-            let end = offsets.iter_mut().fold(0, |start, length| start + std::mem::replace(length, start));
+            let end = lengths_to_starts(&mut offsets);
             offsets.push(end);
             let array = GenericByteArray::<T>::try_new(OffsetBuffer::new(offsets.into()), content.into(), nulls);
             Ok(Arc::new(array.map_err(error::arrow)?))

@@ -58,7 +58,7 @@ impl DataFile {
         Ok(Self { file, path, frame: Vec::new() })
     }
 
-    /// For frames that were counted when they were encoded.
+    /// Appends frames that were counted when they were encoded.
     pub(super) fn copy(&mut self, frames: &[u8]) -> Result<()> {
         self.file.write_all(frames).map_err(error::disk(&self.path))
     }
@@ -71,15 +71,15 @@ impl DataFile {
 
     pub(super) fn commit(self, context: &Context) -> Result<MapOutputLayout> {
         let failed = error::disk(&self.path);
-        let ends = context.stats.sizes.iter().scan(0, |end, size| {
-            *end += size.bytes;
-            Some(*end)
-        });
-        let schema = (!context.storage.codec.is_encrypting()).then(|| Arc::clone(&context.stored));
+        let mut offsets = vec![0];
+        let mut end = 0;
+        for size in &context.stats.sizes {
+            end += size.bytes;
+            offsets.push(end);
+        }
+        let schema = if context.storage.codec.is_encrypting() { None } else { Some(Arc::clone(&context.stored)) };
         let mut index = temporary(context)?;
-        index
-            .write_all(&Index { offsets: [0].into_iter().chain(ends).collect(), schema }.encode()?)
-            .map_err(&failed)?;
+        index.write_all(&Index { offsets, schema }.encode()?).map_err(&failed)?;
         let data = self.file.into_inner().map_err(|error| failed(error.into_error()))?;
         data.persist(&self.path).map_err(|error| failed(error.error))?;
         index.persist(self.path.with_extension("index")).map_err(|error| failed(error.error))?;

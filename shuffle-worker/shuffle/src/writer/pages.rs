@@ -1,5 +1,7 @@
 //! Buffered rows. They stay in the batches they came in, and only pointers to them are sorted.
 
+use std::ops::AddAssign;
+
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 
@@ -53,8 +55,10 @@ impl Pages {
         for shift in (ADDRESS_BITS..ADDRESS_BITS + bits).step_by(8) {
             let digit = |pointer: Pointer| usize::from((pointer >> shift) as u8);
             let mut next = [0usize; 256];
-            self.pointers.iter().for_each(|pointer| next[digit(*pointer)] += 1);
-            next.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+            for &pointer in &self.pointers {
+                next[digit(pointer)] += 1;
+            }
+            lengths_to_starts(&mut next);
             let mut sorted = vec![0; self.pointers.len()];
             for &pointer in &self.pointers {
                 sorted[next[digit(pointer)]] = pointer;
@@ -85,4 +89,15 @@ impl Pages {
         }
         Ok(())
     }
+}
+
+/// Replaces each length with the sum of those before it, and returns the sum of all.
+pub(super) fn lengths_to_starts<N: Copy + Default + AddAssign>(lengths: &mut [N]) -> N {
+    let mut end = N::default();
+    for entry in lengths {
+        let length = *entry;
+        *entry = end;
+        end += length;
+    }
+    end
 }

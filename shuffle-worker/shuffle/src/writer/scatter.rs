@@ -22,7 +22,7 @@ const COLUMN_BUFFER_BYTES: usize = 4 << 20;
 pub(super) struct ScatterWriter {
     rows: ColumnBuffer,
     buffers: Vec<Vec<u8>>,
-    /// Names the files.
+    /// The attempt that the files are named for. With consolidated files it may be an earlier one.
     group: AttemptId,
     /// Where this task's bytes begin in each file that it has opened.
     starts: Vec<Option<u64>>,
@@ -35,7 +35,9 @@ struct TemporaryFiles(Vec<PathBuf>);
 
 impl Drop for TemporaryFiles {
     fn drop(&mut self) {
-        self.0.iter().for_each(|path| drop(fs::remove_file(path)));
+        for path in &self.0 {
+            let _ = fs::remove_file(path);
+        }
     }
 }
 
@@ -69,13 +71,18 @@ impl ScatterWriter {
         // A quarter of the memory, as a buffer may have twice the capacity that it uses.
         let share = context.spec.memory / 4 / self.buffers.len();
         let file_buffer = context.storage.settings.file_buffer;
-        // The bypass writer gains by writing nothing twice.
+        // The bypass writer would copy an overflow again at the end, so it keeps all that its memory allows.
         let limit = if context.spec.kind == WriterKind::Hash { file_buffer } else { share.max(file_buffer) };
-        std::mem::take(&mut self.rows).drain(&context.stored.clone(), self.buffers.len() as u32, |partition, batch| {
+        let mut rows = std::mem::take(&mut self.rows);
+        rows.drain(&context.stored.clone(), self.buffers.len() as u32, |partition, batch| {
             let buffer = &mut self.buffers[partition as usize];
-            frames(&batch)
-                .try_for_each(|rows| context.stats.encode(&context.storage.codec, partition, &rows, buffer))?;
-            if buffer.len() > limit { self.overflow(context, partition) } else { Ok(()) }
+            for frame in frames(&batch) {
+                context.stats.encode(&context.storage.codec, partition, &frame, buffer)?;
+            }
+            if buffer.len() > limit {
+                self.overflow(context, partition)?;
+            }
+            Ok(())
         })
     }
 

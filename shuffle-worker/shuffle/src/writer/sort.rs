@@ -15,6 +15,12 @@ use crate::batch::{array_bytes, convert, frame_rows, frames, row_bytes};
 use crate::merge::{KeyEncoder, Merger, key_prefix};
 use crate::{Result, error};
 
+/// A row that is being sorted, which stands for its key by that key's prefix.
+struct SortEntry {
+    prefix: u64,
+    row: u32,
+}
+
 pub(super) struct SortWriter {
     rows: ColumnBuffer,
     /// What sorting takes if all rows are of one partition: their encoded keys, and a prefix for each.
@@ -48,7 +54,7 @@ impl SortWriter {
 
     pub(super) fn insert(&mut self, context: &Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
         let key_bytes: usize = self.key_columns.iter().map(|column| array_bytes(page.column(*column))).sum();
-        self.sorting_bytes += key_bytes + 16 * page.num_rows();
+        self.sorting_bytes += key_bytes + size_of::<SortEntry>() * page.num_rows();
         self.rows.push(page, partitions);
         let is_full = self.rows.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes));
         if is_full { self.spill(context) } else { Ok(()) }
@@ -85,7 +91,8 @@ impl SortWriter {
         }
         let combiner = context.spec.combiner.clone();
         for partition in 0..partitions {
-            let runs = self.spills.of(partition).into_iter().map(|(file, range)| self.merger.spilled_run(file, range));
+            let runs =
+                self.spills.ranges_of(partition).into_iter().map(|(file, range)| self.merger.spilled_run(file, range));
             let runs = runs.collect();
             let mut merged = self.merger.clone().merge(runs).await?;
             while let Some(batch) = merged.try_next().await? {
@@ -109,19 +116,20 @@ fn sorted_frames(
     mut take: impl FnMut(RecordBatch) -> Result<()>,
 ) -> Result<()> {
     let keys = encoder.encode(batch)?;
-    // The bytes that all keys begin with tell nothing.
+    // The prefixes skip the bytes that all keys begin with, as those would settle no comparison.
     let first = keys.row(0).data();
     let common = keys
         .iter()
         .fold(first.len(), |common, key| first[..common].iter().zip(key.data()).take_while(|(a, b)| a == b).count());
-    let mut entries: Vec<(u64, u32)> = keys.iter().map(|key| key_prefix(&key.data()[common..])).zip(0..).collect();
-    entries.sort_unstable_by_key(|(prefix, _)| *prefix);
-    for tied in entries.chunk_by_mut(|a, b| a.0 == b.0).filter(|tied| tied.len() > 1) {
-        tied.sort_unstable_by_key(|(_, row)| (keys.row(*row as usize), *row));
+    let mut entries: Vec<SortEntry> =
+        keys.iter().zip(0..).map(|(key, row)| SortEntry { prefix: key_prefix(&key.data()[common..]), row }).collect();
+    entries.sort_unstable_by_key(|entry| entry.prefix);
+    for tied in entries.chunk_by_mut(|a, b| a.prefix == b.prefix).filter(|tied| tied.len() > 1) {
+        tied.sort_unstable_by_key(|entry| (keys.row(entry.row as usize), entry.row));
     }
-    let mut frames = entries.chunks(frame_rows(batch.num_rows(), row_bytes(batch))).map(|frame| {
-        take_record_batch(batch, &UInt32Array::from_iter_values(frame.iter().map(|(_, row)| *row)))
-            .map_err(error::arrow)
-    });
-    frames.try_for_each(|frame| take(frame?))
+    for frame in entries.chunks(frame_rows(batch.num_rows(), row_bytes(batch))) {
+        let rows = UInt32Array::from_iter_values(frame.iter().map(|entry| entry.row));
+        take(take_record_batch(batch, &rows).map_err(error::arrow)?)?;
+    }
+    Ok(())
 }

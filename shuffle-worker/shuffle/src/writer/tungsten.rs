@@ -48,7 +48,7 @@ impl SpilledRuns {
     }
 
     /// Where each run has rows of the partition.
-    pub(super) fn of(&self, partition: u32) -> Vec<(&Arc<SpillFile>, std::ops::Range<u64>)> {
+    pub(super) fn ranges_of(&self, partition: u32) -> Vec<(&Arc<SpillFile>, std::ops::Range<u64>)> {
         let ranges = self.runs.iter().map(|starts| starts[partition as usize]..starts[partition as usize + 1]);
         ranges.filter(|range| !range.is_empty()).filter_map(|range| Some((self.file.as_ref()?, range))).collect()
     }
@@ -82,8 +82,10 @@ impl TungstenWriter {
         // A partition's spilled rows go before those still in memory.
         let mut copied = 0;
         let mut copy_spills_below = |data: &mut DataFile, end: u32| -> Result<()> {
-            for (file, range) in (copied..end).flat_map(|partition| self.spills.of(partition)) {
-                file.pieces(range).try_for_each(|piece| data.copy(&piece?))?;
+            for (file, range) in (copied..end).flat_map(|partition| self.spills.ranges_of(partition)) {
+                for piece in file.pieces(range) {
+                    data.copy(&piece?)?;
+                }
             }
             copied = end;
             Ok(())
