@@ -14,7 +14,7 @@ pub(crate) const NULL_MARKERS: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NUL
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum CellType {
     /// No value has been seen.
     Empty,
     Boolean,
@@ -26,7 +26,7 @@ pub(crate) enum Kind {
     Text,
 }
 
-impl Kind {
+impl CellType {
     pub(crate) fn of(cell: &str, decimal_comma: bool) -> Self {
         let cell = cell.trim();
         if NULL_MARKERS.contains(&cell) {
@@ -128,7 +128,7 @@ pub(crate) struct Conversion {
 /// `lines` has the line of each cell.
 pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines: &[u64]) -> Result<ArrayRef> {
     let to = field.data_type();
-    let misfit = |row: usize| {
+    let mismatch = |row: usize| {
         let value: String = cells.value(row).chars().take(80).collect();
         let (name, guessed) = (field.name(), if how.inferred { ", as the file's first rows suggested" } else { "" });
         let advice = format!("give a `schema` in which {name} is VARCHAR or another type that fits");
@@ -144,13 +144,13 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         DataType::Int64 => {
             let quick = |cell: &str| cell.parse().ok().filter(|_| !is_code(cell));
             let parse = |row| {
-                present(row).map(|cell| quick(cell).or_else(|| number(cell)?.parse().ok()).ok_or_else(|| misfit(row)))
+                present(row).map(|cell| quick(cell).or_else(|| number(cell)?.parse().ok()).ok_or_else(|| mismatch(row)))
             };
             Arc::new(rows.map(|row| parse(row).transpose()).collect::<Result<Int64Array>>()?)
         }
         DataType::Float64 => {
             let parse =
-                |row| present(row).map(|cell| number(cell).and_then(|n| n.parse().ok()).ok_or_else(|| misfit(row)));
+                |row| present(row).map(|cell| number(cell).and_then(|n| n.parse().ok()).ok_or_else(|| mismatch(row)));
             Arc::new(rows.map(|row| parse(row).transpose()).collect::<Result<Float64Array>>()?)
         }
         _ => {
@@ -162,11 +162,11 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
                 _ => Some(Cow::Borrowed(cell)),
             };
             let cleaned =
-                rows.clone().map(|row| present(row).map(|cell| clean(cell).ok_or_else(|| misfit(row))).transpose());
+                rows.clone().map(|row| present(row).map(|cell| clean(cell).ok_or_else(|| mismatch(row))).transpose());
             let cleaned: StringArray = cleaned.collect::<Result<_>>()?;
             let converted = cast(&cleaned, to)?;
             if let Some(row) = rows.clone().find(|row| cleaned.is_valid(*row) && converted.is_null(*row)) {
-                return Err(misfit(row));
+                return Err(mismatch(row));
             }
             converted
         }

@@ -1,8 +1,8 @@
 //! Reading CSV.
 
-mod cuts;
 mod quotes;
 mod sniff;
+mod split_points;
 
 use std::io::{self, Read};
 
@@ -12,9 +12,9 @@ use csv::ByteRecord;
 use serde::{Deserialize, Serialize};
 use shuffle_core::MAX_ROW_BYTES;
 
-pub(crate) use self::cuts::record_starts;
 use self::quotes::{Quotes, Quoting};
 pub(crate) use self::sniff::sniff;
+pub(crate) use self::split_points::record_starts;
 use crate::cell::{Conversion, convert};
 use crate::stream::Text;
 use crate::text::{to_text, too_long};
@@ -22,7 +22,7 @@ use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches};
 
 /// Put after the text. If it comes out as a record of its own, no quote was left open.
 const END: &[u8] = b"\n\x01end of the text\x01";
-const STRAY_QUOTE: &str = r#"text follows a closing quote; mend the row, or set options.escape to '\' if quotes are written as \", or options.quote to '' if fields are not quoted"#;
+const STRAY_QUOTE: &str = r#"text follows a closing quote; fix the row, or set options.escape to '\' if quotes are written as \", or options.quote to '' if fields are not quoted"#;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Dialect {
@@ -75,14 +75,14 @@ fn records<R: Read>(text: R, delimiter: u8, quoting: Option<Quoting>) -> csv::Re
     .from_reader(text)
 }
 
-/// Sees the text on its way to the parser, which would buffer any amount, and pass over any stray quote.
-struct Watched {
+/// Sees the text on its way to the parser, which would buffer any amount, and ignore any stray quote.
+struct CheckedText {
     text: Text,
     since_last_record: usize,
     quotes: Option<Quotes>,
 }
 
-impl Watched {
+impl CheckedText {
     /// Call after each record, with where it ends. Says whether text followed a closing quote in it.
     fn had_stray_quote(&mut self, end: u64) -> bool {
         self.since_last_record = 0;
@@ -91,7 +91,7 @@ impl Watched {
     }
 }
 
-impl Read for Watched {
+impl Read for CheckedText {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.text.read(buffer)?;
         self.quotes.iter_mut().for_each(|quotes| quotes.follow(&buffer[..length]));
@@ -117,9 +117,9 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
         let Dialect { delimiter, quoting, .. } = self.dialect;
-        let watched =
-            Watched { text, since_last_record: 0, quotes: quoting.map(|quoting| Quotes::new(quoting, delimiter)) };
-        let mut records = records(watched.chain(END), delimiter, quoting);
+        let checked =
+            CheckedText { text, since_last_record: 0, quotes: quoting.map(|quoting| Quotes::new(quoting, delimiter)) };
+        let mut records = records(checked.chain(END), delimiter, quoting);
         let mut record = ByteRecord::new();
         let mut preamble = self.dialect.preamble;
         batches(move || {
@@ -173,8 +173,8 @@ impl Reader {
         if record.len() < width || record.iter().skip(width).any(|extra| !extra.trim_ascii().is_empty()) {
             let start: String = String::from_utf8_lossy(&record[0]).chars().take(40).collect();
             return Err(InputError::new(format!(
-                "the row that starts {start:?} has {} fields, and the table has {width}, parted by {:?}; \
-                 mend the row, or see options.delimiter, quote, escape and skipRows",
+                "the row that starts {start:?} has {} fields, and the table has {width}, separated by {:?}; \
+                 fix the row, or see options.delimiter, quote, escape and skipRows",
                 record.len(),
                 char::from(self.dialect.delimiter),
             )));

@@ -1,4 +1,4 @@
-//! Directories named `key=value`, which become columns.
+//! PartitionValues named `key=value`, which become columns.
 
 use arrow::array::{ArrayRef, StringArray};
 use arrow::datatypes::Field;
@@ -6,7 +6,7 @@ use percent_encoding::percent_decode_str;
 use shuffle_core::HIVE_NULL;
 
 use crate::Result;
-use crate::cell::{Conversion, Kind, convert};
+use crate::cell::{CellType, Conversion, convert};
 
 /// The keys and values in a file's path below its table's directory.
 pub(crate) fn parse(path: &str) -> Vec<(String, Option<String>)> {
@@ -17,13 +17,13 @@ pub(crate) fn parse(path: &str) -> Vec<(String, Option<String>)> {
 }
 
 /// Only values that would be written back in the same way get a type other than text.
-pub(crate) fn kind(value: Option<&str>) -> Kind {
-    let Some(value) = value else { return Kind::Empty };
-    match Kind::of(value, false) {
-        Kind::Integer if value.parse::<i64>().is_ok_and(|number| number.to_string() == value) => Kind::Integer,
-        Kind::Date if value.len() == 10 => Kind::Date,
-        Kind::Boolean if value == "true" || value == "false" => Kind::Boolean,
-        _ => Kind::Text,
+pub(crate) fn kind(value: Option<&str>) -> CellType {
+    let Some(value) = value else { return CellType::Empty };
+    match CellType::of(value, false) {
+        CellType::Integer if value.parse::<i64>().is_ok_and(|number| number.to_string() == value) => CellType::Integer,
+        CellType::Date if value.len() == 10 => CellType::Date,
+        CellType::Boolean if value == "true" || value == "false" => CellType::Boolean,
+        _ => CellType::Text,
     }
 }
 

@@ -39,13 +39,16 @@ pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 const BATCH_BYTES: usize = 1 << 20;
 
 /// Names are the same column if they are equal in this form.
-fn folded(name: &str) -> String {
+fn normalized(name: &str) -> String {
     name.trim().to_lowercase()
 }
 
 /// The one that is spelt exactly so, or else the first that matches but for case and padding.
 pub fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
-    names.clone().position(|name| name == wanted).or_else(|| names.position(|name| folded(name) == folded(wanted)))
+    names
+        .clone()
+        .position(|name| name == wanted)
+        .or_else(|| names.position(|name| normalized(name) == normalized(wanted)))
 }
 
 fn batches(mut next: impl FnMut() -> Result<Option<RecordBatch>> + Send + 'static) -> Batches {

@@ -14,8 +14,8 @@ use crate::blob::Version;
 use crate::error::refuse;
 use crate::{Blob, InputError, Result};
 
-/// Directories within directories. It ends a loop of symbolic links.
-const DEEPEST: usize = 32;
+/// PartitionValues within directories. It ends a loop of symbolic links.
+const MAX_DEPTH: usize = 32;
 
 pub struct Listing {
     /// In name order, each with its path below the directory. That is empty if the path names the file itself.
@@ -36,7 +36,7 @@ pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
             Location::S3 { bucket: bucket.clone(), key: path.trim_end_matches('/').to_owned() }
         }
     };
-    if let Some(mut files) = files_at(location, DEEPEST, buckets)? {
+    if let Some(mut files) = files_at(location, MAX_DEPTH, buckets)? {
         files.sort_by(|a, b| a.0.cmp(&b.0));
         return Ok(Listing { files, footprint: vec![location.clone()] });
     }
@@ -50,7 +50,7 @@ pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
         return refuse(format!("{location} does not exist"));
     }
     let glob = GlobBuilder::new(pattern).literal_separator(true).build().map_err(InputError::new)?.compile_matcher();
-    let mut files = files_at(&at(root), DEEPEST, buckets)?.unwrap_or_default();
+    let mut files = files_at(&at(root), MAX_DEPTH, buckets)?.unwrap_or_default();
     files.retain(|(name, _)| {
         Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path))
     });

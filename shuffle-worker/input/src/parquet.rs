@@ -29,23 +29,23 @@ const PAGE_HEADER_BYTES: u64 = 4096;
 pub type RowGroupFilter = Arc<dyn Fn(&RowGroupStatistics<'_>) -> Vec<bool> + Send + Sync>;
 
 #[derive(Clone)]
-struct Chunks {
+struct ColumnChunks {
     blob: Arc<OpenBlob>,
     /// The column chunks that will be read.
     wanted: Arc<Vec<Range<u64>>>,
     columns: usize,
-    ahead: Arc<Mutex<VecDeque<(u64, Bytes)>>>,
+    read_ahead: Arc<Mutex<VecDeque<(u64, Bytes)>>>,
     /// The Parquet reader keeps only the text of an error.
     failure: Arc<Mutex<Option<InputError>>>,
 }
 
-impl Chunks {
+impl ColumnChunks {
     fn new(blob: &Arc<OpenBlob>, wanted: Vec<Range<u64>>, columns: usize) -> Self {
         Self {
             blob: Arc::clone(blob),
             wanted: Arc::new(wanted),
             columns,
-            ahead: Arc::default(),
+            read_ahead: Arc::default(),
             failure: Arc::default(),
         }
     }
@@ -55,8 +55,9 @@ impl Chunks {
     }
 
     fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        let mut ahead = self.ahead.lock().unwrap_or_else(PoisonError::into_inner);
-        let held = ahead.iter().find(|(start, bytes)| *start <= range.start && range.end <= start + bytes.len() as u64);
+        let mut read_ahead = self.read_ahead.lock().unwrap_or_else(PoisonError::into_inner);
+        let held =
+            read_ahead.iter().find(|(start, bytes)| *start <= range.start && range.end <= start + bytes.len() as u64);
         if let Some((start, bytes)) = held {
             return Ok(bytes.slice((range.start - start) as usize..(range.end - start) as usize));
         }
@@ -68,26 +69,26 @@ impl Chunks {
         })?;
         if end > range.end {
             // What this column held before is used up.
-            ahead.retain(|(start, _)| self.chunk_end(*start) != self.chunk_end(range.start));
-            ahead.push_front((range.start, bytes.clone()));
-            ahead.truncate(self.columns);
+            read_ahead.retain(|(start, _)| self.chunk_end(*start) != self.chunk_end(range.start));
+            read_ahead.push_front((range.start, bytes.clone()));
+            read_ahead.truncate(self.columns);
         }
         Ok(bytes.slice(..(range.end - range.start) as usize))
     }
 
-    fn explain(&self, error: impl Into<InputError>) -> InputError {
+    fn root_cause(&self, error: impl Into<InputError>) -> InputError {
         self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().unwrap_or_else(|| error.into())
     }
 }
 
-impl Length for Chunks {
+impl Length for ColumnChunks {
     fn len(&self) -> u64 {
         self.blob.blob.size
     }
 }
 
 /// For what has no known length, such as a page's header.
-struct Cursor(Chunks, u64);
+struct Cursor(ColumnChunks, u64);
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -100,7 +101,7 @@ impl Read for Cursor {
     }
 }
 
-impl ChunkReader for Chunks {
+impl ChunkReader for ColumnChunks {
     type T = io::BufReader<Cursor>;
 
     fn get_read(&self, start: u64) -> parquet::errors::Result<Self::T> {
@@ -113,8 +114,8 @@ impl ChunkReader for Chunks {
 }
 
 pub(crate) fn footer(blob: &Arc<OpenBlob>) -> Result<ArrowReaderMetadata> {
-    let chunks = Chunks::new(blob, Vec::new(), 0);
-    ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).map_err(|error| chunks.explain(error))
+    let chunks = ColumnChunks::new(blob, Vec::new(), 0);
+    ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).map_err(|error| chunks.root_cause(error))
 }
 
 /// The type that a column is given as: plain strings in place of views and dictionaries.
@@ -182,7 +183,7 @@ pub struct RowGroupStatistics<'a> {
 
 impl RowGroupStatistics<'_> {
     /// Not for floats, as NaN is left out of their bounds.
-    fn of(&self, name: &str) -> Option<StatisticsConverter<'_>> {
+    fn converter(&self, name: &str) -> Option<StatisticsConverter<'_>> {
         let (at, field) = self.reader.schema.column_with_name(name)?;
         let stored = self.footer.schema().field(self.reader.columns[at]?);
         let converter = StatisticsConverter::try_new(stored.name(), self.footer.schema(), self.footer.parquet_schema());
@@ -191,15 +192,15 @@ impl RowGroupStatistics<'_> {
     }
 
     pub fn min_values(&self, column: &str) -> Option<ArrayRef> {
-        self.of(column)?.row_group_mins(self.groups).ok()
+        self.converter(column)?.row_group_mins(self.groups).ok()
     }
 
     pub fn max_values(&self, column: &str) -> Option<ArrayRef> {
-        self.of(column)?.row_group_maxes(self.groups).ok()
+        self.converter(column)?.row_group_maxes(self.groups).ok()
     }
 
     pub fn nulls(&self, column: &str) -> Option<UInt64Array> {
-        self.of(column)?.row_group_null_counts(self.groups).ok()
+        self.converter(column)?.row_group_null_counts(self.groups).ok()
     }
 }
 
@@ -235,15 +236,16 @@ impl Reader {
         let leaves: Vec<usize> =
             (0..footer.parquet_schema().num_columns()).filter(|leaf| mask.leaf_included(*leaf)).collect();
         let ranges = groups.iter().flat_map(|group| leaves.iter().map(|leaf| all[*group].column(*leaf).byte_range()));
-        let chunks = Chunks::new(blob, ranges.map(|(start, length)| start..start + length).collect(), leaves.len());
+        let chunks =
+            ColumnChunks::new(blob, ranges.map(|(start, length)| start..start + length).collect(), leaves.len());
         for leaf in int96::nanosecond_leaves(&footer).into_iter().filter(|leaf| mask.leaf_included(*leaf)) {
             let check = |group: &usize| int96::check_range(&chunks, &all[*group], leaf);
-            groups.iter().try_for_each(check).map_err(|error| chunks.explain(error))?;
+            groups.iter().try_for_each(check).map_err(|error| chunks.root_cause(error))?;
         }
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(chunks.clone(), footer.clone());
         let mut stored = builder.with_projection(mask).with_row_groups(groups).with_batch_size(batch_rows).build()?;
         Ok(batches(move || {
-            let Some(batch) = stored.next().transpose().map_err(|error| chunks.explain(error))? else {
+            let Some(batch) = stored.next().transpose().map_err(|error| chunks.root_cause(error))? else {
                 return Ok(None);
             };
             let column =

@@ -10,21 +10,21 @@ use serde::{Deserialize, Serialize};
 use shuffle_core::Buckets;
 
 use crate::blob::OpenBlob;
-use crate::stream::Wrapping;
+use crate::stream::TextEncoding;
 use crate::{Batches, Blob, InputError, Result, RowGroupFilter, assemble, csv, hive, json, parquet, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Layout {
+pub(crate) enum DetectedFormat {
     /// With the byte that ends a line.
-    Text(Wrapping, u8),
-    Csv(Wrapping, csv::Dialect),
-    Json(Wrapping),
+    Text(TextEncoding, u8),
+    Csv(TextEncoding, csv::Dialect),
+    Json(TextEncoding),
     Parquet,
 }
 
 /// Where one of a table's columns is, for one file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) enum Source {
+pub(crate) enum ColumnSource {
     /// With its place, and the file's spelling if that differs.
     File(usize, Option<String>),
     Directory(Option<String>),
@@ -35,11 +35,11 @@ pub(crate) enum Source {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Split {
     pub(crate) blob: Blob,
-    pub(crate) layout: Layout,
+    pub(crate) format: DetectedFormat,
     /// Bytes, or row groups for Parquet.
     pub(crate) range: Range<u64>,
     /// For each of the table's columns.
-    pub(crate) sources: Vec<Source>,
+    pub(crate) sources: Vec<ColumnSource>,
     pub(crate) inferred: bool,
 }
 
@@ -68,10 +68,12 @@ impl Split {
             InputError { line, ..error }.in_file(&location)
         };
         let schema = Arc::new(spec.schema.project(&spec.columns)?);
-        let in_directory = |column: &usize| matches!(self.sources[*column], Source::Directory(_));
+        let in_directory = |column: &usize| matches!(self.sources[*column], ColumnSource::Directory(_));
         let stored: Vec<usize> = spec.columns.iter().copied().filter(|column| !in_directory(column)).collect();
         let constant = |column: &usize| match &self.sources[*column] {
-            Source::Directory(value) => hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some),
+            ColumnSource::Directory(value) => {
+                hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some)
+            }
             _ => Ok(None),
         };
         let constants = spec.columns.iter().map(constant).collect::<Result<Vec<_>>>().map_err(&locate)?;
@@ -91,34 +93,34 @@ impl Split {
     fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ReadSpec, columns: &[usize]) -> Result<Batches> {
         let (schema, inferred) = (Arc::new(spec.schema.project(columns)?), self.inferred);
         let location = |column: &usize| match self.sources[*column] {
-            Source::File(at, _) => Some(at),
+            ColumnSource::File(at, _) => Some(at),
             _ => None,
         };
         let locations = columns.iter().map(location).collect();
-        Ok(match &self.layout {
-            Layout::Text(wrapping, line_end) => {
-                text::read(wrapping.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
+        Ok(match &self.format {
+            DetectedFormat::Text(text_encoding, line_end) => {
+                text::read(text_encoding.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
             }
-            Layout::Csv(wrapping, dialect) => {
+            DetectedFormat::Csv(text_encoding, dialect) => {
                 let dialect = csv::Dialect {
                     preamble: if self.range.start == 0 { dialect.preamble } else { 0 },
                     ..dialect.clone()
                 };
                 let reader = csv::Reader { dialect, schema, fields: locations, inferred, keep_empty: false };
-                reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
+                reader.read(text_encoding.open(blob, self.range.clone())?, spec.batch_rows)
             }
-            Layout::Json(wrapping) => {
+            DetectedFormat::Json(text_encoding) => {
                 // A key that the start of this file lacks may still come later in it.
-                let key = |(field, source): (&FieldRef, &Source)| match source {
-                    Source::File(_, Some(spelling)) => Arc::new(field.as_ref().clone().with_name(spelling)),
+                let key = |(field, source): (&FieldRef, &ColumnSource)| match source {
+                    ColumnSource::File(_, Some(spelling)) => Arc::new(field.as_ref().clone().with_name(spelling)),
                     _ => Arc::clone(field),
                 };
                 let known: Fields = spec.schema.fields().iter().zip(&self.sources).map(key).collect();
                 let reader =
                     json::Reader { known, schema, keys: columns.iter().copied().map(Some).collect(), inferred };
-                reader.read(wrapping.open(blob, self.range.clone())?, spec.batch_rows)
+                reader.read(text_encoding.open(blob, self.range.clone())?, spec.batch_rows)
             }
-            Layout::Parquet => {
+            DetectedFormat::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
                 parquet::Reader { schema, columns: locations }.read(
                     blob,

@@ -21,7 +21,7 @@ enum Compression {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Wrapping {
+pub(crate) struct TextEncoding {
     compression: Compression,
     encoding: String,
 }
@@ -32,7 +32,7 @@ pub(crate) struct Sample {
     pub(crate) is_whole: bool,
 }
 
-impl Wrapping {
+impl TextEncoding {
     pub(crate) fn detect(
         blob: &Arc<OpenBlob>,
         given: Option<&'static Encoding>,
@@ -98,7 +98,7 @@ impl Wrapping {
     }
 }
 
-impl std::fmt::Display for Wrapping {
+impl std::fmt::Display for TextEncoding {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         match self.compression {
             Compression::None => formatter.write_str(&self.encoding),

@@ -10,21 +10,21 @@ use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use shuffle_core::{Buckets, Location};
 use tokio::runtime::Handle;
 
-use self::file::{File, Guess};
-use crate::cell::Kind;
+use self::file::{InferredType, InputFile};
+use crate::cell::CellType;
 use crate::error::refuse;
 use crate::leaves::map_leaves;
-use crate::split::{Layout, Source};
+use crate::split::{ColumnSource, DetectedFormat};
 use crate::{
-    Format, InputError, Listing, Options, Result, Split, assemble, folded, hive, json, list, parquet, position,
+    Format, InputError, Listing, Options, Result, Split, assemble, hive, json, list, normalized, parquet, position,
 };
 
 /// Types are guessed from this much text in all, but from at least the lesser amount of each file.
 const SAMPLE_BYTES: usize = 1 << 20;
 const MIN_SAMPLE_BYTES: usize = 32 << 10;
-const FILES_AT_ONCE: usize = 16;
+const MAX_CONCURRENT_FILES: usize = 16;
 /// A file smaller than this is not cut.
-const MIN_CUT_BYTES: u64 = 4 << 20;
+const MIN_SPLIT_BYTES: u64 = 4 << 20;
 const MAX_TASK_BYTES: u64 = 192 << 20;
 
 pub struct InputSpec {
@@ -45,11 +45,11 @@ pub struct Table {
     /// The files' columns, and then those of the directories.
     pub schema: SchemaRef,
     pub footprint: Vec<Location>,
-    files: Vec<(File, Vec<Source>)>,
+    files: Vec<(InputFile, Vec<ColumnSource>)>,
     inferred: bool,
 }
 
-type Directories = Vec<(String, Option<String>)>;
+type PartitionValues = Vec<(String, Option<String>)>;
 
 impl Table {
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
@@ -57,8 +57,9 @@ impl Table {
         let format = spec.format.map_or_else(|| format_of(&files, &spec.location), Ok)?;
         spec.options.check(format, spec.schema.is_some())?;
         files.retain(|(_, blob)| blob.size > 0);
-        let directories: Vec<Directories> = files.iter().map(|(path, _)| hive::parse(path)).collect();
-        let is_directory = |name: &str| directories.iter().flatten().any(|(key, _)| folded(key) == folded(name));
+        let directories: Vec<PartitionValues> = files.iter().map(|(path, _)| hive::parse(path)).collect();
+        let is_directory =
+            |name: &str| directories.iter().flatten().any(|(key, _)| normalized(key) == normalized(name));
         let declared = spec.schema.as_ref().map(|schema| {
             Schema::new(schema.fields().iter().filter(|field| !is_directory(field.name())).cloned().collect::<Fields>())
         });
@@ -71,7 +72,7 @@ impl Table {
         }
         let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(MIN_SAMPLE_BYTES);
         let mut examined = in_parallel(&files, |(_, blob)| {
-            File::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
+            InputFile::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
                 .map_err(|error| error.in_file(&blob.location))
         })?;
 
@@ -89,9 +90,9 @@ impl Table {
         if fields.is_empty() {
             return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));
         }
-        let mut directory_kinds: Vec<(&str, Kind)> = Vec::new();
+        let mut directory_kinds: Vec<(&str, CellType)> = Vec::new();
         for (key, value) in directories.iter().flatten() {
-            match directory_kinds.iter_mut().find(|(known, _)| folded(known) == folded(key)) {
+            match directory_kinds.iter_mut().find(|(known, _)| normalized(known) == normalized(key)) {
                 Some((_, kind)) => *kind = kind.and(hive::kind(value.as_deref())),
                 None => directory_kinds.push((key, hive::kind(value.as_deref()))),
             }
@@ -122,7 +123,7 @@ impl Table {
         let mut size = TableSize::default();
         for (file, sources) in self.kept(kept) {
             let bytes = |column: &usize| match sources[*column] {
-                Source::File(at, _) => file.columns[at].bytes,
+                ColumnSource::File(at, _) => file.columns[at].bytes,
                 _ => 8 * file.rows,
             };
             size.bytes += columns.iter().map(bytes).sum::<u64>();
@@ -135,7 +136,7 @@ impl Table {
         self.size(&(0..self.schema.fields().len()).collect::<Vec<_>>(), &vec![true; self.files.len()])
     }
 
-    fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a (File, Vec<Source>)> {
+    fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a (InputFile, Vec<ColumnSource>)> {
         self.files.iter().zip(kept).filter(|(_, kept)| **kept).map(|(file, _)| file)
     }
 
@@ -144,7 +145,7 @@ impl Table {
         let (mut columns, mut arrays) = (Vec::new(), Vec::new());
         for (column, field) in self.schema.fields().iter().enumerate() {
             let values = self.files.iter().map(|(_, sources)| match &sources[column] {
-                Source::Directory(value) => Some(value.as_deref()),
+                ColumnSource::Directory(value) => Some(value.as_deref()),
                 _ => None,
             });
             if let Some(values) = values.collect() {
@@ -162,20 +163,20 @@ impl Table {
         let total: u64 = files.iter().map(|(file, _)| file.bytes()).sum();
         let target =
             (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
-        let cuts = in_parallel(&files, |(file, _)| {
-            file.cut(target.max(MIN_CUT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.location))
+        let split_points = in_parallel(&files, |(file, _)| {
+            file.split(target.max(MIN_SPLIT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.location))
         })?;
         let (mut all, mut held) = (vec![Vec::new()], 0);
-        for ((file, sources), ranges) in files.into_iter().zip(cuts) {
+        for ((file, sources), ranges) in files.into_iter().zip(split_points) {
             for (range, bytes) in ranges {
                 if held > 0 && held + bytes > target {
                     all.push(Vec::new());
                     held = 0;
                 }
                 held += bytes;
-                let (blob, layout, sources) = (file.blob.clone(), file.layout.clone(), sources.clone());
+                let (blob, format, sources) = (file.blob.clone(), file.format.clone(), sources.clone());
                 let last = all.len() - 1;
-                all[last].push(Split { blob, layout, range, sources, inferred: self.inferred });
+                all[last].push(Split { blob, format, range, sources, inferred: self.inferred });
             }
         }
         Ok(all)
@@ -185,11 +186,11 @@ impl Table {
     pub fn describe(&self) -> Vec<String> {
         let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
         for (file, _) in &self.files {
-            let kind = match &file.layout {
-                Layout::Text(wrapping, _) => format!("text, {wrapping}"),
-                Layout::Csv(wrapping, dialect) => format!("CSV, {wrapping}, {dialect}"),
-                Layout::Json(wrapping) => format!("JSON, {wrapping}"),
-                Layout::Parquet => "Parquet".to_owned(),
+            let kind = match &file.format {
+                DetectedFormat::Text(text_encoding, _) => format!("text, {text_encoding}"),
+                DetectedFormat::Csv(text_encoding, dialect) => format!("CSV, {text_encoding}, {dialect}"),
+                DetectedFormat::Json(text_encoding) => format!("JSON, {text_encoding}"),
+                DetectedFormat::Parquet => "Parquet".to_owned(),
             };
             *kinds.entry(kind).or_default() += 1;
         }
@@ -217,8 +218,8 @@ fn format_of(files: &[(String, crate::Blob)], location: &Location) -> Result<For
 }
 
 /// Checks that each declared column is somewhere. A header that shares no name with the schema is replaced by it.
-fn match_declared(files: &mut [File], declared: &Schema, format: Format) -> Result<()> {
-    let has = |file: &File, field: &Field| {
+fn match_declared(files: &mut [InputFile], declared: &Schema, format: Format) -> Result<()> {
+    let has = |file: &InputFile, field: &Field| {
         position(file.columns.iter().map(|column| column.name.as_str()), field.name()).is_some()
     };
     for file in files.iter_mut().filter(|file| format == Format::Csv && file.columns.len() == declared.fields().len()) {
@@ -244,8 +245,8 @@ fn match_declared(files: &mut [File], declared: &Schema, format: Format) -> Resu
     }
 }
 
-fn common_columns(files: &[File]) -> Result<Vec<Field>> {
-    let mut all: Vec<(String, Guess)> = Vec::new();
+fn common_columns(files: &[InputFile]) -> Result<Vec<Field>> {
+    let mut all: Vec<(String, InferredType)> = Vec::new();
     for file in files {
         let is_own = |name: &str| file.columns.iter().any(|column| column.name == name);
         for column in &file.columns {
@@ -254,13 +255,15 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
             let known = position(all.iter().map(|(known, _)| known.as_str()), name)
                 .filter(|at| all[*at].0 == name || !is_own(&all[*at].0));
             let at = known.unwrap_or_else(|| {
-                all.push((name.to_owned(), Guess::Kind(Kind::Empty)));
+                all.push((name.to_owned(), InferredType::Text(CellType::Empty)));
                 all.len() - 1
             });
             let widened = match (&all[at].1, &column.guess) {
-                (Guess::Kind(old), Guess::Kind(new)) => Ok(Guess::Kind(old.and(*new))),
-                (Guess::Json(old), Guess::Json(new)) => json::widen(old, new).map(Guess::Json),
-                (Guess::Parquet(old), Guess::Parquet(new)) => parquet::widen(old, new).map(Guess::Parquet),
+                (InferredType::Text(old), InferredType::Text(new)) => Ok(InferredType::Text(old.and(*new))),
+                (InferredType::Json(old), InferredType::Json(new)) => json::widen(old, new).map(InferredType::Json),
+                (InferredType::Parquet(old), InferredType::Parquet(new)) => {
+                    parquet::widen(old, new).map(InferredType::Parquet)
+                }
                 (_, first) => Ok(first.clone()),
             };
             all[at].1 = widened
@@ -269,23 +272,23 @@ fn common_columns(files: &[File]) -> Result<Vec<Field>> {
     }
     let mut null_as_text =
         |leaf: &DataType| if leaf.is_null() || *leaf == json::NULL_MARKER { DataType::Utf8 } else { leaf.clone() };
-    let field = |(name, guess): (String, Guess)| match guess {
-        Guess::Kind(kind) => Field::new(name, kind.data_type(), true),
-        Guess::Json(found) => Field::new(name, map_leaves(&found, &mut null_as_text), true),
-        Guess::Parquet(stored) => Field::new(name, stored, true),
+    let field = |(name, guess): (String, InferredType)| match guess {
+        InferredType::Text(kind) => Field::new(name, kind.data_type(), true),
+        InferredType::Json(found) => Field::new(name, map_leaves(&found, &mut null_as_text), true),
+        InferredType::Parquet(stored) => Field::new(name, stored, true),
     };
     Ok(all.into_iter().map(field).collect())
 }
 
-fn sources(fields: &[Field], file: &File, directories: &Directories) -> Vec<Source> {
+fn sources(fields: &[Field], file: &InputFile, directories: &PartitionValues) -> Vec<ColumnSource> {
     let source = |field: &Field| {
         let is_anothers = |name: &str| name != field.name() && fields.iter().any(|other| other.name() == name);
         let in_file = position(file.columns.iter().map(|column| column.name.as_str()), field.name());
         match in_file.map(|at| (at, &file.columns[at].name)).filter(|(_, name)| !is_anothers(name)) {
-            Some((at, name)) => Source::File(at, Some(name.clone()).filter(|name| name != field.name())),
+            Some((at, name)) => ColumnSource::File(at, Some(name.clone()).filter(|name| name != field.name())),
             None => match position(directories.iter().map(|(key, _)| key.as_str()), field.name()) {
-                Some(at) => Source::Directory(directories[at].1.clone()),
-                None => Source::Missing,
+                Some(at) => ColumnSource::Directory(directories[at].1.clone()),
+                None => ColumnSource::Missing,
             },
         }
     };
@@ -300,7 +303,7 @@ fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + S
             let _context = runtime.enter();
             share.iter().map(work).collect::<Result<Vec<R>>>()
         };
-        let shares = items.chunks(items.len().div_ceil(FILES_AT_ONCE).max(1));
+        let shares = items.chunks(items.len().div_ceil(MAX_CONCURRENT_FILES).max(1));
         let threads: Vec<_> = shares.map(|share| scope.spawn(move || start(share))).collect();
         let mut results = Vec::new();
         for thread in threads {

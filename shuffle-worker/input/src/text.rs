@@ -27,35 +27,35 @@ pub(crate) fn to_text(mut cells: BinaryBuilder, line_of: impl Fn(usize) -> u64) 
 struct Lines {
     text: BufReader<Text>,
     line_end: u8,
-    read: u64,
+    lines_read: u64,
 }
 
 impl Lines {
     fn new(text: Text, line_end: u8) -> Self {
-        Self { text: BufReader::with_capacity(64 << 10, text), line_end, read: 0 }
+        Self { text: BufReader::with_capacity(64 << 10, text), line_end, lines_read: 0 }
     }
 
     /// Without their line ends.
-    fn next(&mut self, most: usize) -> Result<Option<StringArray>> {
-        let (first, mut lines, mut line) = (self.read + 1, BinaryBuilder::new(), Vec::new());
-        while self.read + 1 - first < most as u64 && lines.values_slice().len() < BATCH_BYTES {
+    fn next(&mut self, max_lines: usize) -> Result<Option<StringArray>> {
+        let (first, mut lines, mut line) = (self.lines_read + 1, BinaryBuilder::new(), Vec::new());
+        while self.lines_read + 1 - first < max_lines as u64 && lines.values_slice().len() < BATCH_BYTES {
             let buffered = self.text.fill_buf()?;
             if let Some(end) = memchr::memchr(self.line_end, buffered) {
                 lines.append_value(buffered[..end].strip_suffix(b"\r").unwrap_or(&buffered[..end]));
                 self.text.consume(end + 1);
-                self.read += 1;
+                self.lines_read += 1;
                 continue;
             }
             line.clear();
             match self.text.by_ref().take(MAX_ROW_BYTES as u64 + 1).read_until(self.line_end, &mut line)? {
                 0 => break,
-                length if length > MAX_ROW_BYTES => return Err(too_long(self.read + 1)),
-                _ => self.read += 1,
+                length if length > MAX_ROW_BYTES => return Err(too_long(self.lines_read + 1)),
+                _ => self.lines_read += 1,
             }
             let line = line.strip_suffix(&[self.line_end]).unwrap_or(&line);
             lines.append_value(line.strip_suffix(b"\r").unwrap_or(line));
         }
-        (self.read >= first).then(|| to_text(lines, |row| first + row as u64)).transpose()
+        (self.lines_read >= first).then(|| to_text(lines, |row| first + row as u64)).transpose()
     }
 }
 
@@ -69,13 +69,13 @@ pub(crate) fn read(text: Text, line_end: u8, schema: SchemaRef, batch_rows: usiz
     })
 }
 
-/// Lines whose fields are parted by tabs. The last column takes the rest of the line, and `\N` is NULL.
+/// Lines whose fields are separated by tabs. The last column takes the rest of the line, and `\N` is NULL.
 pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
     let mut lines = Lines::new(text, b'\n');
     batches(move || {
-        let first = lines.read + 1;
+        let first = lines.lines_read + 1;
         let Some(batch) = lines.next(batch_rows)? else { return Ok(None) };
-        let numbers: Vec<u64> = (first..=lines.read).collect();
+        let numbers: Vec<u64> = (first..=lines.lines_read).collect();
         let width = schema.fields().len();
         let mut columns: Vec<StringBuilder> = (0..width).map(|_| StringBuilder::new()).collect();
         for (line, number) in batch.iter().flatten().zip(&numbers) {
@@ -83,7 +83,7 @@ pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches 
             for column in &mut columns {
                 let Some(cell) = cells.next() else {
                     let line: String = line.chars().take(200).collect();
-                    return Err(InputError::new(format!("{line:?} has fewer than {width} fields parted by tabs"))
+                    return Err(InputError::new(format!("{line:?} has fewer than {width} fields separated by tabs"))
                         .at_line(*number));
                 };
                 column.append_option(Some(cell).filter(|cell| *cell != "\\N"));

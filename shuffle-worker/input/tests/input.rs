@@ -145,8 +145,8 @@ fn a_stray_quote_loses_no_text_and_joins_no_rows() {
     let late = format!("id,s\n{}2,\"a \\\"b\\\"\"\n", "1,\"x\"\n".repeat(300_000));
     let files = [("t.csv", late.as_bytes())];
     assert_refused(read(&files), &["line 300002", "options.escape"]);
-    let mended = read_with(&files, "", |spec| spec.options.escape = Some("\\".into()), |_| ()).unwrap();
-    assert_eq!(mended.rows.last().unwrap(), "2|a \"b\"");
+    let escaped = read_with(&files, "", |spec| spec.options.escape = Some("\\".into()), |_| ()).unwrap();
+    assert_eq!(escaped.rows.last().unwrap(), "2|a \"b\"");
 }
 
 #[test]

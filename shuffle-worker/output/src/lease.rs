@@ -11,10 +11,10 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::directory::{Directory, found_object, key};
 
-const RENEWAL: Duration = Duration::from_secs(3);
+const RENEWAL_INTERVAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
 /// A lease that looks this old has expired, however the clocks differ.
-const LONG_EXPIRED: Duration = Duration::from_secs(900);
+const MAX_CLOCK_SKEW: Duration = Duration::from_secs(900);
 const MAX_CREATE_TRIES: usize = 10;
 
 /// Held until it is dropped, or someone deletes its file.
@@ -38,7 +38,7 @@ impl Lease {
                 found_object(store.put(&key, "0".into()).await)?;
                 let renew = async move {
                     for renewals in 1u64.. {
-                        tokio::time::sleep(RENEWAL).await;
+                        tokio::time::sleep(RENEWAL_INTERVAL).await;
                         // Conditional, so that a lease that was revoked does not come back.
                         let Ok(seen) = store.head(&key).await else { continue };
                         let mode = PutMode::Update(object_store::UpdateVersion { e_tag: seen.e_tag, version: None });
@@ -58,7 +58,7 @@ impl Lease {
             Directory::S3 { store, prefix, .. } => {
                 let key = key(prefix, name)?;
                 let Some(first) = found_object(store.head(&key).await)? else { return Ok(false) };
-                if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > LONG_EXPIRED) {
+                if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > MAX_CLOCK_SKEW) {
                     return Ok(false);
                 }
                 tracing::info!("waiting up to {} s to see whether an earlier run is still alive", EXPIRY.as_secs());

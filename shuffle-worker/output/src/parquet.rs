@@ -13,9 +13,9 @@ use parquet::schema::types::ColumnPath;
 
 const MAX_ROW_GROUP_BYTES: usize = 64 << 20;
 /// Snappy's own block.
-const TRIAL_BYTES: usize = 64 << 10;
-const MIN_TRIAL_BYTES: usize = 8 << 10;
-const TRIAL_ROWS: usize = 2048;
+const SAMPLE_BYTES: usize = 64 << 10;
+const MIN_SAMPLE_BYTES: usize = 8 << 10;
+const SAMPLE_ROWS: usize = 2048;
 
 pub(crate) struct ParquetWriter<W: Write + Send> {
     schema: SchemaRef,
@@ -38,10 +38,10 @@ impl<W: Write + Send> ParquetWriter<W> {
                 .set_max_row_group_bytes(Some((self.memory / 2).clamp(1 << 20, MAX_ROW_GROUP_BYTES)));
             for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
                 let path = || ColumnPath::new(vec![field.name().clone()]);
-                if defies_snappy(column) {
+                if is_incompressible(column) {
                     properties = properties.set_column_compression(path(), Compression::UNCOMPRESSED);
                 }
-                if never_repeats(column) {
+                if is_all_distinct(column) {
                     properties = properties.set_column_dictionary_enabled(path(), false);
                 }
             }
@@ -57,19 +57,19 @@ impl<W: Write + Send> ParquetWriter<W> {
 }
 
 /// Such as hashes and random ids, on which Snappy is at its slowest, and saves less than an eighth.
-fn defies_snappy(column: &dyn Array) -> bool {
+fn is_incompressible(column: &dyn Array) -> bool {
     let Some((offsets, content)) = bytes_of(column) else { return false };
     let content = &content[offsets[0] as usize..offsets[column.len()] as usize];
-    let trial = &content[..content.len().min(TRIAL_BYTES)];
-    let is_in_vain = |packed: Vec<u8>| packed.len() > trial.len() - trial.len() / 8;
-    trial.len() >= MIN_TRIAL_BYTES && snap::raw::Encoder::new().compress_vec(trial).is_ok_and(is_in_vain)
+    let sample = &content[..content.len().min(SAMPLE_BYTES)];
+    let saves_too_little = |packed: Vec<u8>| packed.len() > sample.len() - sample.len() / 8;
+    sample.len() >= MIN_SAMPLE_BYTES && snap::raw::Encoder::new().compress_vec(sample).is_ok_and(saves_too_little)
 }
 
 /// A dictionary of such values costs a hash table, and makes the file larger.
-fn never_repeats(column: &dyn Array) -> bool {
-    let trial = column.slice(0, column.len().min(TRIAL_ROWS));
-    let data = trial.to_data();
-    let values: Vec<&[u8]> = match (bytes_of(&trial), column.data_type().primitive_width()) {
+fn is_all_distinct(column: &dyn Array) -> bool {
+    let sample = column.slice(0, column.len().min(SAMPLE_ROWS));
+    let data = sample.to_data();
+    let values: Vec<&[u8]> = match (bytes_of(&sample), column.data_type().primitive_width()) {
         (Some((offsets, content)), _) => {
             offsets.windows(2).map(|ends| &content[ends[0] as usize..ends[1] as usize]).collect()
         }
@@ -77,7 +77,7 @@ fn never_repeats(column: &dyn Array) -> bool {
         (None, None) => return false,
     };
     let mut seen = HashSet::with_capacity(values.len());
-    values.len() >= TRIAL_ROWS / 4 && values.into_iter().all(|value| seen.insert(value))
+    values.len() >= SAMPLE_ROWS / 4 && values.into_iter().all(|value| seen.insert(value))
 }
 
 /// The offsets and the content of a column of text or bytes.
@@ -96,8 +96,8 @@ mod tests {
     fn only_a_column_with_repeats_gets_a_dictionary() {
         let numbers = |modulus: i64| Int64Array::from_iter_values((0..5000).map(|row| row % modulus)).slice(7, 4000);
         let text = |modulus: i64| StringArray::from_iter_values(numbers(modulus).values().iter().map(i64::to_string));
-        assert!(never_repeats(&numbers(5000)) && never_repeats(&text(5000).slice(3, 3000)));
-        assert!(!never_repeats(&numbers(900)) && !never_repeats(&text(900)));
-        assert!(!never_repeats(&numbers(5000).slice(0, 10)), "a few rows tell nothing");
+        assert!(is_all_distinct(&numbers(5000)) && is_all_distinct(&text(5000).slice(3, 3000)));
+        assert!(!is_all_distinct(&numbers(900)) && !is_all_distinct(&text(900)));
+        assert!(!is_all_distinct(&numbers(5000).slice(0, 10)), "a few rows tell nothing");
     }
 }

@@ -10,7 +10,7 @@ use crate::Format;
 use crate::encode::Encoder;
 
 /// A table is laid out in memory, so a long result is printed as several.
-const TABLE_ROWS: usize = 50_000;
+const MAX_TABLE_ROWS: usize = 50_000;
 
 /// Returns the number of rows.
 pub fn print(
@@ -25,7 +25,7 @@ pub fn print(
     if format == Format::Table {
         loop {
             let (mut table, mut held) = (vec![RecordBatch::new_empty(schema.clone())], 0);
-            while let Some(batch) = batches.next_if(|_| held < TABLE_ROWS).transpose()? {
+            while let Some(batch) = batches.next_if(|_| held < MAX_TABLE_ROWS).transpose()? {
                 held += batch.num_rows();
                 table.push(batch);
             }

@@ -19,7 +19,7 @@ pub struct Scratch {
     directory: Directory,
     location: Location,
     owner: Owner,
-    sweep: AbortOnDropHandle<Result<()>>,
+    cleanup: AbortOnDropHandle<Result<()>>,
     _lease: Lease,
 }
 
@@ -29,8 +29,8 @@ impl Scratch {
         let of_job = storage.join(&owner.job_key());
         let directory = Directory::new(&of_job, buckets);
         let lease = Lease::take(&directory, &format!("{}/{LEASE}{}", owner.run, owner.attempt)).await?;
-        let sweep = AbortOnDropHandle::new(tokio::spawn(sweep(directory.clone(), owner.run.clone())));
-        Ok(Self { directory, location: of_job.join(&owner.run), owner: owner.clone(), sweep, _lease: lease })
+        let cleanup = AbortOnDropHandle::new(tokio::spawn(remove_dead_runs(directory.clone(), owner.run.clone())));
+        Ok(Self { directory, location: of_job.join(&owner.run), owner: owner.clone(), cleanup, _lease: lease })
     }
 
     /// Where the run's shuffle files go.
@@ -49,12 +49,12 @@ impl Scratch {
 
     /// Removes the run's files, unless a later attempt is using them.
     pub async fn remove(self) -> Result<()> {
-        let Self { directory, owner, sweep, _lease: lease, .. } = self;
+        let Self { directory, owner, cleanup, _lease: lease, .. } = self;
         drop(lease);
         if latest_attempts(&directory).await?.get(&owner.run).is_none_or(|latest| *latest <= owner.attempt) {
             directory.remove(&owner.run).await?;
         }
-        sweep.await?
+        cleanup.await?
     }
 }
 
@@ -70,7 +70,7 @@ async fn latest_attempts(directory: &Directory) -> Result<BTreeMap<String, u32>>
     Ok(runs)
 }
 
-async fn sweep(directory: Directory, own_run: String) -> Result<()> {
+async fn remove_dead_runs(directory: Directory, own_run: String) -> Result<()> {
     let (runs, directory) = (latest_attempts(&directory).await?, &directory);
     let remove_if_dead = |(run, attempt): (String, u32)| async move {
         if Lease::is_held(directory, &format!("{run}/{LEASE}{attempt}")).await? {

@@ -17,7 +17,7 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::Reaper;
 use crate::decode::{Decoded, decode};
 use crate::encode::Encoder;
-use crate::reaper::Group;
+use crate::reaper::ProcessGroup;
 
 const STDERR_TAIL_BYTES: usize = 1500;
 
@@ -82,9 +82,14 @@ impl Program {
                 .for_each(drop);
         });
         let encoder = Encoder::new(format, &self.input_schema);
-        let run = Run {
-            feeding: Some(AbortOnDropHandle::new(tokio::spawn(feed(name.clone(), child.stdin.take(), encoder, input)))),
-            stderr: Some(AbortOnDropHandle::new(tokio::spawn(tail(child.stderr.take())))),
+        let run = RunningProgram {
+            input_task: Some(AbortOnDropHandle::new(tokio::spawn(write_input(
+                name.clone(),
+                child.stdin.take(),
+                encoder,
+                input,
+            )))),
+            stderr: Some(AbortOnDropHandle::new(tokio::spawn(read_stderr_tail(child.stderr.take())))),
             name,
             child,
             group: Some(group),
@@ -95,24 +100,24 @@ impl Program {
     }
 }
 
-struct Run<E> {
+struct RunningProgram<E> {
     name: String,
     child: Child,
     /// Until the program has exited.
-    group: Option<Group>,
-    feeding: Option<AbortOnDropHandle<Result<bool, E>>>,
+    group: Option<ProcessGroup>,
+    input_task: Option<AbortOnDropHandle<Result<bool, E>>>,
     stderr: Option<AbortOnDropHandle<String>>,
     rows: mpsc::Receiver<Decoded>,
     read_all: bool,
 }
 
-impl<E: From<TaskFailure>> Run<E> {
+impl<E: From<TaskFailure>> RunningProgram<E> {
     async fn next(&mut self) -> Result<Option<RecordBatch>, E> {
         let output = loop {
             tokio::select! {
                 // What it left running would hold its output open.
                 _ = self.child.wait(), if self.group.is_some() => self.group = None,
-                fed = until_fed(&mut self.feeding) => self.read_all = fed?,
+                result = wait_for_input_task(&mut self.input_task) => self.read_all = result?,
                 output = self.rows.recv() => break output,
             }
         };
@@ -128,8 +133,8 @@ impl<E: From<TaskFailure>> Run<E> {
         };
         let status = status.transpose().map_err(|error| TaskFailure::from_io(&self.name, &error))?;
         self.group = None;
-        if bad_row.is_none() && self.feeding.is_some() {
-            self.read_all = until_fed(&mut self.feeding).await?;
+        if bad_row.is_none() && self.input_task.is_some() {
+            self.read_all = wait_for_input_task(&mut self.input_task).await?;
         }
         let exit = status.map_or_else(|| "killed".to_owned(), |status| status.to_string());
         let (failure, what): (fn(String) -> TaskFailure, String) = match bad_row {
@@ -139,43 +144,49 @@ impl<E: From<TaskFailure>> Run<E> {
             None => return Ok(None),
         };
         let stderr = match self.stderr.take() {
-            Some(tail) => tokio::time::timeout(std::time::Duration::from_secs(1), tail).await.ok().and_then(Result::ok),
+            Some(read_stderr_tail) => tokio::time::timeout(std::time::Duration::from_secs(1), read_stderr_tail)
+                .await
+                .ok()
+                .and_then(Result::ok),
             None => None,
         };
-        let said = stderr
+        let stderr_note = stderr
             .filter(|text| !text.is_empty())
             .map_or_else(String::new, |text| format!("; its standard error ends:\n{text}"));
-        Err(failure(format!("{} {what} ({exit}){said}", self.name)).into())
+        Err(failure(format!("{} {what} ({exit}){stderr_note}", self.name)).into())
     }
 }
 
-async fn until_fed<E: From<TaskFailure>>(feeding: &mut Option<AbortOnDropHandle<Result<bool, E>>>) -> Result<bool, E> {
-    let Some(task) = feeding else { return std::future::pending().await };
-    let fed = task.await;
-    *feeding = None;
-    fed.unwrap_or_else(|panic| Err(TaskFailure::Permanent(panic.to_string()).into()))
+async fn wait_for_input_task<E: From<TaskFailure>>(
+    input_task: &mut Option<AbortOnDropHandle<Result<bool, E>>>,
+) -> Result<bool, E> {
+    let Some(task) = input_task else { return std::future::pending().await };
+    let result = task.await;
+    *input_task = None;
+    result.unwrap_or_else(|panic| Err(TaskFailure::Permanent(panic.to_string()).into()))
 }
 
 /// Returns whether the program took it all.
-async fn feed<E: From<TaskFailure>>(
+async fn write_input<E: From<TaskFailure>>(
     name: String,
     stdin: Option<ChildStdin>,
     encoder: Result<Encoder, ArrowError>,
     mut input: impl Stream<Item = Result<RecordBatch, E>> + Unpin,
 ) -> Result<bool, E> {
-    let unfit = |error: ArrowError| TaskFailure::Permanent(format!("cannot give these rows to {name}: {error}"));
-    let (Some(mut stdin), mut encoder) = (stdin, encoder.map_err(unfit)?) else { return Ok(false) };
+    let cannot_encode =
+        |error: ArrowError| TaskFailure::Permanent(format!("cannot give these rows to {name}: {error}"));
+    let (Some(mut stdin), mut encoder) = (stdin, encoder.map_err(cannot_encode)?) else { return Ok(false) };
     while let Some(batch) = input.try_next().await? {
-        if stdin.write_all(&encoder.encode(&batch).map_err(unfit)?).await.is_err() {
+        if stdin.write_all(&encoder.encode(&batch).map_err(cannot_encode)?).await.is_err() {
             return Ok(false);
         }
     }
     // A reader of Arrow need not wait for the end mark.
-    let _ = stdin.write_all(&encoder.finish().map_err(unfit)?).await;
+    let _ = stdin.write_all(&encoder.finish().map_err(cannot_encode)?).await;
     Ok(true)
 }
 
-async fn tail(stderr: Option<ChildStderr>) -> String {
+async fn read_stderr_tail(stderr: Option<ChildStderr>) -> String {
     let (mut kept, Some(mut stderr)) = (Vec::new(), stderr) else { return String::new() };
     while stderr.read_buf(&mut kept).await.is_ok_and(|length| length > 0) {
         kept.drain(..kept.len().saturating_sub(STDERR_TAIL_BYTES));

@@ -14,7 +14,7 @@ pub struct Reaper {
 }
 
 /// A process group, which is killed when this is dropped.
-pub(crate) struct Group {
+pub(crate) struct ProcessGroup {
     leader: i32,
     reaper: Arc<Reaper>,
 }
@@ -25,13 +25,13 @@ impl Reaper {
         Arc::new(Self { process: Mutex::new((command, None)) })
     }
 
-    pub(crate) fn watch(self: &Arc<Self>, leader: u32) -> io::Result<Group> {
-        let group = Group { leader: leader as i32, reaper: Arc::clone(self) };
-        self.tell(group.leader).map(|()| group)
+    pub(crate) fn watch(self: &Arc<Self>, leader: u32) -> io::Result<ProcessGroup> {
+        let group = ProcessGroup { leader: leader as i32, reaper: Arc::clone(self) };
+        self.send(group.leader).map(|()| group)
     }
 
     /// A group's id to watch it, and the id's negative to forget it.
-    fn tell(&self, message: i32) -> io::Result<()> {
+    fn send(&self, message: i32) -> io::Result<()> {
         let (command, child) = &mut *self.process.lock().unwrap_or_else(PoisonError::into_inner);
         let running = match child {
             Some(running) => running,
@@ -41,10 +41,10 @@ impl Reaper {
     }
 }
 
-impl Drop for Group {
+impl Drop for ProcessGroup {
     fn drop(&mut self) {
         kill(self.leader);
-        let _ = self.reaper.tell(-self.leader);
+        let _ = self.reaper.send(-self.leader);
     }
 }
 

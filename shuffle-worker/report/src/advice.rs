@@ -5,14 +5,14 @@ use shuffle_core::{Progress, StageProgress};
 use crate::words::size;
 
 /// How many times the mean of the others makes a task or a partition skewed.
-const SKEW: u64 = 4;
+const SKEW_FACTOR: u64 = 4;
 /// Less is not worth a word.
 const MIN_SKEWED_ROWS: u64 = 20_000;
 const MIN_SPILLED_BYTES: u64 = 16 << 20;
 
 /// Whether `part` stands out among `parts` that make up `whole`.
 pub(crate) fn is_skewed(part: u64, whole: u64, parts: u64) -> bool {
-    part.saturating_mul(parts.saturating_sub(1)) > SKEW * whole.saturating_sub(part)
+    part.saturating_mul(parts.saturating_sub(1)) > SKEW_FACTOR * whole.saturating_sub(part)
 }
 
 pub(crate) fn advice(progress: &Progress) -> Vec<String> {

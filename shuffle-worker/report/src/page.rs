@@ -11,7 +11,7 @@ use crate::advice::advice;
 use crate::words::size;
 use crate::{Report, State};
 
-const POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
+const CONTENT_SECURITY_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; img-src data:";
 const STAGE_COLOURS: u32 = 8;
 const MAX_FAILURES_SHOWN: usize = 100;
 
@@ -27,7 +27,7 @@ impl Report {
             html lang="en" {
                 head {
                     meta charset="utf-8";
-                    meta http-equiv="Content-Security-Policy" content=(POLICY);
+                    meta http-equiv="Content-Security-Policy" content=(CONTENT_SECURITY_POLICY);
                     meta name="viewport" content="width=device-width";
                     @if matches!(self.state, State::Running) { meta http-equiv="refresh" content="3"; }
                     title { (self.about.name) " · " (self.phase()) }

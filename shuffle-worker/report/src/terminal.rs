@@ -11,7 +11,7 @@ use shuffle_core::{Progress, StageId, StageProgress};
 use crate::words::count;
 
 /// How often a stage that is still running gets a line.
-const REMINDER: Duration = Duration::from_secs(10);
+const PROGRESS_LINE_INTERVAL: Duration = Duration::from_secs(10);
 
 /// Hidden unless standard error is a terminal.
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -32,12 +32,12 @@ impl Write for LogWriter {
 pub struct Follower {
     bars: BTreeMap<StageId, ProgressBar>,
     finished: BTreeSet<StageId>,
-    reminded: Instant,
+    last_progress_line: Instant,
 }
 
 impl Default for Follower {
     fn default() -> Self {
-        Self { bars: BTreeMap::new(), finished: BTreeSet::new(), reminded: Instant::now() }
+        Self { bars: BTreeMap::new(), finished: BTreeSet::new(), last_progress_line: Instant::now() }
     }
 }
 
@@ -50,7 +50,7 @@ impl Follower {
     }
 
     pub fn show(&mut self, progress: &Progress) {
-        let remind = BARS.is_hidden() && self.reminded.elapsed() > REMINDER;
+        let is_line_due = BARS.is_hidden() && self.last_progress_line.elapsed() > PROGRESS_LINE_INTERVAL;
         for stage in &progress.stages {
             let (id, name, tasks) = (stage.id, &stage.name, count(stage.tasks.into(), "task"));
             if stage.tasks_done == stage.tasks {
@@ -58,15 +58,15 @@ impl Follower {
                 if self.finished.insert(id) {
                     tracing::info!("stage {id} ({name}): {tasks} in {:.2} s", stage.seconds);
                 }
-            } else if remind {
+            } else if is_line_due {
                 tracing::info!("stage {id} ({name}): {} of {tasks} done", stage.tasks_done);
             } else if stage.task_attempts > 0 {
                 let bar = self.bars.entry(id).or_insert_with(|| bar(stage));
                 bar.update(|state| state.set_pos(stage.tasks_done.into()));
             }
         }
-        if remind {
-            self.reminded = Instant::now();
+        if is_line_due {
+            self.last_progress_line = Instant::now();
         }
     }
 }

@@ -19,9 +19,9 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::store::S3Store;
 
-const ATTEMPTS: u32 = 6;
-/// For the first byte of an answer, and between bytes of a body.
-pub(crate) const STALL: Duration = Duration::from_secs(30);
+const MAX_ATTEMPTS: u32 = 6;
+/// For the first byte of a response, and between bytes of a body.
+pub(crate) const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// What is not given comes from the environment, as for any program that uses the SDK.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -49,15 +49,15 @@ impl S3Buckets {
         F: Future<Output = object_store::Result<T>> + Send,
     {
         let Self { settings, client, .. } = self.clone();
-        let answer = async move { request(client.get_or_init(|| Box::pin(connect(settings))).await.clone()).await };
-        AbortOnDropHandle::new(self.runtime.spawn(answer)).await?
+        let response = async move { request(client.get_or_init(|| Box::pin(connect(settings))).await.clone()).await };
+        AbortOnDropHandle::new(self.runtime.spawn(response)).await?
     }
 }
 
 async fn connect(settings: S3Settings) -> Client {
-    let timeouts = TimeoutConfig::builder().connect_timeout(Duration::from_secs(5)).read_timeout(STALL).build();
+    let timeouts = TimeoutConfig::builder().connect_timeout(Duration::from_secs(5)).read_timeout(READ_TIMEOUT).build();
     let mut loader = aws_config::from_env()
-        .retry_config(RetryConfig::standard().with_max_attempts(ATTEMPTS))
+        .retry_config(RetryConfig::standard().with_max_attempts(MAX_ATTEMPTS))
         .timeout_config(timeouts);
     if let Some(region) = settings.region {
         loader = loader.region(Region::new(region));

@@ -9,10 +9,10 @@ use object_store::path::Path;
 use object_store::{Attributes, GetOptions, GetResult, GetResultPayload, ObjectMeta, Result};
 
 use crate::S3Buckets;
-use crate::client::{Object, STALL};
+use crate::client::{Object, READ_TIMEOUT};
 
 /// In a row, with no byte between them.
-const RESUMPTIONS: u32 = 5;
+const MAX_RESUMPTIONS: u32 = 5;
 
 pub(crate) fn meta(location: Path, size: u64, modified: Option<DateTime>, e_tag: Option<String>) -> ObjectMeta {
     let last_modified = modified.and_then(|time| chrono::DateTime::from_timestamp(time.secs(), time.subsec_nanos()));
@@ -57,9 +57,9 @@ pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, opt
             }
             options.range.iter().try_for_each(|range| range.is_valid()).map_err(|error| object.failure(error))?;
             let request = client.get_object().set_range(options.range.as_ref().map(ToString::to_string));
-            let answer = conditional!(request, object, options);
-            let length = answer.content_length.unwrap_or(0) as u64;
-            let size = answer
+            let response = conditional!(request, object, options);
+            let length = response.content_length.unwrap_or(0) as u64;
+            let size = response
                 .content_range
                 .as_deref()
                 .and_then(|range| range.rsplit_once('/')?.1.parse().ok())
@@ -71,12 +71,17 @@ pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, opt
             if range.end - range.start != length {
                 return Err(object.failure(format!("asked for bytes {range:?}, and got {length}")));
             }
-            let meta = meta(location, size, answer.last_modified, answer.e_tag.clone());
-            let body =
-                Body { buckets: again, object, e_tag: answer.e_tag, left: range.clone(), stream: Some(answer.body) };
+            let meta = meta(location, size, response.last_modified, response.e_tag.clone());
+            let body = Body {
+                buckets: again,
+                object,
+                e_tag: response.e_tag,
+                left: range.clone(),
+                stream: Some(response.body),
+            };
             let chunks =
                 stream::try_unfold(body, |mut body| async { Ok(body.next().await?.map(|chunk| (chunk, body))) });
-            Ok(result(ObjectMeta { version: answer.version_id, ..meta }, range, chunks.boxed()))
+            Ok(result(ObjectMeta { version: response.version_id, ..meta }, range, chunks.boxed()))
         })
         .await
 }
@@ -92,7 +97,7 @@ struct Body {
 impl Body {
     async fn next(&mut self) -> Result<Option<Bytes>> {
         let mut cause = String::new();
-        for _ in 0..=RESUMPTIONS {
+        for _ in 0..=MAX_RESUMPTIONS {
             if self.left.is_empty() {
                 return Ok(None);
             }
@@ -100,7 +105,7 @@ impl Body {
                 Some(stream) => stream,
                 None => self.resume().await?,
             };
-            cause = match tokio::time::timeout(STALL, stream.try_next()).await {
+            cause = match tokio::time::timeout(READ_TIMEOUT, stream.try_next()).await {
                 Ok(Ok(Some(chunk))) => {
                     self.left.start += chunk.len() as u64;
                     self.stream = Some(stream);
@@ -111,7 +116,7 @@ impl Body {
                 Err(_) => "it stalled".to_owned(),
             };
         }
-        Err(self.object.failure(format!("the body broke off {RESUMPTIONS} times: {cause}")))
+        Err(self.object.failure(format!("the body broke off {MAX_RESUMPTIONS} times: {cause}")))
     }
 
     async fn resume(&mut self) -> Result<ByteStream> {
@@ -119,7 +124,7 @@ impl Body {
         let range = format!("bytes={}-{}", self.left.start, self.left.end - 1);
         let rest = |client: aws_sdk_s3::Client| async move {
             let request = client.get_object().bucket(&*object.bucket).key(&object.key).range(range).set_if_match(e_tag);
-            request.send().await.map(|answer| answer.body).map_err(|error| object.error(&error))
+            request.send().await.map(|response| response.body).map_err(|error| object.error(&error))
         };
         self.buckets.run(rest).await
     }

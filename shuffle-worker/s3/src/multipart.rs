@@ -31,8 +31,8 @@ impl Upload {
         let target = object.clone();
         let begin = |client: aws_sdk_s3::Client| async move {
             let request = client.create_multipart_upload().bucket(&*target.bucket).key(&target.key);
-            let answer = request.send().await.map_err(|error| target.error(&error))?;
-            answer.upload_id.ok_or_else(|| target.failure("the server gave no upload id"))
+            let response = request.send().await.map_err(|error| target.error(&error))?;
+            response.upload_id.ok_or_else(|| target.failure("the server gave no upload id"))
         };
         Ok(Self { id: buckets.run(begin).await?, buckets: buckets.clone(), object, begun: 0, finished: Arc::default() })
     }
@@ -56,8 +56,9 @@ impl Upload {
                 Content::Copy { source, range } => {
                     let request = client.upload_part_copy().bucket(&*object.bucket).key(&object.key).upload_id(id);
                     let range = format!("bytes={}-{}", range.start, range.end - 1);
-                    let answer = request.part_number(number).copy_source(source).copy_source_range(range).send().await;
-                    answer.map_err(|error| object.error(&error))?.copy_part_result.and_then(|result| result.e_tag)
+                    let response =
+                        request.part_number(number).copy_source(source).copy_source_range(range).send().await;
+                    response.map_err(|error| object.error(&error))?.copy_part_result.and_then(|result| result.e_tag)
                 }
             };
             let part = CompletedPart::builder().part_number(number).set_e_tag(e_tag).build();
@@ -93,8 +94,8 @@ impl MultipartUpload for Upload {
         let complete = |client: aws_sdk_s3::Client| async move {
             let parts = CompletedMultipartUpload::builder().set_parts(Some(parts)).build();
             let request = client.complete_multipart_upload().bucket(&*object.bucket).key(&object.key).upload_id(id);
-            let answer = request.multipart_upload(parts).send().await.map_err(|error| object.error(&error))?;
-            Ok(PutResult { e_tag: answer.e_tag, version: answer.version_id, extensions: Default::default() })
+            let response = request.multipart_upload(parts).send().await.map_err(|error| object.error(&error))?;
+            Ok(PutResult { e_tag: response.e_tag, version: response.version_id, extensions: Default::default() })
         };
         self.buckets.run(complete).await
     }

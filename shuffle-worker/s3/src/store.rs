@@ -18,10 +18,10 @@ use crate::get::{get, meta};
 use crate::multipart::Upload;
 
 /// Larger objects are copied in parts. S3 refuses more than 5 GiB at once, and is silent while it copies.
-const COPY_BYTES: u64 = 256 << 20;
+const COPY_PART_BYTES: u64 = 256 << 20;
 /// Objects are deleted one by one, as the request for many needs a checksum that some servers refuse.
-const DELETES_AT_ONCE: usize = 32;
-const ESCAPED_IN_A_SOURCE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
+const MAX_CONCURRENT_DELETES: usize = 32;
+const ESCAPED_IN_COPY_SOURCE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
 
 #[derive(Clone, Debug)]
 pub(crate) struct S3Store {
@@ -150,7 +150,7 @@ impl ObjectStore for S3Store {
                 store.buckets.run(delete).await.map(|_| location)
             }
         };
-        locations.map(delete).buffered(DELETES_AT_ONCE).boxed()
+        locations.map(delete).buffered(MAX_CONCURRENT_DELETES).boxed()
     }
 
     fn list(&self, prefix: Option<&Path>) -> BoxStream<'static, Result<ObjectMeta>> {
@@ -172,9 +172,9 @@ impl ObjectStore for S3Store {
         if options.mode == CopyMode::Create {
             return not_implemented("a copy that must not overwrite");
         }
-        let source = utf8_percent_encode(&format!("{}/{from}", self.bucket), ESCAPED_IN_A_SOURCE).to_string();
+        let source = utf8_percent_encode(&format!("{}/{from}", self.bucket), ESCAPED_IN_COPY_SOURCE).to_string();
         let target = self.object(to);
-        if size <= COPY_BYTES {
+        if size <= COPY_PART_BYTES {
             let copy = |client: aws_sdk_s3::Client| async move {
                 let request = client.copy_object().bucket(&*target.bucket).key(&target.key).copy_source(source);
                 request.send().await.map(drop).map_err(|error| target.error(&error))
@@ -182,9 +182,9 @@ impl ObjectStore for S3Store {
             return self.buckets.run(copy).await;
         }
         let mut upload = Upload::begin(&self.buckets, target).await?;
-        let starts = (0..size).step_by(COPY_BYTES as usize);
+        let starts = (0..size).step_by(COPY_PART_BYTES as usize);
         let parts: Vec<_> =
-            starts.map(|start| upload.copy_part(source.clone(), start..size.min(start + COPY_BYTES))).collect();
+            starts.map(|start| upload.copy_part(source.clone(), start..size.min(start + COPY_PART_BYTES))).collect();
         match stream::iter(parts).buffer_unordered(8).try_collect::<()>().await {
             Ok(()) => upload.complete().await.map(drop),
             Err(error) => upload.abort().await.and(Err(error)),

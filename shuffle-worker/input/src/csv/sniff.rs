@@ -6,13 +6,13 @@ use arrow::datatypes::Schema;
 
 use super::quotes::{Quotes, Quoting};
 use super::{Dialect, records};
-use crate::cell::Kind;
+use crate::cell::CellType;
 use crate::error::refuse;
 use crate::stream::Sample;
 use crate::{Options, Result, position};
 
 const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-const ROWS_FOR_THE_DELIMITER: usize = 200;
+const DELIMITER_SAMPLE_ROWS: usize = 200;
 const MAX_TITLES: usize = 20;
 
 type Row = Vec<String>;
@@ -20,7 +20,7 @@ type Row = Vec<String>;
 pub(crate) struct Sniffed {
     pub(crate) dialect: Dialect,
     /// For each field of a record.
-    pub(crate) columns: Vec<(String, Kind)>,
+    pub(crate) columns: Vec<(String, CellType)>,
     /// What was ambiguous.
     pub(crate) notes: Vec<String>,
 }
@@ -42,9 +42,9 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
         _ => None,
     };
     let skipped = options.skip_rows.map(|rows| rows as usize);
-    let parse = |delimiter: u8, most: usize| -> Vec<Row> {
+    let parse = |delimiter: u8, max_rows: usize| -> Vec<Row> {
         let records =
-            records(sample.text.as_slice(), delimiter, quoting(delimiter)).into_byte_records().flatten().take(most);
+            records(sample.text.as_slice(), delimiter, quoting(delimiter)).into_byte_records().flatten().take(max_rows);
         records.map(|record| record.iter().map(|cell| String::from_utf8_lossy(cell).into_owned()).collect()).collect()
     };
     let preamble = |rows: &[Row]| {
@@ -54,7 +54,7 @@ pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema
     };
     let delimiter = options.delimiter()?.or(announced).unwrap_or_else(|| {
         let fit = |delimiter: &u8| {
-            let rows = parse(*delimiter, ROWS_FOR_THE_DELIMITER);
+            let rows = parse(*delimiter, DELIMITER_SAMPLE_ROWS);
             let table = &rows[preamble(&rows)..];
             let width = table.first().map_or(0, Vec::len);
             let regular = table.iter().filter(|row| row.len() >= width && used_width(row) <= width).count();
@@ -130,7 +130,7 @@ fn guess_quoting(sample: &Sample, doubled: Quoting, delimiter: u8, is_quoted: bo
     fitting.or((is_quoted || delimiter != b'\t').then_some(doubled))
 }
 
-/// In all of the header, and in most of the values, as quoted ones may lack it.
+/// In all of the header, and in max_rows of the values, as quoted ones may lack it.
 fn is_spaced(table: &[Row]) -> bool {
     let cells = || table[1..].iter().flat_map(|row| &row[1..]);
     let spaced = cells().filter(|cell| cell.starts_with(' ')).count();
@@ -146,7 +146,7 @@ fn used_width(row: &[String]) -> usize {
 }
 
 fn is_name(cell: &str) -> bool {
-    [false, true].into_iter().all(|comma| matches!(Kind::of(cell, comma), Kind::Text | Kind::Empty))
+    [false, true].into_iter().all(|comma| matches!(CellType::of(cell, comma), CellType::Text | CellType::Empty))
 }
 
 /// How many rows stand above the header: a cell or two each, before a full row of names.
@@ -164,18 +164,18 @@ fn titles(rows: &[Row]) -> usize {
 fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> bool {
     if let Some(schema) = declared {
         let is_named = |name: &str| position(first.iter().map(String::as_str), name).is_some();
-        let is_misfit = |(cell, field): (&String, &arrow::datatypes::FieldRef)| {
+        let is_mismatch = |(cell, field): (&String, &arrow::datatypes::FieldRef)| {
             field.data_type().is_primitive()
-                && Kind::of(cell, false) == Kind::Text
-                && Kind::of(cell, true) == Kind::Text
+                && CellType::of(cell, false) == CellType::Text
+                && CellType::of(cell, true) == CellType::Text
                 && cell.contains(char::is_alphabetic)
         };
         return schema.fields().iter().any(|field| is_named(field.name()))
-            || first.iter().zip(schema.fields()).any(is_misfit);
+            || first.iter().zip(schema.fields()).any(is_mismatch);
     }
     // Years may head later columns, but hardly the first.
     let fits = |(cell, column): (&String, &Column)| {
-        column.kind == Kind::Text || Kind::of(cell, column.decimal_comma) != Kind::Text
+        column.kind == CellType::Text || CellType::of(cell, column.decimal_comma) != CellType::Text
     };
     first.first().is_none_or(|cell| is_name(cell)) || !first.iter().zip(below).all(fits)
 }
@@ -193,7 +193,7 @@ fn header_names(header: &[String]) -> Vec<String> {
 }
 
 struct Column {
-    kind: Kind,
+    kind: CellType,
     decimal_comma: bool,
     ambiguous: bool,
 }
@@ -202,19 +202,24 @@ struct Column {
 fn column_kinds(rows: &[Row], width: usize, null_values: &[String], decimal_comma: Option<bool>) -> Vec<Column> {
     let cells = |at: usize| rows.iter().filter_map(move |row| row.get(at)).filter(|cell| !null_values.contains(cell));
     let kind = |at: usize, comma: bool| {
-        let settled =
-            |kind: Kind, cell: &String| Some(kind.and(Kind::of(cell, comma))).filter(|kind| *kind != Kind::Text);
-        cells(at).try_fold(Kind::Empty, settled).unwrap_or(Kind::Text)
+        let settled = |kind: CellType, cell: &String| {
+            Some(kind.and(CellType::of(cell, comma))).filter(|kind| *kind != CellType::Text)
+        };
+        cells(at).try_fold(CellType::Empty, settled).unwrap_or(CellType::Text)
     };
-    let readings: Vec<[Kind; 2]> = (0..width).map(|at| [kind(at, false), kind(at, true)]).collect();
+    let readings: Vec<[CellType; 2]> = (0..width).map(|at| [kind(at, false), kind(at, true)]).collect();
     let only = |way: usize| readings.iter().any(|kinds| kinds[way].is_number() && !kinds[1 - way].is_number());
     let of_file = decimal_comma.or((only(0) != only(1)).then(|| only(1)));
-    let column = |(at, kinds): (usize, &[Kind; 2])| {
+    let column = |(at, kinds): (usize, &[CellType; 2])| {
         let (with_point, with_comma) = (kinds[0].is_number(), kinds[1].is_number());
         let comma = decimal_comma.or((with_point != with_comma).then_some(with_comma)).or(of_file);
         let ambiguous = comma.is_none() && with_point && cells(at).any(|cell| cell.contains(','));
         let comma = comma.unwrap_or(false);
-        Column { kind: if ambiguous { Kind::Text } else { kinds[usize::from(comma)] }, decimal_comma: comma, ambiguous }
+        Column {
+            kind: if ambiguous { CellType::Text } else { kinds[usize::from(comma)] },
+            decimal_comma: comma,
+            ambiguous,
+        }
     };
     readings.iter().enumerate().map(column).collect()
 }

@@ -12,12 +12,12 @@ use parquet::data_type::{Int96, Int96Type};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::Chunks;
+use super::ColumnChunks;
 use crate::Result;
 use crate::error::refuse;
 use crate::leaves::{leaves, map_field};
 
-const CHECKED_AT_ONCE: usize = 8192;
+const CHECK_BATCH_ROWS: usize = 8192;
 
 /// Whether a column that is wanted as this has times, and no use for their nanoseconds.
 pub(super) fn is_coarse(wanted: &FieldRef) -> bool {
@@ -55,7 +55,7 @@ pub(super) fn nanosecond_leaves(footer: &ArrowReaderMetadata) -> Vec<usize> {
 }
 
 /// Refuses a time that nanoseconds cannot hold. It takes a pass of its own, as INT96 has no statistics to go by.
-pub(super) fn check_range(chunks: &Chunks, group: &RowGroupMetaData, leaf: usize) -> Result<()> {
+pub(super) fn check_range(chunks: &ColumnChunks, group: &RowGroupMetaData, leaf: usize) -> Result<()> {
     let column = group.column(leaf);
     let pages = SerializedPageReader::new(Arc::new(chunks.clone()), column, group.num_rows() as usize, None)?;
     let mut reader = ColumnReaderImpl::<Int96Type>::new(column.column_descr_ptr(), Box::new(pages));
@@ -63,7 +63,7 @@ pub(super) fn check_range(chunks: &Chunks, group: &RowGroupMetaData, leaf: usize
     loop {
         let mut times = Vec::new();
         if let (_, _, 0) =
-            reader.read_records(CHECKED_AT_ONCE, Some(&mut Vec::new()), Some(&mut Vec::new()), &mut times)?
+            reader.read_records(CHECK_BATCH_ROWS, Some(&mut Vec::new()), Some(&mut Vec::new()), &mut times)?
         {
             return Ok(());
         }

@@ -6,43 +6,43 @@ use std::ops::Range;
 use arrow::datatypes::{DataType, Schema};
 use shuffle_core::Buckets;
 
-use crate::cell::Kind;
-use crate::split::Layout;
-use crate::stream::Wrapping;
+use crate::cell::CellType;
+use crate::split::DetectedFormat;
+use crate::stream::TextEncoding;
 use crate::{Blob, Format, Options, Result, csv, json, parquet};
 
 #[derive(Clone)]
-pub(super) enum Guess {
+pub(super) enum InferredType {
     /// From text, where a value may suggest more than one type.
-    Kind(Kind),
+    Text(CellType),
     Json(DataType),
     Parquet(DataType),
 }
 
 pub(super) struct Column {
     pub(super) name: String,
-    pub(super) guess: Guess,
+    pub(super) guess: InferredType,
     /// In memory, about.
     pub(super) bytes: u64,
 }
 
-pub(super) struct File {
+pub(super) struct InputFile {
     pub(super) blob: Blob,
-    pub(super) layout: Layout,
+    pub(super) format: DetectedFormat,
     pub(super) columns: Vec<Column>,
     pub(super) rows: u64,
     pub(super) notes: Vec<String>,
-    cuts: Cuts,
+    split_points: SplitPoints,
 }
 
-enum Cuts {
+enum SplitPoints {
     None,
     AtLineEnds,
     /// The rows of each.
     AtRowGroups(Vec<u64>),
 }
 
-impl File {
+impl InputFile {
     pub(super) fn examine(
         blob: &Blob,
         format: Format,
@@ -59,7 +59,7 @@ impl File {
             let columns =
                 footer.schema().fields().iter().zip(parquet::column_bytes(&footer)).map(|(field, bytes)| Column {
                     name: field.name().clone(),
-                    guess: Guess::Parquet(parquet::table_type(field.data_type())),
+                    guess: InferredType::Parquet(parquet::table_type(field.data_type())),
                     bytes,
                 });
             let groups: Vec<u64> =
@@ -67,30 +67,30 @@ impl File {
             let (columns, rows) = (columns.collect(), groups.iter().sum());
             return Ok(Self {
                 blob,
-                layout: Layout::Parquet,
+                format: DetectedFormat::Parquet,
                 columns,
                 rows,
                 notes: Vec::new(),
-                cuts: Cuts::AtRowGroups(groups),
+                split_points: SplitPoints::AtRowGroups(groups),
             });
         }
 
-        let (wrapping, sample) = Wrapping::detect(&open, options.encoding()?, sample_bytes)?;
-        let bytes = if sample.is_whole { sample.text.len() as u64 } else { blob.size * wrapping.expansion() };
+        let (text_encoding, sample) = TextEncoding::detect(&open, options.encoding()?, sample_bytes)?;
+        let bytes = if sample.is_whole { sample.text.len() as u64 } else { blob.size * text_encoding.expansion() };
         // Old Macs end lines with CR alone.
         let line_end = if !sample.text.contains(&b'\n') && sample.text.contains(&b'\r') { b'\r' } else { b'\n' };
         let lines = memchr::memchr_iter(line_end, &sample.text).count().max(1);
         let rows = (bytes as f64 * lines as f64 / sample.text.len().max(1) as f64) as u64;
-        let (mut by_line, mut notes) = (wrapping.is_plain() && line_end == b'\n', Vec::new());
-        if let Some(guess) = wrapping.legacy_encoding().filter(|_| options.encoding.is_none()) {
+        let (mut by_line, mut notes) = (text_encoding.is_plain() && line_end == b'\n', Vec::new());
+        if let Some(guess) = text_encoding.legacy_encoding().filter(|_| options.encoding.is_none()) {
             notes.push(format!("a file is not UTF-8, and is taken for {guess}; set options.encoding if that is wrong"));
         }
-        let (layout, guesses): (_, Vec<(String, Guess)>) = match format {
+        let (detected, guesses): (_, Vec<(String, InferredType)>) = match format {
             Format::Csv => {
                 let sniffed = csv::sniff(&sample, options, declared)?;
                 notes.extend(sniffed.notes.into_iter().filter(|_| declared.is_none()));
-                let guesses = sniffed.columns.into_iter().map(|(name, kind)| (name, Guess::Kind(kind)));
-                (Layout::Csv(wrapping, sniffed.dialect), guesses.collect())
+                let guesses = sniffed.columns.into_iter().map(|(name, kind)| (name, InferredType::Text(kind)));
+                (DetectedFormat::Csv(text_encoding, sniffed.dialect), guesses.collect())
             }
             Format::Json => {
                 // With a schema, only the keys' spelling is wanted, and their values may be of any shape.
@@ -104,17 +104,28 @@ impl File {
                     return Self::examine(&blob, format, options, declared, 8 * sample_bytes, buckets);
                 }
                 by_line &= is_lines;
-                let guesses = fields.iter().map(|field| (field.name().clone(), Guess::Json(field.data_type().clone())));
-                (Layout::Json(wrapping), guesses.collect())
+                let guesses =
+                    fields.iter().map(|field| (field.name().clone(), InferredType::Json(field.data_type().clone())));
+                (DetectedFormat::Json(text_encoding), guesses.collect())
             }
             _ => {
                 let name = declared.and_then(|schema| schema.fields().first()).map_or("line", |field| field.name());
-                (Layout::Text(wrapping, line_end), vec![(name.to_owned(), Guess::Kind(Kind::Text))])
+                (
+                    DetectedFormat::Text(text_encoding, line_end),
+                    vec![(name.to_owned(), InferredType::Text(CellType::Text))],
+                )
             }
         };
         let each = bytes / guesses.len().max(1) as u64 + 4 * rows;
         let columns = guesses.into_iter().map(|(name, guess)| Column { name, guess, bytes: each }).collect();
-        Ok(Self { blob, layout, columns, rows, notes, cuts: if by_line { Cuts::AtLineEnds } else { Cuts::None } })
+        Ok(Self {
+            blob,
+            format: detected,
+            columns,
+            rows,
+            notes,
+            split_points: if by_line { SplitPoints::AtLineEnds } else { SplitPoints::None },
+        })
     }
 
     /// In memory, about.
@@ -123,13 +134,13 @@ impl File {
     }
 
     /// Ranges of about `target` bytes in memory, each with its size.
-    pub(super) fn cut(&self, target: u64, buckets: &dyn Buckets) -> Result<Vec<(Range<u64>, u64)>> {
+    pub(super) fn split(&self, target: u64, buckets: &dyn Buckets) -> Result<Vec<(Range<u64>, u64)>> {
         let (bytes, size) = (self.bytes(), self.blob.size);
         let pieces = bytes.div_ceil(target + target / 8).max(1);
         let step = size.div_ceil(pieces);
         let mut starts = vec![0];
-        match (&self.cuts, &self.layout) {
-            (Cuts::AtRowGroups(groups), _) => {
+        match (&self.split_points, &self.format) {
+            (SplitPoints::AtRowGroups(groups), _) => {
                 let mut ranges: Vec<(Range<u64>, u64)> = Vec::new();
                 for (group, rows) in (0..).zip(groups) {
                     let group_bytes = (bytes as f64 * *rows as f64 / self.rows.max(1) as f64) as u64;
@@ -142,9 +153,9 @@ impl File {
                 }
                 return Ok(ranges);
             }
-            (Cuts::None, _) => {}
+            (SplitPoints::None, _) => {}
             _ if pieces == 1 => {}
-            (_, Layout::Csv(_, csv::Dialect { delimiter, quoting: Some(quoting), .. })) => {
+            (_, DetectedFormat::Csv(_, csv::Dialect { delimiter, quoting: Some(quoting), .. })) => {
                 starts.extend(csv::record_starts(
                     self.blob.open(buckets)?.reader(0..size),
                     *delimiter,

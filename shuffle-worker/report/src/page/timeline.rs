@@ -8,10 +8,10 @@ use shuffle_core::{AttemptEnd, ExecutorId, History};
 
 use super::colour;
 
-const LABELS: f64 = 110.0;
-const PLOT: f64 = 1010.0;
-const AXIS: usize = 18;
-const LANE: usize = 20;
+const LABEL_WIDTH: f64 = 110.0;
+const PLOT_WIDTH: f64 = 1010.0;
+const AXIS_HEIGHT: usize = 18;
+const LANE_HEIGHT: usize = 20;
 
 pub(super) fn name(history: &History, executor: ExecutorId) -> &str {
     let name = history.executor_names.get(&executor).map_or("", String::as_str);
@@ -31,18 +31,18 @@ pub(super) fn draw(history: &History) -> Markup {
     let lanes = Vec::from_iter(lanes);
     let seconds =
         history.attempts.iter().map(|attempt| attempt.time.end).max().unwrap_or_default().as_secs_f64().max(0.1);
-    let length = |time: Duration| PLOT * time.as_secs_f64() / seconds;
-    let (height, tick) = (AXIS + LANE * lanes.len(), tick(seconds));
+    let length = |time: Duration| PLOT_WIDTH * time.as_secs_f64() / seconds;
+    let (height, tick) = (AXIS_HEIGHT + LANE_HEIGHT * lanes.len(), tick(seconds));
     let ticks = (0..=(seconds / tick) as u32).map(|at| Duration::from_millis((tick * 1e3).round() as u64) * at);
     html! {
-        svg #timeline viewBox={ "0 0 " (LABELS + PLOT + 20.0) " " (height) } role="img" aria-label="The tasks over time" {
+        svg #timeline viewBox={ "0 0 " (LABEL_WIDTH + PLOT_WIDTH + 20.0) " " (height) } role="img" aria-label="The tasks over time" {
             @for time in ticks {
-                @let x = format!("{:.1}", LABELS + length(time));
-                line.grid x1=(x) x2=(x) y1=(AXIS - 4) y2=(height) {}
+                @let x = format!("{:.1}", LABEL_WIDTH + length(time));
+                line.grid x1=(x) x2=(x) y1=(AXIS_HEIGHT - 4) y2=(height) {}
                 text.faint x=(x) y="11" text-anchor="middle" { (time.as_secs_f32()) " s" }
             }
             @for (lane, (executor, _)) in lanes.iter().enumerate().filter(|(at, lane)| *at == 0 || lanes[at - 1].0 != lane.0) {
-                text y=(AXIS + LANE * lane + 13) { (name(history, *executor)) }
+                text y=(AXIS_HEIGHT + LANE_HEIGHT * lane + 13) { (name(history, *executor)) }
             }
             @for attempt in &history.attempts {
                 @let lane = lanes.binary_search(&(attempt.executor, attempt.slot)).unwrap_or(0);
@@ -53,8 +53,8 @@ pub(super) fn draw(history: &History) -> Markup {
                     AttemptEnd::Cancelled => "cancelled",
                     AttemptEnd::Failed(_) => "failed",
                 };
-                rect.mark.(colour(attempt.stage)).(end) x=(format!("{:.1}", LABELS + length(attempt.time.start)))
-                    y=(AXIS + LANE * lane) width=(format!("{:.1}", (length(took) - 1.0).max(1.0))) height=(LANE - 3) {
+                rect.mark.(colour(attempt.stage)).(end) x=(format!("{:.1}", LABEL_WIDTH + length(attempt.time.start)))
+                    y=(AXIS_HEIGHT + LANE_HEIGHT * lane) width=(format!("{:.1}", (length(took) - 1.0).max(1.0))) height=(LANE_HEIGHT - 3) {
                     title { (format!("stage {}, task {}: {end}, {:.2} s", attempt.stage, attempt.task, took.as_secs_f64())) }
                 }
             }
