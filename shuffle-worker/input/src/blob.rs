@@ -16,21 +16,30 @@ use twox_hash::XxHash3_64;
 
 use crate::{InputError, Result};
 
-/// Reads begin small, as many want only the start, and double up to these.
+/// Reads begin small, as many want only a file's start, and grow up to the limits below.
 const FIRST_READ_BYTES: u64 = 64 << 10;
 const LOCAL_READ_BYTES: u64 = 512 << 10;
 pub(crate) const S3_READ_BYTES: u64 = 8 << 20;
+const READ_GROWTH: u64 = 4;
+/// Kubernetes stores no more in a ConfigMap or a Secret.
+const MAX_PROJECTED_BYTES: u64 = 1 << 20;
 
+/// A file or an object of an input, with the version that was listed.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Blob {
+    /// Where it is.
     pub location: Location,
+    /// Its length in bytes.
     pub size: u64,
     pub(crate) version: Version,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) enum Version {
-    Modified(i64, i64),
+    Modified {
+        seconds: i64,
+        nanoseconds: i64,
+    },
     /// A hash, for a file of a ConfigMap or Secret: each pod has its own copy, with its own time.
     Content(u64),
     ETag(Option<String>),
@@ -38,8 +47,8 @@ pub(crate) enum Version {
 
 impl Version {
     pub(crate) fn of_file(path: &std::path::Path, metadata: &Metadata) -> io::Result<Self> {
-        // The kubelet keeps such files in a directory whose name begins with two dots, and none is larger.
-        let is_projected = metadata.len() <= 1 << 20
+        // The kubelet keeps such files in a directory whose name begins with two dots.
+        let is_projected = metadata.len() <= MAX_PROJECTED_BYTES
             && path.canonicalize()?.iter().any(|directory| directory.as_encoded_bytes().starts_with(b".."));
         Ok(if is_projected { Self::of_content(&std::fs::read(path)?) } else { Self::modified(metadata) })
     }
@@ -49,7 +58,7 @@ impl Version {
     }
 
     fn modified(metadata: &Metadata) -> Self {
-        Self::Modified(metadata.mtime(), metadata.mtime_nsec())
+        Self::Modified { seconds: metadata.mtime(), nanoseconds: metadata.mtime_nsec() }
     }
 }
 
@@ -91,7 +100,7 @@ impl Blob {
         Ok(Arc::new(OpenBlob { blob: self.clone(), source }))
     }
 
-    /// Its bytes as they are stored.
+    /// Reads its bytes as they are stored, without decompressing them.
     pub fn reader(&self, buckets: &dyn Buckets) -> Result<impl Read + use<>> {
         Ok(self.open(buckets).map_err(|error| error.in_file(&self.location))?.reader(0..self.size))
     }
@@ -131,28 +140,28 @@ impl OpenBlob {
     }
 
     pub(crate) fn reader(self: &Arc<Self>, range: Range<u64>) -> BlobReader {
-        BlobReader { blob: Arc::clone(self), left: range, held: Bytes::new(), next_read: FIRST_READ_BYTES }
+        BlobReader { blob: Arc::clone(self), remaining: range, buffered: Bytes::new(), next_read: FIRST_READ_BYTES }
     }
 }
 
 pub(crate) struct BlobReader {
     blob: Arc<OpenBlob>,
-    left: Range<u64>,
-    held: Bytes,
+    remaining: Range<u64>,
+    buffered: Bytes,
     next_read: u64,
 }
 
 impl Read for BlobReader {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.held.is_empty() && !self.left.is_empty() {
-            let end = self.left.end.min(self.left.start + self.next_read);
-            self.held = self.blob.read(self.left.start..end)?;
-            self.left.start = end;
+        if self.buffered.is_empty() && !self.remaining.is_empty() {
+            let end = self.remaining.end.min(self.remaining.start + self.next_read);
+            self.buffered = self.blob.read(self.remaining.start..end)?;
+            self.remaining.start = end;
             self.next_read =
-                (4 * self.next_read).min(if self.blob.is_local() { LOCAL_READ_BYTES } else { S3_READ_BYTES });
+                (READ_GROWTH * self.next_read).min(if self.blob.is_local() { LOCAL_READ_BYTES } else { S3_READ_BYTES });
         }
-        let length = buffer.len().min(self.held.len());
-        self.held.copy_to_slice(&mut buffer[..length]);
+        let length = buffer.len().min(self.buffered.len());
+        self.buffered.copy_to_slice(&mut buffer[..length]);
         Ok(length)
     }
 }

@@ -9,8 +9,11 @@ use arrow::datatypes::{DataType, Field, TimeUnit};
 
 use crate::{InputError, Result};
 
-/// They mean NULL in any column but one of text.
+/// These mean NULL in any column but one of text.
 pub(crate) const NULL_MARKERS: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N", "None"];
+/// An error shows this much of a value.
+const MAX_QUOTED_CHARACTERS: usize = 80;
+/// Thousands separators, beside the point and the comma.
 const GROUP_MARKS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '’'];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +59,8 @@ impl CellType {
         }
     }
 
-    pub(crate) fn and(self, other: Self) -> Self {
+    /// The type of a column that has cells of both types.
+    pub(crate) fn widen(self, other: Self) -> Self {
         match (self, other) {
             (Self::Empty, kind) | (kind, Self::Empty) => kind,
             _ if self == other => self,
@@ -87,7 +91,7 @@ fn has_zone(timestamp: &str) -> bool {
     timestamp.get(10..).is_some_and(|time| time.contains(['Z', 'z', '+', '-']))
 }
 
-/// Such as a postcode with a leading zero, or a telephone number.
+/// Whether it only looks like a number, as a postcode with a leading zero or a telephone number does.
 fn is_code(number: &str) -> bool {
     matches!(number.as_bytes(), [b'0', b'0'..=b'9', ..] | [b'+', ..])
 }
@@ -104,16 +108,20 @@ fn plain_number(cell: &str, decimal_comma: bool) -> Option<Cow<'_, str>> {
     if matches!(cell.trim_start_matches('-'), "NaN" | "inf" | "Infinity") {
         return Some(Cow::Borrowed(cell));
     }
-    let (sign, digits) = cell.strip_prefix(['-', '−']).map_or(("", cell), |digits| ("-", digits));
-    let (whole, fraction) =
-        digits.split_once(decimal).map_or((digits, None), |(whole, fraction)| (whole, Some(fraction)));
+    let (sign, digits) = match cell.strip_prefix(['-', '−']) {
+        Some(digits) => ("-", digits),
+        None => ("", cell),
+    };
+    let (whole, fraction) = match digits.split_once(decimal) {
+        Some((whole, fraction)) => (whole, format!(".{fraction}")),
+        None => (digits, String::new()),
+    };
     let groups: Vec<&str> = whole.split(|mark| mark == group || GROUP_MARKS.contains(&mark)).collect();
     let well_grouped = groups.len() == 1
         || ((1..=3).contains(&groups[0].len())
             && !groups[0].starts_with('0')
             && groups[1..].iter().all(|group| group.len() == 3));
-    let number =
-        format!("{sign}{}{}", groups.concat(), fraction.map_or_else(String::new, |fraction| format!(".{fraction}")));
+    let number = format!("{sign}{}{fraction}", groups.concat());
     let is_digits = groups.iter().all(|group| group.bytes().all(|byte| byte.is_ascii_digit()));
     (well_grouped && is_digits && number.parse::<f64>().is_ok()).then_some(Cow::Owned(number))
 }
@@ -125,12 +133,13 @@ pub(crate) struct Conversion {
     pub(crate) inferred: bool,
 }
 
-/// `lines` has the line of each cell.
+/// Parses cells as the field's type. `lines` has the line of each cell, for errors.
 pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines: &[u64]) -> Result<ArrayRef> {
     let to = field.data_type();
     let mismatch = |row: usize| {
-        let value: String = cells.value(row).chars().take(80).collect();
-        let (name, guessed) = (field.name(), if how.inferred { ", as the file's first rows suggested" } else { "" });
+        let value: String = cells.value(row).chars().take(MAX_QUOTED_CHARACTERS).collect();
+        let name = field.name();
+        let guessed = if how.inferred { ", as the file's first rows suggested" } else { "" };
         let advice = format!("give a `schema` in which {name} is VARCHAR or another type that fits");
         InputError::new(format!("{value:?} in column {name} is no {to}{guessed}; {advice}")).at_line(lines[row])
     };
@@ -171,10 +180,12 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
             converted
         }
     };
-    match (0..converted.len()).filter(|_| !field.is_nullable()).find(|row| converted.is_null(*row)) {
-        Some(row) => {
-            Err(InputError::new(format!("column {} is empty, and declared NOT NULL", field.name())).at_line(lines[row]))
-        }
-        None => Ok(converted),
+    if !field.is_nullable()
+        && let Some(row) = (0..converted.len()).find(|row| converted.is_null(*row))
+    {
+        return Err(
+            InputError::new(format!("column {} is empty, and declared NOT NULL", field.name())).at_line(lines[row])
+        );
     }
+    Ok(converted)
 }

@@ -71,11 +71,11 @@ fn records<R: Read>(text: R, delimiter: u8, quoting: Option<Quoting>) -> csv::Re
     match quoting {
         Some(Quoting { quote, escape }) => builder.quote(quote).escape(escape),
         None => builder.quoting(false),
-    }
-    .from_reader(text)
+    };
+    builder.from_reader(text)
 }
 
-/// Sees the text on its way to the parser, which would buffer any amount, and ignore any stray quote.
+/// Checks the text on its way to the parser, which would buffer a record of any length, and ignore any stray quote.
 struct CheckedText {
     text: Text,
     since_last_record: usize,
@@ -94,7 +94,9 @@ impl CheckedText {
 impl Read for CheckedText {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let length = self.text.read(buffer)?;
-        self.quotes.iter_mut().for_each(|quotes| quotes.follow(&buffer[..length]));
+        if let Some(quotes) = &mut self.quotes {
+            quotes.follow(&buffer[..length]);
+        }
         self.since_last_record += length;
         if self.since_last_record > MAX_ROW_BYTES + length {
             Err(io::ErrorKind::FileTooLarge.into())
@@ -124,7 +126,8 @@ impl Reader {
         let mut preamble = self.dialect.preamble;
         batches(move || {
             let mut columns: Vec<BinaryBuilder> = self.fields.iter().map(|_| BinaryBuilder::new()).collect();
-            let (mut lines, mut bytes) = (Vec::new(), 0);
+            let mut lines = Vec::new();
+            let mut bytes = 0;
             while lines.len() < batch_rows && bytes < BATCH_BYTES {
                 let line = records.position().line();
                 let more = records.read_byte_record(&mut record).map_err(|error| match error.into_kind() {
@@ -133,7 +136,8 @@ impl Reader {
                     other => InputError::new(format!("{other:?}")).at_line(line),
                 })?;
                 let end = records.position().byte();
-                let has_stray_quote = records.get_mut().get_mut().0.had_stray_quote(end);
+                let (checked, _) = records.get_mut().get_mut();
+                let has_stray_quote = checked.had_stray_quote(end);
                 if !more || record.as_slice() == &END[1..] {
                     break;
                 }
@@ -183,8 +187,15 @@ impl Reader {
             |cell: &[u8]| cell.is_empty() || self.dialect.null_values.iter().any(|null| null.as_bytes() == cell);
         for (column, at) in columns.iter_mut().zip(&self.fields) {
             if let Some(at) = at {
-                let unspaced = record[*at].strip_prefix(b" ").filter(|_| self.dialect.spaced && *at > 0);
-                column.append_option(Some(unspaced.unwrap_or(&record[*at])).filter(|cell| !is_null(cell)));
+                let mut cell = &record[*at];
+                if self.dialect.spaced && *at > 0 {
+                    cell = cell.strip_prefix(b" ").unwrap_or(cell);
+                }
+                if is_null(cell) {
+                    column.append_null();
+                } else {
+                    column.append_value(cell);
+                }
             }
         }
         Ok(())
@@ -198,7 +209,7 @@ fn first_line<R: Read>(records: &csv::Reader<R>, record: &ByteRecord, crlf: bool
     (records.position().line() - within).saturating_sub(u64::from(!crlf)).max(1)
 }
 
-/// CSV with commas and no header, whose fields are the columns of `schema`.
+/// Reads CSV with commas and no header, whose fields are the columns of `schema`.
 pub fn read_headless(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
     let width = schema.fields().len();
     let dialect = Dialect {

@@ -1,3 +1,5 @@
+//! The error of this crate, which names the file and the line.
+
 use std::fmt;
 use std::io;
 
@@ -5,10 +7,11 @@ use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
 use shuffle_core::TaskFailure;
 
+/// Why an input cannot be read, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct InputError {
     pub(crate) file: Option<String>,
-    /// From 1.
+    /// The first line is 1.
     pub(crate) line: Option<u64>,
     pub(crate) cause: String,
     /// Whether trying again may help.
@@ -28,6 +31,7 @@ impl InputError {
         Self { line: self.line.or(Some(line)), ..self }
     }
 
+    /// Names the file, unless the error already names one.
     pub fn in_file(self, file: impl ToString) -> Self {
         Self { file: self.file.or_else(|| Some(file.to_string())), ..self }
     }

@@ -1,4 +1,4 @@
-//! PartitionValues named `key=value`, which become columns.
+//! Directories named `key=value`, which become columns.
 
 use arrow::array::{ArrayRef, StringArray};
 use arrow::datatypes::Field;

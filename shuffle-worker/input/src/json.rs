@@ -25,7 +25,9 @@ const SPELLING_SAMPLE_BYTES: u64 = 8 << 10;
 /// The file's columns, and whether it has one object a line.
 pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
     let mut records = Records::new(Box::new(Cursor::new(sample.text.clone())));
-    let (mut row, mut record, mut by_line) = (DataType::Struct(Fields::empty()), Vec::new(), true);
+    let mut row = DataType::Struct(Fields::empty());
+    let mut record = Vec::new();
+    let mut by_line = true;
     loop {
         record.clear();
         let line = match records.next(&mut record) {
@@ -35,8 +37,10 @@ pub(crate) fn infer(sample: &Sample) -> Result<(Fields, bool)> {
         };
         by_line &= records.open_arrays == 0 && line == records.line;
         let value: Value = serde_json::from_slice(&record).map_err(|error| {
-            InputError::new(format!("this is not JSON: {}", error.to_string().split(" at line").next().unwrap_or("")))
-                .at_line(line + error.line() as u64 - 1)
+            // The position in serde's message is within the record, so it is left out.
+            let message = error.to_string();
+            let cause = message.split(" at line").next().unwrap_or_default();
+            InputError::new(format!("this is not JSON: {cause}")).at_line(line + error.line() as u64 - 1)
         })?;
         row = type_of_record(&value).and_then(|found| widen(&row, &found)).map_err(|error| error.at_line(line))?;
     }
@@ -109,7 +113,7 @@ pub(crate) struct Reader {
     /// All the keys that a record may have.
     pub(crate) known: Fields,
     pub(crate) schema: SchemaRef,
-    /// For each column of `schema`, its place in `known`.
+    /// For each column of `schema`, its index in `known`.
     pub(crate) keys: Vec<Option<usize>>,
     /// Whether another key is an error.
     pub(crate) inferred: bool,
@@ -119,7 +123,9 @@ impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
         let mut records = Records::new(text);
         batches(move || {
-            let (mut bytes, mut ends, mut lines) = (Vec::new(), vec![0], Vec::new());
+            let mut bytes = Vec::new();
+            let mut ends = vec![0];
+            let mut lines = Vec::new();
             while lines.len() < batch_rows
                 && bytes.len() < BATCH_BYTES
                 && let Some(line) = records.next(&mut bytes)?
@@ -130,7 +136,7 @@ impl Reader {
             if lines.is_empty() {
                 return Ok(None);
             }
-            // Arrow does not say which record it failed on.
+            // Arrow does not say which record it failed on, so each is then decoded alone.
             let alone = |at: usize| {
                 self.decode(&bytes[ends[at]..ends[at + 1]], &lines[at..=at]).err().map(|e| e.at_line(lines[at]))
             };

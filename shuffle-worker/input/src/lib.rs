@@ -32,18 +32,20 @@ pub use split::{ReadSpec, Split};
 pub use table::{InputSpec, Table, TableSize};
 pub use text::read_fields as read_tab_separated;
 
+/// The result of anything that reads an input.
 pub type Result<T, E = InputError> = std::result::Result<T, E>;
+/// Decoded rows. Taking the next batch blocks.
 pub type Batches = Box<dyn Iterator<Item = Result<RecordBatch>> + Send>;
 
-/// A batch ends at this size, whatever its rows.
+/// A batch ends at this size, however few rows it has.
 const BATCH_BYTES: usize = 1 << 20;
 
-/// Names are the same column if they are equal in this form.
+/// Two names mean the same column if they are equal in this form.
 fn normalized(name: &str) -> String {
     name.trim().to_lowercase()
 }
 
-/// The one that is spelt exactly so, or else the first that matches but for case and padding.
+/// Finds the name that is spelt exactly as `wanted`, or else the first that matches but for case and padding.
 pub fn position<'a>(mut names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Option<usize> {
     names
         .clone()
@@ -55,7 +57,7 @@ fn batches(mut next: impl FnMut() -> Result<Option<RecordBatch>> + Send + 'stati
     Box::new(std::iter::from_fn(move || next().transpose()))
 }
 
-/// Also with no columns.
+/// Makes a batch of `rows` rows, which may have no columns.
 fn assemble(schema: &SchemaRef, columns: Vec<ArrayRef>, rows: usize) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(rows));
     Ok(RecordBatch::try_new_with_options(schema.clone(), columns, &options)?)

@@ -14,17 +14,20 @@ use crate::blob::Version;
 use crate::error::refuse;
 use crate::{Blob, InputError, Result};
 
-/// PartitionValues within directories. It ends a loop of symbolic links.
+/// Directories may nest this deep. The limit ends a loop of symbolic links.
 const MAX_DEPTH: usize = 32;
 
+/// What a path was found to name.
 pub struct Listing {
-    /// In name order, each with its path below the directory. That is empty if the path names the file itself.
+    /// The files in name order, each with its path below the directory. That is empty if the path names the file
+    /// itself.
     pub files: Vec<(String, Blob)>,
     /// What is read, for the check that no output lies there: the path, or for a glob each file.
     pub footprint: Vec<Location>,
 }
 
-/// Skips names that start with `_` or `.`. It is an error if there is nothing at the path.
+/// Lists a file, a directory or a glob. It skips names that start with `_` or `.`, and fails if there is nothing at the
+/// path.
 pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
     let whole = match location {
         Location::File(path) => path.to_string_lossy().into_owned(),
@@ -90,7 +93,7 @@ fn files_at(location: &Location, depth: usize, buckets: &dyn Buckets) -> Result<
                 };
                 if !is_hidden(name) {
                     let Some(below) = files_at(&location.join(name), depth - 1, buckets)? else {
-                        return refuse(format!("{} leads nowhere", location.join(name)));
+                        return refuse(format!("{} is a broken symbolic link", location.join(name)));
                     };
                     let within =
                         |rest: String| if rest.is_empty() { name.to_owned() } else { format!("{name}/{rest}") };

@@ -1,17 +1,25 @@
+//! What a manifest may say about an input's files.
+
 use encoding_rs::Encoding;
 
 use crate::Result;
 use crate::error::refuse;
 
+/// The format of an input's files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Format {
+    /// A row for each line.
     Text,
+    /// Delimited text, with any delimiter.
     Csv,
+    /// JSON objects, one after another or in one array.
     Json,
+    /// Apache Parquet.
     Parquet,
 }
 
 impl Format {
+    /// The format that a file's extension names, before any extension of gzip or zstd.
     pub fn of_file(name: &str) -> Option<Self> {
         let name = name.to_lowercase();
         let name = [".gz", ".gzip", ".zst", ".zstd"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
@@ -25,17 +33,26 @@ impl Format {
     }
 }
 
-/// Each is detected unless it is given.
+/// An input's `options`. Each is detected unless it is given.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Options {
+    /// The label of a character encoding.
     pub encoding: Option<String>,
+    /// The character between CSV fields.
     pub delimiter: Option<String>,
+    /// Whether the first CSV row names the columns.
     pub header: Option<bool>,
+    /// The character around CSV fields, or empty if they are not quoted.
     pub quote: Option<String>,
+    /// The character before a quote within quotes.
     pub escape: Option<String>,
+    /// The rows above a CSV header.
     pub skip_rows: Option<u32>,
+    /// The decimal mark of CSV numbers.
     pub decimal: Option<String>,
+    /// Further CSV values that mean NULL.
     pub null_values: Option<Vec<String>>,
+    /// Whether Parquet's INT96 timestamps are read in microseconds.
     pub int96_as_micros: Option<bool>,
 }
 
@@ -50,20 +67,23 @@ impl Options {
             ("decimal", self.decimal.is_some()),
             ("nullValues", self.null_values.is_some()),
         ];
-        match of_csv.iter().find(|(_, given)| *given) {
-            Some((name, _)) if format != Format::Csv => refuse(format!("the option {name} is only for CSV")),
-            _ if format == Format::Parquet && self.encoding.is_some() => refuse("Parquet takes no encoding"),
-            _ if self.int96_as_micros.is_some() && (format != Format::Parquet || has_schema) => {
-                refuse("the option int96AsMicros is only for Parquet with no `schema`; in one, write TIMESTAMP(6)")
-            }
-            _ => self
-                .encoding()
-                .and(self.delimiter())
-                .and(self.quote())
-                .and(self.escape())
-                .and(self.decimal_comma())
-                .map(drop),
+        if format != Format::Csv
+            && let Some((name, _)) = of_csv.iter().find(|(_, given)| *given)
+        {
+            return refuse(format!("the option {name} is only for CSV"));
         }
+        if format == Format::Parquet && self.encoding.is_some() {
+            return refuse("Parquet takes no encoding");
+        }
+        if self.int96_as_micros.is_some() && (format != Format::Parquet || has_schema) {
+            return refuse("the option int96AsMicros is only for Parquet with no `schema`; in one, write TIMESTAMP(6)");
+        }
+        self.encoding()?;
+        self.delimiter()?;
+        self.quote()?;
+        self.escape()?;
+        self.decimal_comma()?;
+        Ok(())
     }
 
     pub(crate) fn encoding(&self) -> Result<Option<&'static Encoding>> {

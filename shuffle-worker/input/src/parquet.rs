@@ -5,12 +5,13 @@ pub(crate) mod int96;
 use std::collections::VecDeque;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use arrow::array::{ArrayRef, UInt64Array, new_null_array};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, FieldRef, SchemaRef};
 use bytes::Bytes;
+use parking_lot::Mutex;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
@@ -21,13 +22,18 @@ use crate::blob::{OpenBlob, S3_READ_BYTES};
 use crate::error::refuse;
 use crate::{Batches, InputError, Result, assemble, batches};
 
-/// For all columns together. From S3, each column is read ahead by its share.
+/// From S3, this much is read ahead in all, and each column gets an equal share.
 const READ_AHEAD_BYTES: u64 = 2 * S3_READ_BYTES;
+const MIN_READ_AHEAD_BYTES: u64 = 128 << 10;
 const PAGE_HEADER_BYTES: u64 = 4096;
+const OFFSET_BYTES: u64 = 4;
+/// A value of unknown length is taken to have this much at least.
+const MIN_ASSUMED_VALUE_BYTES: u64 = 16;
 
 /// Says which row groups may hold wanted rows.
 pub type RowGroupFilter = Arc<dyn Fn(&RowGroupStatistics<'_>) -> Vec<bool> + Send + Sync>;
 
+/// Gives the Parquet reader the bytes of a file, and reads ahead in each column if the file is on S3.
 #[derive(Clone)]
 struct ColumnChunks {
     blob: Arc<OpenBlob>,
@@ -35,7 +41,7 @@ struct ColumnChunks {
     wanted: Arc<Vec<Range<u64>>>,
     columns: usize,
     read_ahead: Arc<Mutex<VecDeque<(u64, Bytes)>>>,
-    /// The Parquet reader keeps only the text of an error.
+    /// The last error of a read. The Parquet reader keeps only the text of an error, so it is recorded here.
     failure: Arc<Mutex<Option<InputError>>>,
 }
 
@@ -55,17 +61,19 @@ impl ColumnChunks {
     }
 
     fn read(&self, range: Range<u64>) -> io::Result<Bytes> {
-        let mut read_ahead = self.read_ahead.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut read_ahead = self.read_ahead.lock();
         let held =
             read_ahead.iter().find(|(start, bytes)| *start <= range.start && range.end <= start + bytes.len() as u64);
         if let Some((start, bytes)) = held {
             return Ok(bytes.slice((range.start - start) as usize..(range.end - start) as usize));
         }
-        let share = (READ_AHEAD_BYTES / self.columns.max(2) as u64).max(128 << 10);
-        let end =
-            self.chunk_end(range.start).filter(|_| !self.blob.is_local()).map_or(0, |end| end.min(range.start + share));
+        let share = (READ_AHEAD_BYTES / self.columns.max(2) as u64).max(MIN_READ_AHEAD_BYTES);
+        let end = match self.chunk_end(range.start) {
+            Some(chunk_end) if !self.blob.is_local() => chunk_end.min(range.start + share),
+            _ => range.end,
+        };
         let bytes = self.blob.read(range.start..range.end.max(end)).inspect_err(|error| {
-            *self.failure.lock().unwrap_or_else(PoisonError::into_inner) = Some(error.clone());
+            *self.failure.lock() = Some(error.clone());
         })?;
         if end > range.end {
             // What this column held before is used up.
@@ -77,7 +85,7 @@ impl ColumnChunks {
     }
 
     fn root_cause(&self, error: impl Into<InputError>) -> InputError {
-        self.failure.lock().unwrap_or_else(PoisonError::into_inner).take().unwrap_or_else(|| error.into())
+        self.failure.lock().take().unwrap_or_else(|| error.into())
     }
 }
 
@@ -87,12 +95,15 @@ impl Length for ColumnChunks {
     }
 }
 
-/// For what has no known length, such as a page's header.
-struct Cursor(ColumnChunks, u64);
+/// Reads what has no known length, such as a page's header.
+struct Cursor {
+    chunks: ColumnChunks,
+    start: u64,
+}
 
 impl Read for Cursor {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let Self(chunks, start) = self;
+        let Self { chunks, start } = self;
         let end = (*start + buffer.len() as u64).min(chunks.chunk_end(*start).unwrap_or(chunks.len()));
         let bytes = chunks.read(*start..end)?;
         buffer[..bytes.len()].copy_from_slice(&bytes);
@@ -105,7 +116,7 @@ impl ChunkReader for ColumnChunks {
     type T = io::BufReader<Cursor>;
 
     fn get_read(&self, start: u64) -> parquet::errors::Result<Self::T> {
-        Ok(io::BufReader::with_capacity(PAGE_HEADER_BYTES as usize, Cursor(self.clone(), start)))
+        Ok(io::BufReader::with_capacity(PAGE_HEADER_BYTES as usize, Cursor { chunks: self.clone(), start }))
     }
 
     fn get_bytes(&self, start: u64, length: usize) -> parquet::errors::Result<Bytes> {
@@ -151,23 +162,23 @@ pub(crate) fn widen(a: &DataType, b: &DataType) -> Result<DataType> {
     })
 }
 
-/// The bytes that each top-level column takes in memory, about.
+/// Estimates the bytes that each top-level column takes in memory.
 pub(crate) fn column_bytes(footer: &ArrowReaderMetadata) -> Vec<u64> {
     let fields = footer.schema().fields();
     let mut bytes = vec![0u64; fields.len()];
     for group in footer.metadata().row_groups() {
         for (leaf, chunk) in group.columns().iter().enumerate() {
-            let (column, values) =
-                (footer.parquet_schema().get_column_root_idx(leaf), chunk.num_values().max(0) as u64);
+            let column = footer.parquet_schema().get_column_root_idx(leaf);
+            let values = chunk.num_values().max(0) as u64;
             bytes[column] += match fields[column].data_type().primitive_width() {
                 Some(width) => width as u64 * values,
                 // A dictionary hides the size of strings, unless the writer noted it.
-                None => {
-                    4 * values
-                        + chunk
-                            .unencoded_byte_array_data_bytes()
-                            .map_or((chunk.uncompressed_size() as u64).max(16 * values), |bytes| bytes as u64)
-                }
+                None => match chunk.unencoded_byte_array_data_bytes() {
+                    Some(content) => OFFSET_BYTES * values + content as u64,
+                    None => {
+                        OFFSET_BYTES * values + (chunk.uncompressed_size() as u64).max(MIN_ASSUMED_VALUE_BYTES * values)
+                    }
+                },
             };
         }
     }
@@ -178,27 +189,35 @@ pub(crate) fn column_bytes(footer: &ArrowReaderMetadata) -> Vec<u64> {
 pub struct RowGroupStatistics<'a> {
     reader: &'a Reader,
     footer: &'a ArrowReaderMetadata,
+    /// The row groups to choose among.
     pub groups: &'a [RowGroupMetaData],
 }
 
 impl RowGroupStatistics<'_> {
-    /// Not for floats, as NaN is left out of their bounds.
+    /// Gives `None` for a column whose statistics cannot be used. That includes floats, as NaN is left out of their
+    /// bounds.
     fn converter(&self, name: &str) -> Option<StatisticsConverter<'_>> {
         let (at, field) = self.reader.schema.column_with_name(name)?;
         let stored = self.footer.schema().field(self.reader.columns[at]?);
         let converter = StatisticsConverter::try_new(stored.name(), self.footer.schema(), self.footer.parquet_schema());
         let usable = stored.data_type() == field.data_type() && !field.data_type().is_floating();
-        converter.ok().filter(|_| usable).map(|converter| converter.with_missing_null_counts_as_zero(false))
+        if !usable {
+            return None;
+        }
+        Some(converter.ok()?.with_missing_null_counts_as_zero(false))
     }
 
+    /// The column's minimum in each row group, if it is known.
     pub fn min_values(&self, column: &str) -> Option<ArrayRef> {
         self.converter(column)?.row_group_mins(self.groups).ok()
     }
 
+    /// The column's maximum in each row group, if it is known.
     pub fn max_values(&self, column: &str) -> Option<ArrayRef> {
         self.converter(column)?.row_group_maxes(self.groups).ok()
     }
 
+    /// The column's number of NULLs in each row group, if it is known.
     pub fn nulls(&self, column: &str) -> Option<UInt64Array> {
         self.converter(column)?.row_group_null_counts(self.groups).ok()
     }
@@ -206,7 +225,7 @@ impl RowGroupStatistics<'_> {
 
 pub(crate) struct Reader {
     pub(crate) schema: SchemaRef,
-    /// For each column of `schema`, its place in the file.
+    /// For each column of `schema`, its index in the file.
     pub(crate) columns: Vec<Option<usize>>,
 }
 

@@ -15,8 +15,7 @@ use crate::{Batches, Blob, InputError, Result, RowGroupFilter, assemble, csv, hi
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum DetectedFormat {
-    /// With the byte that ends a line.
-    Text(TextEncoding, u8),
+    Text { encoding: TextEncoding, line_end: u8 },
     Csv(TextEncoding, csv::Dialect),
     Json(TextEncoding),
     Parquet,
@@ -25,42 +24,56 @@ pub(crate) enum DetectedFormat {
 /// Where one of a table's columns is, for one file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum ColumnSource {
-    /// With its place, and the file's spelling if that differs.
-    File(usize, Option<String>),
+    File {
+        index: usize,
+        /// The column's name in the file, if that is not the table's.
+        spelling: Option<String>,
+    },
+    /// The value in the name of a partition directory.
     Directory(Option<String>),
     /// The file lacks it.
     Missing,
 }
 
+/// A file, or a range of one, with all that a task needs to read it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Split {
     pub(crate) blob: Blob,
     pub(crate) format: DetectedFormat,
-    /// Bytes, or row groups for Parquet.
+    /// A range of bytes, or of row groups for Parquet.
     pub(crate) range: Range<u64>,
-    /// For each of the table's columns.
+    /// Where each of the table's columns comes from.
     pub(crate) sources: Vec<ColumnSource>,
+    /// Whether the table's types were inferred rather than declared.
     pub(crate) inferred: bool,
 }
 
+/// What to read from a table's splits.
 #[derive(Clone)]
 pub struct ReadSpec {
-    /// The table's, with its own spelling of the names.
+    /// The table's schema, with its own spelling of the names.
     pub schema: SchemaRef,
+    /// The columns of `schema` to read.
     pub columns: Vec<usize>,
+    /// The most rows in a batch.
     pub batch_rows: usize,
+    /// Prunes Parquet row groups by their statistics.
     pub row_groups: Option<RowGroupFilter>,
+    /// The clients for files on S3.
     pub buckets: Arc<dyn Buckets>,
 }
 
 impl Split {
+    /// Whether reading it waits for the network.
     pub fn is_on_s3(&self) -> bool {
         matches!(self.blob.location, shuffle_core::Location::S3 { .. })
     }
 
+    /// Opens the split. An error names the file, and the line if there is one.
     pub fn read(&self, spec: &ReadSpec) -> Result<Batches> {
         let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.location))?;
-        let (location, start) = (self.blob.location.clone(), self.range.start);
+        let location = self.blob.location.clone();
+        let start = self.range.start;
         let counted = Arc::clone(&blob);
         let locate = move |error: InputError| {
             // A split knows its lines only from its own start.
@@ -91,14 +104,15 @@ impl Split {
     }
 
     fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ReadSpec, columns: &[usize]) -> Result<Batches> {
-        let (schema, inferred) = (Arc::new(spec.schema.project(columns)?), self.inferred);
-        let location = |column: &usize| match self.sources[*column] {
-            ColumnSource::File(at, _) => Some(at),
+        let schema = Arc::new(spec.schema.project(columns)?);
+        let inferred = self.inferred;
+        let index_in_file = |column: &usize| match self.sources[*column] {
+            ColumnSource::File { index, .. } => Some(index),
             _ => None,
         };
-        let locations = columns.iter().map(location).collect();
+        let indices = columns.iter().map(index_in_file).collect();
         Ok(match &self.format {
-            DetectedFormat::Text(text_encoding, line_end) => {
+            DetectedFormat::Text { encoding: text_encoding, line_end } => {
                 text::read(text_encoding.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
             }
             DetectedFormat::Csv(text_encoding, dialect) => {
@@ -106,13 +120,15 @@ impl Split {
                     preamble: if self.range.start == 0 { dialect.preamble } else { 0 },
                     ..dialect.clone()
                 };
-                let reader = csv::Reader { dialect, schema, fields: locations, inferred, keep_empty: false };
+                let reader = csv::Reader { dialect, schema, fields: indices, inferred, keep_empty: false };
                 reader.read(text_encoding.open(blob, self.range.clone())?, spec.batch_rows)
             }
             DetectedFormat::Json(text_encoding) => {
                 // A key that the start of this file lacks may still come later in it.
                 let key = |(field, source): (&FieldRef, &ColumnSource)| match source {
-                    ColumnSource::File(_, Some(spelling)) => Arc::new(field.as_ref().clone().with_name(spelling)),
+                    ColumnSource::File { spelling: Some(spelling), .. } => {
+                        Arc::new(field.as_ref().clone().with_name(spelling))
+                    }
                     _ => Arc::clone(field),
                 };
                 let known: Fields = spec.schema.fields().iter().zip(&self.sources).map(key).collect();
@@ -122,7 +138,7 @@ impl Split {
             }
             DetectedFormat::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: locations }.read(
+                parquet::Reader { schema, columns: indices }.read(
                     blob,
                     groups,
                     spec.row_groups.as_ref(),

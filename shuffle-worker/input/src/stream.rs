@@ -11,6 +11,12 @@ use serde::{Deserialize, Serialize};
 use crate::blob::OpenBlob;
 use crate::{InputError, Result};
 
+const ASSUMED_COMPRESSION_RATIO: u64 = 8;
+/// Text with fewer zero bytes than one in so many is not taken for UTF-16.
+const MAX_UTF16_BYTES_PER_ZERO: usize = 16;
+/// The signs of an encoding must outnumber those against it so many times.
+const CLEAR_MAJORITY: usize = 4;
+
 pub(crate) type Text = Box<dyn Read + Send>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -20,6 +26,7 @@ enum Compression {
     Zstd,
 }
 
+/// How a file's text is stored: its compression and its character encoding.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct TextEncoding {
     compression: Compression,
@@ -61,7 +68,7 @@ impl TextEncoding {
             _ if encoding == UTF_8 => raw.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&raw).to_vec(),
             other => other.decode(&raw).0.into_owned().into_bytes(),
         };
-        if let Some(end) = memchr::memrchr2(b'\n', b'\r', &text).filter(|_| !is_whole) {
+        if !is_whole && let Some(end) = memchr::memrchr2(b'\n', b'\r', &text) {
             text.truncate(end + 1);
         }
         Ok((Self { compression, encoding: encoding.name().to_owned() }, Sample { text, is_whole }))
@@ -79,7 +86,7 @@ impl TextEncoding {
 
     /// About how many bytes of text a stored byte holds.
     pub(crate) fn expansion(&self) -> u64 {
-        if self.compression == Compression::None { 1 } else { 8 }
+        if self.compression == Compression::None { 1 } else { ASSUMED_COMPRESSION_RATIO }
     }
 
     pub(crate) fn open(&self, blob: &Arc<OpenBlob>, range: Range<u64>) -> Result<Text> {
@@ -120,17 +127,18 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     // Line ends, delimiters and digits have a zero byte in UTF-16, always on the same side.
     let zeros = |side: usize| bytes.iter().skip(side).step_by(2).filter(|byte| **byte == 0).count();
     for (side, encoding) in [(1, UTF_16LE), (0, UTF_16BE)] {
-        if zeros(side) * 16 > bytes.len() && zeros(side) > 4 * zeros(1 - side) {
+        if zeros(side) * MAX_UTF16_BYTES_PER_ZERO > bytes.len() && zeros(side) > CLEAR_MAJORITY * zeros(1 - side) {
             return encoding;
         }
     }
     // A sample may end within a character. A file with more good characters than bad is damaged UTF-8.
-    let (mut good, mut bad) = (0, 0);
+    let mut good = 0;
+    let mut bad = 0;
     for chunk in bytes.utf8_chunks() {
         good += chunk.valid().chars().filter(|character| !character.is_ascii()).count();
         bad += usize::from(!chunk.invalid().is_empty());
     }
-    if std::str::from_utf8(bytes).err().and_then(|error| error.error_len()).is_none() || good > 4 * bad {
+    if std::str::from_utf8(bytes).err().and_then(|error| error.error_len()).is_none() || good > CLEAR_MAJORITY * bad {
         return UTF_8;
     }
     let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);

@@ -1,6 +1,8 @@
 //! A table: its files, their common columns, and their division into tasks.
 
 mod file;
+mod parallel;
+mod schema;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -8,53 +10,70 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
 use shuffle_core::{Buckets, Location};
-use tokio::runtime::Handle;
 
-use self::file::{InferredType, InputFile};
-use crate::cell::CellType;
+use self::file::{FileRange, InputFile};
+use self::parallel::in_parallel;
+use self::schema::{PartitionValues, add_partition_columns, common_columns, match_declared, sources};
 use crate::error::refuse;
-use crate::leaves::map_leaves;
 use crate::split::{ColumnSource, DetectedFormat};
-use crate::{
-    Format, InputError, Listing, Options, Result, Split, assemble, hive, json, list, normalized, parquet, position,
-};
+use crate::{Format, Listing, Options, Result, Split, assemble, hive, list, normalized};
 
-/// Types are guessed from this much text in all, but from at least the lesser amount of each file.
+/// Types are inferred from this much of a table's text, and from at least [`MIN_SAMPLE_BYTES`] of each file.
 const SAMPLE_BYTES: usize = 1 << 20;
 const MIN_SAMPLE_BYTES: usize = 32 << 10;
-const MAX_CONCURRENT_FILES: usize = 16;
-/// A file smaller than this is not cut.
+/// A file smaller than this is not split.
 const MIN_SPLIT_BYTES: u64 = 4 << 20;
 const MAX_TASK_BYTES: u64 = 192 << 20;
+/// Tasks grow beyond [`MAX_TASK_BYTES`] rather than outnumber this, which stays well below the limit of a stage.
+const MAX_TASKS: u32 = shuffle_core::MAX_PARTITIONS / 4;
+/// A value that is not in the file, such as that of a partition directory, is taken to have this size.
+const CONSTANT_VALUE_BYTES: u64 = 8;
 
+/// What a manifest says of an input.
 pub struct InputSpec {
+    /// A file, a directory or a glob.
     pub location: Location,
+    /// The format, unless the files' extensions tell it.
     pub format: Option<Format>,
+    /// The declared columns. Without them, the columns are inferred.
     pub schema: Option<SchemaRef>,
+    /// How to read the files.
     pub options: Options,
 }
 
+/// An estimate of the size of some rows.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct TableSize {
-    /// In memory, about.
+    /// Their size in memory.
     pub bytes: u64,
+    /// Their number.
     pub rows: u64,
 }
 
+/// An input whose files have been listed and examined.
 pub struct Table {
-    /// The files' columns, and then those of the directories.
+    /// The files' columns, and then those of the partition directories.
     pub schema: SchemaRef,
+    /// The locations that are read. No output may overlap them.
     pub footprint: Vec<Location>,
-    files: Vec<(InputFile, Vec<ColumnSource>)>,
+    files: Vec<TableFile>,
     inferred: bool,
 }
 
-type PartitionValues = Vec<(String, Option<String>)>;
+struct TableFile {
+    file: InputFile,
+    /// Where each of the table's columns comes from.
+    sources: Vec<ColumnSource>,
+}
 
 impl Table {
+    /// Lists the input's files, and reads the start or the footer of each.
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
         let Listing { mut files, footprint } = list(&spec.location, buckets)?;
-        let format = spec.format.map_or_else(|| format_of(&files, &spec.location), Ok)?;
+        let format = match spec.format {
+            Some(format) => format,
+            None => format_of(&files, &spec.location)?,
+        };
         spec.options.check(format, spec.schema.is_some())?;
         files.retain(|(_, blob)| blob.size > 0);
         let directories: Vec<PartitionValues> = files.iter().map(|(path, _)| hive::parse(path)).collect();
@@ -90,21 +109,10 @@ impl Table {
         if fields.is_empty() {
             return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));
         }
-        let mut directory_kinds: Vec<(&str, CellType)> = Vec::new();
-        for (key, value) in directories.iter().flatten() {
-            match directory_kinds.iter_mut().find(|(known, _)| normalized(known) == normalized(key)) {
-                Some((_, kind)) => *kind = kind.and(hive::kind(value.as_deref())),
-                None => directory_kinds.push((key, hive::kind(value.as_deref()))),
-            }
-        }
-        for (key, kind) in directory_kinds {
-            if position(fields.iter().map(|field| field.name().as_str()), key).is_none() {
-                fields.push(Field::new(key, kind.data_type(), true));
-            }
-        }
+        add_partition_columns(&mut fields, &directories);
         let files = examined.into_iter().zip(&directories).map(|(file, directories)| {
             let sources = sources(&fields, &file, directories);
-            (file, sources)
+            TableFile { file, sources }
         });
         Ok(Self {
             files: files.collect(),
@@ -114,17 +122,19 @@ impl Table {
         })
     }
 
+    /// The number of files that are not empty. Each `kept` below has a flag for each, which partition pruning may
+    /// clear.
     pub fn file_count(&self) -> usize {
         self.files.len()
     }
 
-    /// Of some columns, in the files that are `kept`.
+    /// The size of some columns, in the files that are `kept`.
     pub fn size(&self, columns: &[usize], kept: &[bool]) -> TableSize {
         let mut size = TableSize::default();
-        for (file, sources) in self.kept(kept) {
+        for TableFile { file, sources } in self.kept(kept) {
             let bytes = |column: &usize| match sources[*column] {
-                ColumnSource::File(at, _) => file.columns[at].bytes,
-                _ => 8 * file.rows,
+                ColumnSource::File { index, .. } => file.columns[index].bytes,
+                _ => CONSTANT_VALUE_BYTES * file.rows,
             };
             size.bytes += columns.iter().map(bytes).sum::<u64>();
             size.rows += file.rows;
@@ -132,19 +142,22 @@ impl Table {
         size
     }
 
+    /// The size of all columns in all files.
     pub fn whole_size(&self) -> TableSize {
         self.size(&(0..self.schema.fields().len()).collect::<Vec<_>>(), &vec![true; self.files.len()])
     }
 
-    fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a (InputFile, Vec<ColumnSource>)> {
+    fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a TableFile> {
         self.files.iter().zip(kept).filter(|(_, kept)| **kept).map(|(file, _)| file)
     }
 
-    /// A row for each file, with the columns that come from the directories of them all.
+    /// For partition pruning: the columns that every file gets from its directories, and a row of their values for each
+    /// file.
     pub fn partition_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
-        let (mut columns, mut arrays) = (Vec::new(), Vec::new());
+        let mut columns = Vec::new();
+        let mut arrays = Vec::new();
         for (column, field) in self.schema.fields().iter().enumerate() {
-            let values = self.files.iter().map(|(_, sources)| match &sources[column] {
+            let values = self.files.iter().map(|TableFile { sources, .. }| match &sources[column] {
                 ColumnSource::Directory(value) => Some(value.as_deref()),
                 _ => None,
             });
@@ -157,37 +170,43 @@ impl Table {
         Ok((columns, batch))
     }
 
-    /// The splits of each task, in file order, aiming for `tasks` tasks. There is always one.
+    /// The splits of each task, in file order, aiming for `tasks` tasks. There is always at least one task.
     pub fn tasks(&self, kept: &[bool], tasks: u32, buckets: &dyn Buckets) -> Result<Vec<Vec<Split>>> {
         let files: Vec<_> = self.kept(kept).collect();
-        let total: u64 = files.iter().map(|(file, _)| file.bytes()).sum();
-        let target =
-            (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(shuffle_core::MAX_PARTITIONS / 4));
-        let split_points = in_parallel(&files, |(file, _)| {
+        let total: u64 = files.iter().map(|TableFile { file, .. }| file.bytes()).sum();
+        let target = (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(MAX_TASKS));
+        let ranges_of_files = in_parallel(&files, |TableFile { file, .. }| {
             file.split(target.max(MIN_SPLIT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.location))
         })?;
-        let (mut all, mut held) = (vec![Vec::new()], 0);
-        for ((file, sources), ranges) in files.into_iter().zip(split_points) {
-            for (range, bytes) in ranges {
-                if held > 0 && held + bytes > target {
-                    all.push(Vec::new());
-                    held = 0;
+        let mut tasks = Vec::new();
+        let mut splits = Vec::new();
+        let mut task_bytes = 0;
+        for (TableFile { file, sources }, ranges) in files.into_iter().zip(ranges_of_files) {
+            for FileRange { range, bytes } in ranges {
+                if task_bytes > 0 && task_bytes + bytes > target {
+                    tasks.push(std::mem::take(&mut splits));
+                    task_bytes = 0;
                 }
-                held += bytes;
-                let (blob, format, sources) = (file.blob.clone(), file.format.clone(), sources.clone());
-                let last = all.len() - 1;
-                all[last].push(Split { blob, format, range, sources, inferred: self.inferred });
+                task_bytes += bytes;
+                splits.push(Split {
+                    blob: file.blob.clone(),
+                    format: file.format.clone(),
+                    range,
+                    sources: sources.clone(),
+                    inferred: self.inferred,
+                });
             }
         }
-        Ok(all)
+        tasks.push(splits);
+        Ok(tasks)
     }
 
     /// What was detected, a line for each kind of file.
     pub fn describe(&self) -> Vec<String> {
         let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
-        for (file, _) in &self.files {
+        for TableFile { file, .. } in &self.files {
             let kind = match &file.format {
-                DetectedFormat::Text(text_encoding, _) => format!("text, {text_encoding}"),
+                DetectedFormat::Text { encoding: text_encoding, .. } => format!("text, {text_encoding}"),
                 DetectedFormat::Csv(text_encoding, dialect) => format!("CSV, {text_encoding}, {dialect}"),
                 DetectedFormat::Json(text_encoding) => format!("JSON, {text_encoding}"),
                 DetectedFormat::Parquet => "Parquet".to_owned(),
@@ -201,7 +220,7 @@ impl Table {
 
     /// What was ambiguous in the files.
     pub fn notes(&self) -> Vec<&str> {
-        let notes = self.files.iter().flat_map(|(file, _)| &file.notes);
+        let notes = self.files.iter().flat_map(|TableFile { file, .. }| &file.notes);
         notes.map(String::as_str).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
     }
 }
@@ -215,104 +234,4 @@ fn format_of(files: &[(String, crate::Blob)], location: &Location) -> Result<For
         (Some(_), Some((_, other))) => refuse(format!("{first} and {other} are not of one format; {advice}")),
         (None, _) => refuse(format!("the name of {first} does not tell its format; {advice}")),
     }
-}
-
-/// Checks that each declared column is somewhere. A header that shares no name with the schema is replaced by it.
-fn match_declared(files: &mut [InputFile], declared: &Schema, format: Format) -> Result<()> {
-    let has = |file: &InputFile, field: &Field| {
-        position(file.columns.iter().map(|column| column.name.as_str()), field.name()).is_some()
-    };
-    for file in files.iter_mut().filter(|file| format == Format::Csv && file.columns.len() == declared.fields().len()) {
-        if !declared.fields().iter().any(|field| has(file, field)) {
-            file.columns
-                .iter_mut()
-                .zip(declared.fields())
-                .for_each(|(column, field)| column.name.clone_from(field.name()));
-        }
-    }
-    let example = files.iter().find(|file| !file.columns.is_empty()).filter(|_| format != Format::Json);
-    match (example, declared.fields().iter().find(|field| !files.iter().any(|file| has(file, field)))) {
-        (Some(file), Some(field)) => {
-            let names: Vec<&str> = file.columns.iter().map(|column| column.name.as_str()).collect();
-            refuse(format!(
-                "no file has the schema's column {}; {} has {}",
-                field.name(),
-                file.blob.location,
-                names.join(", ")
-            ))
-        }
-        _ => Ok(()),
-    }
-}
-
-fn common_columns(files: &[InputFile]) -> Result<Vec<Field>> {
-    let mut all: Vec<(String, InferredType)> = Vec::new();
-    for file in files {
-        let is_own = |name: &str| file.columns.iter().any(|column| column.name == name);
-        for column in &file.columns {
-            let name = column.name.trim();
-            // Two names of one file are two columns, even if they differ only by case.
-            let known = position(all.iter().map(|(known, _)| known.as_str()), name)
-                .filter(|at| all[*at].0 == name || !is_own(&all[*at].0));
-            let at = known.unwrap_or_else(|| {
-                all.push((name.to_owned(), InferredType::Text(CellType::Empty)));
-                all.len() - 1
-            });
-            let widened = match (&all[at].1, &column.guess) {
-                (InferredType::Text(old), InferredType::Text(new)) => Ok(InferredType::Text(old.and(*new))),
-                (InferredType::Json(old), InferredType::Json(new)) => json::widen(old, new).map(InferredType::Json),
-                (InferredType::Parquet(old), InferredType::Parquet(new)) => {
-                    parquet::widen(old, new).map(InferredType::Parquet)
-                }
-                (_, first) => Ok(first.clone()),
-            };
-            all[at].1 = widened
-                .map_err(|error| InputError::new(format!("column {name}: {error}")).in_file(&file.blob.location))?;
-        }
-    }
-    let mut null_as_text =
-        |leaf: &DataType| if leaf.is_null() || *leaf == json::NULL_MARKER { DataType::Utf8 } else { leaf.clone() };
-    let field = |(name, guess): (String, InferredType)| match guess {
-        InferredType::Text(kind) => Field::new(name, kind.data_type(), true),
-        InferredType::Json(found) => Field::new(name, map_leaves(&found, &mut null_as_text), true),
-        InferredType::Parquet(stored) => Field::new(name, stored, true),
-    };
-    Ok(all.into_iter().map(field).collect())
-}
-
-fn sources(fields: &[Field], file: &InputFile, directories: &PartitionValues) -> Vec<ColumnSource> {
-    let source = |field: &Field| {
-        let is_anothers = |name: &str| name != field.name() && fields.iter().any(|other| other.name() == name);
-        let in_file = position(file.columns.iter().map(|column| column.name.as_str()), field.name());
-        match in_file.map(|at| (at, &file.columns[at].name)).filter(|(_, name)| !is_anothers(name)) {
-            Some((at, name)) => ColumnSource::File(at, Some(name.clone()).filter(|name| name != field.name())),
-            None => match position(directories.iter().map(|(key, _)| key.as_str()), field.name()) {
-                Some(at) => ColumnSource::Directory(directories[at].1.clone()),
-                None => ColumnSource::Missing,
-            },
-        }
-    };
-    fields.iter().map(source).collect()
-}
-
-/// Most of the time goes to waiting for S3 or a disk.
-fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> Result<R> + Sync) -> Result<Vec<R>> {
-    let (runtime, work) = (&Handle::current(), &work);
-    std::thread::scope(|scope| {
-        let start = move |share: &[T]| {
-            let _context = runtime.enter();
-            share.iter().map(work).collect::<Result<Vec<R>>>()
-        };
-        let shares = items.chunks(items.len().div_ceil(MAX_CONCURRENT_FILES).max(1));
-        let threads: Vec<_> = shares.map(|share| scope.spawn(move || start(share))).collect();
-        let mut results = Vec::new();
-        for thread in threads {
-            results.extend(
-                thread
-                    .join()
-                    .unwrap_or_else(|_| refuse("a file is damaged in a way that its decoder cannot describe"))?,
-            );
-        }
-        Ok(results)
-    })
 }

@@ -35,9 +35,11 @@ impl Lines {
         Self { text: BufReader::with_capacity(64 << 10, text), line_end, lines_read: 0 }
     }
 
-    /// Without their line ends.
+    /// The next lines, without their line ends.
     fn next(&mut self, max_lines: usize) -> Result<Option<StringArray>> {
-        let (first, mut lines, mut line) = (self.lines_read + 1, BinaryBuilder::new(), Vec::new());
+        let first = self.lines_read + 1;
+        let mut lines = BinaryBuilder::new();
+        let mut line = Vec::new();
         while self.lines_read + 1 - first < max_lines as u64 && lines.values_slice().len() < BATCH_BYTES {
             let buffered = self.text.fill_buf()?;
             if let Some(end) = memchr::memchr(self.line_end, buffered) {
@@ -55,7 +57,10 @@ impl Lines {
             let line = line.strip_suffix(&[self.line_end]).unwrap_or(&line);
             lines.append_value(line.strip_suffix(b"\r").unwrap_or(line));
         }
-        (self.lines_read >= first).then(|| to_text(lines, |row| first + row as u64)).transpose()
+        if self.lines_read < first {
+            return Ok(None);
+        }
+        to_text(lines, |row| first + row as u64).map(Some)
     }
 }
 
@@ -69,7 +74,7 @@ pub(crate) fn read(text: Text, line_end: u8, schema: SchemaRef, batch_rows: usiz
     })
 }
 
-/// Lines whose fields are separated by tabs. The last column takes the rest of the line, and `\N` is NULL.
+/// Reads lines whose fields are separated by tabs. The last column takes the rest of the line, and `\N` is NULL.
 pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches {
     let mut lines = Lines::new(text, b'\n');
     batches(move || {

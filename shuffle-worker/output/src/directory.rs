@@ -92,7 +92,7 @@ impl Directory {
         }
     }
 
-    /// All or nothing. On a file system, it fails if the file's directory is gone.
+    /// Writes a file atomically. On a file system, it fails if the file's directory is gone.
     pub(crate) async fn write(&self, name: &str, content: Vec<u8>) -> Result<()> {
         match self {
             Self::Local(root) => {
@@ -114,8 +114,11 @@ impl Directory {
     pub(crate) async fn publish(&self, from: &str, to: &str) -> Result<bool> {
         match self {
             Self::Local(root) => {
-                let (from, to) = (root.join(from), root.join(to));
-                if let Some(parent) = to.parent().filter(|_| from.exists()) {
+                let from = root.join(from);
+                let to = root.join(to);
+                if from.exists()
+                    && let Some(parent) = to.parent()
+                {
                     found(fs::create_dir_all(parent), parent)?;
                 }
                 Ok(found(fs::rename(from, &to), &to)?.is_some())
@@ -126,21 +129,28 @@ impl Directory {
         }
     }
 
-    /// Also removes the directories that this empties, short of the root.
+    /// Deletes files, and the directories that this empties, short of the root.
     pub(crate) async fn delete(&self, names: &[String]) -> Result<()> {
         match self {
-            Self::Local(root) => names.iter().try_for_each(|name| {
-                found(fs::remove_file(root.join(name)), &root.join(name))?;
-                let parents = Path::new(name).ancestors().skip(1).filter(|parent| !parent.as_os_str().is_empty());
-                parents.take_while(|parent| fs::remove_dir(root.join(parent)).is_ok()).for_each(drop);
-                Ok(())
-            }),
+            Self::Local(root) => {
+                for name in names {
+                    found(fs::remove_file(root.join(name)), &root.join(name))?;
+                    for parent in Path::new(name).ancestors().skip(1) {
+                        if parent.as_os_str().is_empty() || fs::remove_dir(root.join(parent)).is_err() {
+                            break;
+                        }
+                    }
+                }
+            }
             Self::S3 { store, prefix, .. } => {
                 let keys: Vec<Key> = names.iter().map(|name| key(prefix, name)).collect::<Result<_>>()?;
-                let deleted: Vec<_> = store.delete_stream(stream::iter(keys).map(Ok).boxed()).collect().await;
-                deleted.into_iter().try_for_each(|deleted| found_object(deleted).map(drop))
+                let deletions: Vec<_> = store.delete_stream(stream::iter(keys).map(Ok).boxed()).collect().await;
+                for deletion in deletions {
+                    found_object(deletion)?;
+                }
             }
         }
+        Ok(())
     }
 
     /// Removes a directory with all that is in it, unfinished uploads too.
@@ -151,7 +161,11 @@ impl Directory {
                 // A task that was cancelled may add one last file.
                 found(fs::remove_dir_all(&path).or_else(|_| fs::remove_dir_all(&path)), &path)?;
                 // Its parent stays if others use it.
-                let _ = path.parent().filter(|parent| parent != root).map(fs::remove_dir);
+                if let Some(parent) = path.parent()
+                    && parent != root
+                {
+                    let _ = fs::remove_dir(parent);
+                }
                 Ok(())
             }
             Self::S3 { buckets, bucket, prefix, .. } => {

@@ -12,14 +12,18 @@ use serde::{Deserialize, Serialize};
 
 use crate::parquet::ParquetWriter;
 
+/// The format of an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
+    /// Apache Parquet.
     Parquet,
+    /// CSV, with a header in each file.
     Csv,
+    /// A JSON object for each line.
     Json,
     /// A line for each row, with tabs between the columns.
     Text,
-    /// For people.
+    /// A table drawn in text, which is only for printing.
     Table,
 }
 
@@ -38,7 +42,8 @@ impl Format {
 pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> Result<()> {
     let mut names = BTreeSet::new();
     for (at, field) in schema.fields().iter().enumerate() {
-        let (name, data_type) = (field.name(), field.data_type());
+        let name = field.name();
+        let data_type = field.data_type();
         ensure!(names.insert(name) || format == Format::Table, "two columns are named {name}; rename one with AS");
         if data_type.is_nested() && (partition_by.contains(&at) || format == Format::Csv) {
             bail!(

@@ -13,11 +13,11 @@ use crate::directory::{Directory, found_object, key};
 
 const RENEWAL_INTERVAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
-/// A lease that looks this old has expired, however the clocks differ.
+/// A lease that looks older than this has expired, however this machine's clock differs from the server's.
 const MAX_CLOCK_SKEW: Duration = Duration::from_secs(900);
 const MAX_CREATE_TRIES: usize = 10;
 
-/// Held until it is dropped, or someone deletes its file.
+/// A lease is held until it is dropped, or someone deletes its file.
 pub(crate) struct Lease {
     _lock: Option<File>,
     _renewal: Option<AbortOnDropHandle<()>>,
@@ -34,7 +34,8 @@ impl Lease {
                 Ok(Self { _lock: Some(file), _renewal: None })
             }
             Directory::S3 { store, prefix, .. } => {
-                let (store, key) = (store.clone(), key(prefix, name)?);
+                let store = store.clone();
+                let key = key(prefix, name)?;
                 found_object(store.put(&key, "0".into()).await)?;
                 let renew = async move {
                     for renewals in 1u64.. {
@@ -61,7 +62,7 @@ impl Lease {
                 if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > MAX_CLOCK_SKEW) {
                     return Ok(false);
                 }
-                tracing::info!("waiting up to {} s to see whether an earlier run is still alive", EXPIRY.as_secs());
+                tracing::info!("waiting up to {} s to see whether another run is still alive", EXPIRY.as_secs());
                 for _ in 0..EXPIRY.as_secs() {
                     tokio::time::sleep(Duration::from_secs(1)).await;
                     match found_object(store.head(&key).await)? {

@@ -1,3 +1,5 @@
+//! Whether two locations share files.
+
 use std::path::{Component, Path, PathBuf};
 
 use shuffle_core::Location;
@@ -16,12 +18,14 @@ pub fn overlaps(a: &Location, b: &Location) -> bool {
 
 /// Follows symbolic links and `..`, also in a path whose end does not exist yet.
 pub fn resolve(path: &Path) -> PathBuf {
-    path.components().fold(PathBuf::new(), |mut resolved, component| {
+    let mut resolved = PathBuf::new();
+    for component in path.components() {
         if component == Component::ParentDir {
             resolved.pop();
-            return resolved;
+        } else {
+            resolved.push(component);
+            resolved = resolved.canonicalize().unwrap_or(resolved);
         }
-        resolved.push(component);
-        resolved.canonicalize().unwrap_or(resolved)
-    })
+    }
+    resolved
 }

@@ -1,12 +1,17 @@
+//! Who writes an output.
+
 use twox_hash::XxHash3_64;
 
 /// The driver that writes.
 #[derive(Clone, Debug)]
 pub struct Owner {
+    /// The job's name.
     pub job: String,
+    /// The job's namespace, if it runs in a cluster or its manifest names one.
     pub namespace: Option<String>,
-    /// Letters, digits and dashes. The attempts of one run share it.
+    /// The run's id, of letters, digits and dashes. The attempts of one run share it.
     pub run: String,
+    /// Which driver of the run this is, from 0.
     pub attempt: u32,
 }
 

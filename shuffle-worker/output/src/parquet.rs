@@ -11,16 +11,20 @@ use parquet::basic::Compression;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 
+const MIN_ROW_GROUP_BYTES: usize = 1 << 20;
 const MAX_ROW_GROUP_BYTES: usize = 64 << 20;
-/// Snappy's own block.
+/// Compression is judged by one of Snappy's own blocks.
 const SAMPLE_BYTES: usize = 64 << 10;
 const MIN_SAMPLE_BYTES: usize = 8 << 10;
+/// Snappy must save one part in this many, or the column is left uncompressed.
+const MIN_SAVING_DIVISOR: usize = 8;
 const SAMPLE_ROWS: usize = 2048;
+const MIN_SAMPLE_ROWS: usize = 512;
 
 pub(crate) struct ParquetWriter<W: Write + Send> {
     schema: SchemaRef,
     memory: usize,
-    /// Until the first rows come.
+    /// The file waits here until the first rows have chosen the properties of `writer`.
     out: Option<W>,
     writer: Option<ArrowWriter<W>>,
 }
@@ -35,7 +39,7 @@ impl<W: Write + Send> ParquetWriter<W> {
             let mut properties = WriterProperties::builder()
                 .set_compression(Compression::SNAPPY)
                 .set_statistics_enabled(EnabledStatistics::Chunk)
-                .set_max_row_group_bytes(Some((self.memory / 2).clamp(1 << 20, MAX_ROW_GROUP_BYTES)));
+                .set_max_row_group_bytes(Some((self.memory / 2).clamp(MIN_ROW_GROUP_BYTES, MAX_ROW_GROUP_BYTES)));
             for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
                 let path = || ColumnPath::new(vec![field.name().clone()]);
                 if is_incompressible(column) {
@@ -47,7 +51,7 @@ impl<W: Write + Send> ParquetWriter<W> {
             }
             self.writer = Some(ArrowWriter::try_new(out, self.schema.clone(), Some(properties.build()))?);
         }
-        Ok(self.writer.iter_mut().try_for_each(|writer| writer.write(batch))?)
+        Ok(self.writer.as_mut().context("the file was never begun")?.write(batch)?)
     }
 
     pub(crate) fn finish(mut self) -> Result<W> {
@@ -56,16 +60,16 @@ impl<W: Write + Send> ParquetWriter<W> {
     }
 }
 
-/// Such as hashes and random ids, on which Snappy is at its slowest, and saves less than an eighth.
+/// Whether the column holds such values as hashes and random ids, on which Snappy is slowest and saves little.
 fn is_incompressible(column: &dyn Array) -> bool {
     let Some((offsets, content)) = bytes_of(column) else { return false };
     let content = &content[offsets[0] as usize..offsets[column.len()] as usize];
     let sample = &content[..content.len().min(SAMPLE_BYTES)];
-    let saves_too_little = |packed: Vec<u8>| packed.len() > sample.len() - sample.len() / 8;
+    let saves_too_little = |packed: Vec<u8>| packed.len() > sample.len() - sample.len() / MIN_SAVING_DIVISOR;
     sample.len() >= MIN_SAMPLE_BYTES && snap::raw::Encoder::new().compress_vec(sample).is_ok_and(saves_too_little)
 }
 
-/// A dictionary of such values costs a hash table, and makes the file larger.
+/// Whether the first values never repeat. A dictionary would then cost a hash table, and make the file larger.
 fn is_all_distinct(column: &dyn Array) -> bool {
     let sample = column.slice(0, column.len().min(SAMPLE_ROWS));
     let data = sample.to_data();
@@ -77,7 +81,7 @@ fn is_all_distinct(column: &dyn Array) -> bool {
         (None, None) => return false,
     };
     let mut seen = HashSet::with_capacity(values.len());
-    values.len() >= SAMPLE_ROWS / 4 && values.into_iter().all(|value| seen.insert(value))
+    values.len() >= MIN_SAMPLE_ROWS && values.into_iter().all(|value| seen.insert(value))
 }
 
 /// The offsets and the content of a column of text or bytes.

@@ -1,3 +1,5 @@
+//! Prints an output that has no path.
+
 use std::io::Write;
 
 use anyhow::Result;
@@ -12,7 +14,7 @@ use crate::encode::Encoder;
 /// A table is laid out in memory, so a long result is printed as several.
 const MAX_TABLE_ROWS: usize = 50_000;
 
-/// Returns the number of rows.
+/// Writes all of `batches` to `out`, and returns the number of rows.
 pub fn print(
     format: Format,
     schema: &SchemaRef,
@@ -24,7 +26,8 @@ pub fn print(
         batches.inspect(|batch| rows += batch.as_ref().map_or(0, RecordBatch::num_rows) as u64).peekable();
     if format == Format::Table {
         loop {
-            let (mut table, mut held) = (vec![RecordBatch::new_empty(schema.clone())], 0);
+            let mut table = vec![RecordBatch::new_empty(schema.clone())];
+            let mut held = 0;
             while let Some(batch) = batches.next_if(|_| held < MAX_TABLE_ROWS).transpose()? {
                 held += batch.num_rows();
                 table.push(batch);

@@ -14,8 +14,9 @@ use crate::lease::Lease;
 
 const LEASE: &str = "lease-";
 
+/// One driver's hold on its run's shuffle storage. End it with [`Scratch::remove`].
 pub struct Scratch {
-    /// Of the job.
+    /// The directory of the job, which holds one for each run.
     directory: Directory,
     location: Location,
     owner: Owner,
@@ -24,7 +25,7 @@ pub struct Scratch {
 }
 
 impl Scratch {
-    /// Also begins to remove what the job's dead runs left.
+    /// Takes a lease in `storage`, and begins to remove what the job's dead runs left there.
     pub async fn claim(storage: &Location, owner: &Owner, buckets: &Arc<dyn Buckets>) -> Result<Self> {
         let of_job = storage.join(&owner.job_key());
         let directory = Directory::new(&of_job, buckets);
@@ -43,6 +44,7 @@ impl Scratch {
         self.directory.read(&format!("{}/{name}", self.owner.run)).await
     }
 
+    /// Stores a file that later attempts of this run can [`Self::recall`].
     pub async fn store(&self, name: &str, content: Vec<u8>) -> Result<()> {
         self.directory.write(&format!("{}/{name}", self.owner.run), content).await
     }
@@ -58,7 +60,7 @@ impl Scratch {
     }
 }
 
-/// For each run that has any file.
+/// The latest attempt that took a lease, for each run that has any file.
 async fn latest_attempts(directory: &Directory) -> Result<BTreeMap<String, u32>> {
     let mut runs = BTreeMap::new();
     for name in directory.list("").await?.into_keys() {
@@ -71,7 +73,8 @@ async fn latest_attempts(directory: &Directory) -> Result<BTreeMap<String, u32>>
 }
 
 async fn remove_dead_runs(directory: Directory, own_run: String) -> Result<()> {
-    let (runs, directory) = (latest_attempts(&directory).await?, &directory);
+    let directory = &directory;
+    let runs = latest_attempts(directory).await?;
     let remove_if_dead = |(run, attempt): (String, u32)| async move {
         if Lease::is_held(directory, &format!("{run}/{LEASE}{attempt}")).await? {
             Ok(())
@@ -79,5 +82,6 @@ async fn remove_dead_runs(directory: Directory, own_run: String) -> Result<()> {
             directory.remove(&run).await
         }
     };
-    try_join_all(runs.into_iter().filter(|(run, _)| *run != own_run).map(remove_if_dead)).await.map(drop)
+    try_join_all(runs.into_iter().filter(|(run, _)| *run != own_run).map(remove_if_dead)).await?;
+    Ok(())
 }

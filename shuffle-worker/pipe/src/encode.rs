@@ -8,6 +8,9 @@ use arrow::util::display::{ArrayFormatter, FormatOptions};
 
 use crate::Format;
 
+/// An error shows this much of a value.
+const MAX_QUOTED_CHARACTERS: usize = 80;
+
 pub(crate) struct Encoder {
     format: Format,
     /// Only Arrow has a beginning and an end.
@@ -16,10 +19,8 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(format: Format, schema: &Schema) -> Result<Self, ArrowError> {
-        Ok(Self {
-            format,
-            arrow: (format == Format::Arrow).then(|| StreamWriter::try_new(Vec::new(), schema)).transpose()?,
-        })
+        let arrow = if format == Format::Arrow { Some(StreamWriter::try_new(Vec::new(), schema)?) } else { None };
+        Ok(Self { format, arrow })
     }
 
     pub(crate) fn encode(&mut self, batch: &RecordBatch) -> Result<Vec<u8>, ArrowError> {
@@ -49,11 +50,12 @@ fn tab_separated(batch: &RecordBatch) -> Result<String, ArrowError> {
     let mut text = String::new();
     for row in 0..batch.num_rows() {
         for (at, column) in columns.iter().enumerate() {
-            let (start, end) = (text.len(), if at + 1 == columns.len() { '\n' } else { '\t' });
+            let start = text.len();
+            let end = if at + 1 == columns.len() { '\n' } else { '\t' };
             column.value(row).write(&mut text)?;
             if text[start..].contains(['\n', end]) {
-                let (name, value) =
-                    (batch.schema_ref().field(at).name(), text[start..].chars().take(80).collect::<String>());
+                let name = batch.schema_ref().field(at).name();
+                let value: String = text[start..].chars().take(MAX_QUOTED_CHARACTERS).collect();
                 let cause =
                     format!("{value:?} in column {name} holds a tab or a line end; use format: json, csv or arrow");
                 return Err(ArrowError::ExternalError(cause.into()));

@@ -1,7 +1,10 @@
+//! Starts a user's program, writes rows to it, reads rows from it, and says why it failed.
+
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
+use std::process::{ExitStatus, Stdio};
 use std::sync::Arc;
+use std::time::Duration;
 
 use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
@@ -20,30 +23,48 @@ use crate::encode::Encoder;
 use crate::reaper::ProcessGroup;
 
 const STDERR_TAIL_BYTES: usize = 1500;
+const STDERR_READ_BYTES: usize = 8 << 10;
+/// After a bad row, the program gets this long to exit, in case that row was cut short by its death.
+const EXIT_TIMEOUT: Duration = Duration::from_millis(200);
+/// A process that left the program's group may hold its standard error open.
+const STDERR_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// How rows are written to a program and read from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Format {
+    /// A line for each row, with tabs between the columns.
     Text,
+    /// CSV with commas and no header.
     Csv,
+    /// A JSON object for each line.
     Json,
+    /// An Arrow IPC stream.
     Arrow,
 }
 
+/// A user's program, as one task runs it.
 pub struct Program {
-    /// For messages.
+    /// The step's name, for messages.
     pub step: String,
+    /// The executable and its arguments.
     pub command: Vec<String>,
+    /// The format of the rows, both ways.
     pub format: Format,
+    /// The columns that the program is given.
     pub input_schema: SchemaRef,
+    /// The columns that it must print.
     pub output_schema: SchemaRef,
+    /// The most rows in a batch that is parsed from text.
     pub batch_rows: usize,
+    /// Where it runs.
     pub working_dir: PathBuf,
     /// Variables of the executor that the program is not to see.
     pub withheld: Vec<String>,
 }
 
 impl Program {
-    /// An error of `input` comes out as it is.
+    /// Starts the program, and returns the rows that it prints. Dropping the stream kills it. An error of `input` comes
+    /// out as it is.
     pub fn run<I, E>(
         self,
         input: I,
@@ -61,7 +82,9 @@ impl Program {
         };
         let mut command = Command::new(program);
         command.args(arguments).current_dir(&self.working_dir).env("SHUFFLE_BROADCAST_DIR", broadcast_dir);
-        self.withheld.iter().for_each(|variable| _ = command.env_remove(variable));
+        for variable in &self.withheld {
+            command.env_remove(variable);
+        }
         command.stdin(Stdio::piped()).stdout(child_stdout).stderr(Stdio::piped()).process_group(0).kill_on_drop(true);
         let mut child = command.spawn().map_err(|error| match error.kind() {
             ErrorKind::NotFound | ErrorKind::PermissionDenied => {
@@ -69,17 +92,19 @@ impl Program {
             }
             _ => TaskFailure::from_io(&format!("cannot start {program}"), &error),
         })?;
-        // It holds the other end of the output.
+        // The command holds the writing end of the output, which would keep that from ever ending.
         drop(command);
         let group =
             reaper.watch(child.id().unwrap_or_default()).map_err(|error| TaskFailure::from_io(&name, &error))?;
 
         let (sender, rows) = mpsc::channel(1);
-        let (format, schema, batch_rows) = (self.format, self.output_schema, self.batch_rows);
+        let Self { format, output_schema: schema, batch_rows, .. } = self;
         tokio::task::spawn_blocking(move || {
-            decode(format, Box::new(stdout), schema, batch_rows)
-                .take_while(|batch| sender.blocking_send(batch.clone()).is_ok())
-                .for_each(drop);
+            for batch in decode(format, Box::new(stdout), schema, batch_rows) {
+                if sender.blocking_send(batch).is_err() {
+                    break;
+                }
+            }
         });
         let encoder = Encoder::new(format, &self.input_schema);
         let run = RunningProgram {
@@ -103,7 +128,7 @@ impl Program {
 struct RunningProgram<E> {
     name: String,
     child: Child,
-    /// Until the program has exited.
+    /// It is dropped when the program exits, which kills whatever the program left running.
     group: Option<ProcessGroup>,
     input_task: Option<AbortOnDropHandle<Result<bool, E>>>,
     stderr: Option<AbortOnDropHandle<String>>,
@@ -128,7 +153,7 @@ impl<E: From<TaskFailure>> RunningProgram<E> {
         };
         // A program that dies may leave half a row, and its death is then the cause.
         let status = match bad_row {
-            Some(_) => tokio::time::timeout(std::time::Duration::from_millis(200), self.child.wait()).await.ok(),
+            Some(_) => tokio::time::timeout(EXIT_TIMEOUT, self.child.wait()).await.ok(),
             None => Some(self.child.wait().await),
         };
         let status = status.transpose().map_err(|error| TaskFailure::from_io(&self.name, &error))?;
@@ -136,27 +161,32 @@ impl<E: From<TaskFailure>> RunningProgram<E> {
         if bad_row.is_none() && self.input_task.is_some() {
             self.read_all = wait_for_input_task(&mut self.input_task).await?;
         }
-        let exit = status.map_or_else(|| "killed".to_owned(), |status| status.to_string());
-        let (failure, what): (fn(String) -> TaskFailure, String) = match bad_row {
-            _ if status.is_some_and(|status| !status.success()) => (TaskFailure::Transient, "failed".to_owned()),
-            Some(cause) => (TaskFailure::Permanent, format!("printed a bad row: {cause}")),
-            None if !self.read_all => (TaskFailure::Permanent, "ended before it had read all its rows".to_owned()),
+        if status.is_some_and(|status| !status.success()) {
+            return Err(TaskFailure::Transient(self.describe("failed", status).await).into());
+        }
+        let fault = match bad_row {
+            Some(cause) => format!("printed a bad row: {cause}"),
+            None if !self.read_all => "ended before it had read all its rows".to_owned(),
             None => return Ok(None),
         };
-        let stderr = match self.stderr.take() {
-            Some(read_stderr_tail) => tokio::time::timeout(std::time::Duration::from_secs(1), read_stderr_tail)
-                .await
-                .ok()
-                .and_then(Result::ok),
-            None => None,
-        };
-        let stderr_note = stderr
-            .filter(|text| !text.is_empty())
-            .map_or_else(String::new, |text| format!("; its standard error ends:\n{text}"));
-        Err(failure(format!("{} {what} ({exit}){stderr_note}", self.name)).into())
+        Err(TaskFailure::Permanent(self.describe(&fault, status).await).into())
+    }
+
+    /// A message with the fault, how the program ended, and the end of its standard error.
+    async fn describe(&mut self, fault: &str, status: Option<ExitStatus>) -> String {
+        let exit = status.map_or_else(|| "killed".to_owned(), |status| status.to_string());
+        let mut message = format!("{} {fault} ({exit})", self.name);
+        if let Some(stderr) = self.stderr.take()
+            && let Ok(Ok(tail)) = tokio::time::timeout(STDERR_TIMEOUT, stderr).await
+            && !tail.is_empty()
+        {
+            message += &format!("; its standard error ends:\n{tail}");
+        }
+        message
     }
 }
 
+/// Never returns if the task has been waited for already.
 async fn wait_for_input_task<E: From<TaskFailure>>(
     input_task: &mut Option<AbortOnDropHandle<Result<bool, E>>>,
 ) -> Result<bool, E> {
@@ -166,7 +196,7 @@ async fn wait_for_input_task<E: From<TaskFailure>>(
     result.unwrap_or_else(|panic| Err(TaskFailure::Permanent(panic.to_string()).into()))
 }
 
-/// Returns whether the program took it all.
+/// Returns whether the program read all of it.
 async fn write_input<E: From<TaskFailure>>(
     name: String,
     stdin: Option<ChildStdin>,
@@ -175,7 +205,8 @@ async fn write_input<E: From<TaskFailure>>(
 ) -> Result<bool, E> {
     let cannot_encode =
         |error: ArrowError| TaskFailure::Permanent(format!("cannot give these rows to {name}: {error}"));
-    let (Some(mut stdin), mut encoder) = (stdin, encoder.map_err(cannot_encode)?) else { return Ok(false) };
+    let mut encoder = encoder.map_err(cannot_encode)?;
+    let Some(mut stdin) = stdin else { return Ok(false) };
     while let Some(batch) = input.try_next().await? {
         if stdin.write_all(&encoder.encode(&batch).map_err(cannot_encode)?).await.is_err() {
             return Ok(false);
@@ -187,10 +218,11 @@ async fn write_input<E: From<TaskFailure>>(
 }
 
 async fn read_stderr_tail(stderr: Option<ChildStderr>) -> String {
-    let (mut kept, Some(mut stderr)) = (Vec::new(), stderr) else { return String::new() };
+    let Some(mut stderr) = stderr else { return String::new() };
+    let mut kept = Vec::new();
     while stderr.read_buf(&mut kept).await.is_ok_and(|length| length > 0) {
         kept.drain(..kept.len().saturating_sub(STDERR_TAIL_BYTES));
-        kept.reserve(8 << 10);
+        kept.reserve(STDERR_READ_BYTES);
     }
     String::from_utf8_lossy(&kept).trim().to_owned()
 }

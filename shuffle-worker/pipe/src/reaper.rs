@@ -4,13 +4,20 @@ use std::collections::BTreeSet;
 use std::io::{self, BufRead, Write};
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
+use parking_lot::Mutex;
 use rustix::process::{Pid, Signal, kill_process_group};
 
+/// An executor's handle on its reaper process.
 pub struct Reaper {
-    /// It runs [`reap`], and is started when first needed.
-    process: Mutex<(Command, Option<Child>)>,
+    process: Mutex<ReaperProcess>,
+}
+
+struct ReaperProcess {
+    command: Command,
+    /// It is started when it is first needed.
+    child: Option<Child>,
 }
 
 /// A process group, which is killed when this is dropped.
@@ -20,24 +27,29 @@ pub(crate) struct ProcessGroup {
 }
 
 impl Reaper {
+    /// `command` must run [`reap`] on its standard input.
     pub fn new(mut command: Command) -> Arc<Self> {
         command.stdin(Stdio::piped()).stdout(Stdio::null()).process_group(0);
-        Arc::new(Self { process: Mutex::new((command, None)) })
+        Arc::new(Self { process: Mutex::new(ReaperProcess { command, child: None }) })
     }
 
     pub(crate) fn watch(self: &Arc<Self>, leader: u32) -> io::Result<ProcessGroup> {
         let group = ProcessGroup { leader: leader as i32, reaper: Arc::clone(self) };
-        self.send(group.leader).map(|()| group)
+        self.send(group.leader)?;
+        Ok(group)
     }
 
-    /// A group's id to watch it, and the id's negative to forget it.
+    /// The message is a group's id to watch it, or the id's negative to forget it.
     fn send(&self, message: i32) -> io::Result<()> {
-        let (command, child) = &mut *self.process.lock().unwrap_or_else(PoisonError::into_inner);
+        let ReaperProcess { command, child } = &mut *self.process.lock();
         let running = match child {
             Some(running) => running,
             None => child.insert(command.spawn()?),
         };
-        running.stdin.iter_mut().try_for_each(|input| input.write_all(format!("{message}\n").as_bytes()))
+        if let Some(input) = &mut running.stdin {
+            input.write_all(format!("{message}\n").as_bytes())?;
+        }
+        Ok(())
     }
 }
 
@@ -54,15 +66,17 @@ fn kill(leader: i32) {
     }
 }
 
-/// The reaper's whole life: when its input ends, so has the executor.
+/// The reaper's main function. When its input ends, so has the executor, and it kills the groups that it was watching.
 pub fn reap(input: impl BufRead) {
     let mut leaders = BTreeSet::new();
     for message in input.lines().map_while(Result::ok).filter_map(|line| line.parse::<i32>().ok()) {
         if message > 0 {
-            leaders.insert(message)
+            leaders.insert(message);
         } else {
-            leaders.remove(&-message)
-        };
+            leaders.remove(&-message);
+        }
     }
-    leaders.into_iter().for_each(kill);
+    for leader in leaders {
+        kill(leader);
+    }
 }

@@ -21,6 +21,7 @@ fn colour(stage: StageId) -> String {
 }
 
 impl Report {
+    /// The job's page, as one HTML document.
     pub fn to_html(&self) -> String {
         let page = html! {
             (DOCTYPE)
@@ -56,7 +57,8 @@ impl Report {
     }
 
     fn totals(&self) -> Markup {
-        let (counters, stages) = (self.progress.counters(), &self.progress.stages);
+        let counters = self.progress.counters();
+        let stages = &self.progress.stages;
         let sum = |of: fn(&StageProgress) -> u32| stages.iter().map(of).sum::<u32>();
         let totals = [
             ("time", format!("{:.1} s", self.elapsed.as_secs_f64())),

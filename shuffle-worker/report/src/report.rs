@@ -8,35 +8,47 @@ use shuffle_core::{History, OutputSummary, Progress};
 use crate::advice::advice;
 use crate::words::{count, size};
 
+/// Where a run stands.
 #[derive(Clone, Debug)]
 pub enum State {
+    /// It has not ended.
     Running,
+    /// It has committed or printed these outputs.
     Succeeded(Vec<OutputSummary>),
-    /// Before any task ran.
+    /// It failed before any task ran, for this reason.
     Refused(String),
+    /// It failed for this reason.
     Failed(String),
+    /// A signal ended it.
     Interrupted,
 }
 
-/// What the manifest says.
+/// What the manifest says of the job.
 #[derive(Clone, Debug, Default)]
 pub struct About {
+    /// The job's name.
     pub name: String,
     /// Each step and output: its title, and its SQL or command.
     pub queries: Vec<(String, String)>,
 }
 
+/// All that the terminal, the JSON report and the page show of a run.
 #[derive(Clone, Debug)]
 pub struct Report {
+    /// The job.
     pub about: About,
+    /// Where the run stands.
     pub state: State,
+    /// The time since it began.
     pub elapsed: Duration,
+    /// Its stages and their counters.
     pub progress: Progress,
+    /// Its attempts and partition sizes, for the page.
     pub history: History,
 }
 
 impl Report {
-    /// Of a run in which no task has started.
+    /// The report of a run in which no task has started.
     pub fn new(about: About, state: State) -> Self {
         Self { about, state, elapsed: Duration::ZERO, progress: Progress::default(), history: History::default() }
     }
@@ -49,6 +61,7 @@ impl Report {
         }
     }
 
+    /// What the run wrote, or why it failed. It is empty while the job runs.
     pub fn message(&self) -> String {
         let output = |output: &OutputSummary| match &output.path {
             Some(path) => {
@@ -64,17 +77,21 @@ impl Report {
         }
     }
 
-    /// The closing summary.
+    /// Logs the closing summary, and any advice.
     pub fn log(&self) {
         if !matches!(self.state, State::Succeeded(_)) {
             return tracing::error!("{}", self.message());
         }
-        let (seconds, counters) = (self.elapsed.as_secs_f64(), self.progress.counters());
+        let seconds = self.elapsed.as_secs_f64();
+        let counters = self.progress.counters();
         let [shuffled, spilled] = [counters.bytes_written, counters.bytes_spilled].map(size);
         tracing::info!("done in {seconds:.2} s: {}; shuffled {shuffled}, spilled {spilled}", self.message());
-        advice(&self.progress).iter().for_each(|advice| tracing::info!("advice: {advice}"));
+        for advice in advice(&self.progress) {
+            tracing::info!("advice: {advice}");
+        }
     }
 
+    /// The JSON report. docs/watching.md lists its fields.
     pub fn to_json(&self) -> Value {
         let outputs = match &self.state {
             State::Succeeded(outputs) => outputs.as_slice(),

@@ -9,28 +9,31 @@ use tokio::net::TcpListener;
 
 use crate::Report;
 
-/// As for Spark's page.
+/// Spark's page has the same port.
 const PORT: u16 = 4040;
 
+/// A listening socket for the job's page.
 pub struct PageServer(TcpListener);
 
 impl PageServer {
-    /// On any free port if another job has the usual one.
+    /// Listens on the usual port, or on any free one if another job has that.
     pub async fn bind() -> io::Result<Self> {
         let addresses = [PORT, 0].map(|port| SocketAddr::from((Ipv4Addr::LOCALHOST, port)));
         TcpListener::bind(addresses.as_slice()).await.map(Self)
     }
 
+    /// Where it listens.
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.0.local_addr()
     }
 
+    /// Answers each request with the page of a fresh `report`, until it is dropped.
     pub async fn serve(self, report: impl Fn() -> Report + Clone + Send + Sync + 'static) -> io::Result<()> {
         let page = async move |headers: HeaderMap| {
             if !is_addressed_to_loopback(&headers) {
                 return Err(StatusCode::MISDIRECTED_REQUEST);
             }
-            // Off the threads that keep the heartbeats.
+            // A large page takes a while to draw, which must not delay the heartbeats.
             let page = tokio::task::spawn_blocking(move || report().to_html()).await;
             page.map(Html).map_err(|_| StatusCode::INTERNAL_SERVER_ERROR)
         };

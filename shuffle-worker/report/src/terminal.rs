@@ -13,7 +13,7 @@ use crate::words::count;
 /// How often a stage that is still running gets a line.
 const PROGRESS_LINE_INTERVAL: Duration = Duration::from_secs(10);
 
-/// Hidden unless standard error is a terminal.
+/// The bars are hidden unless standard error is a terminal.
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
 
 /// Writes to standard error, above the bars.
@@ -29,6 +29,7 @@ impl Write for LogWriter {
     }
 }
 
+/// Shows a run's progress on standard error.
 pub struct Follower {
     bars: BTreeMap<StageId, ProgressBar>,
     finished: BTreeSet<StageId>,
@@ -49,12 +50,16 @@ impl Follower {
         BARS.set_draw_target(ProgressDrawTarget::hidden());
     }
 
+    /// Updates the bars, and logs each stage that has finished since the last call.
     pub fn show(&mut self, progress: &Progress) {
         let is_line_due = BARS.is_hidden() && self.last_progress_line.elapsed() > PROGRESS_LINE_INTERVAL;
         for stage in &progress.stages {
-            let (id, name, tasks) = (stage.id, &stage.name, count(stage.tasks.into(), "task"));
+            let StageProgress { id, ref name, .. } = *stage;
+            let tasks = count(stage.tasks.into(), "task");
             if stage.tasks_done == stage.tasks {
-                self.bars.remove(&id).iter().for_each(ProgressBar::finish_and_clear);
+                if let Some(bar) = self.bars.remove(&id) {
+                    bar.finish_and_clear();
+                }
                 if self.finished.insert(id) {
                     tracing::info!("stage {id} ({name}): {tasks} in {:.2} s", stage.seconds);
                 }

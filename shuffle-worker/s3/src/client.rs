@@ -1,3 +1,5 @@
+//! The SDK's client, which is made on first use, and its errors.
+
 use std::error::Error;
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,16 +22,20 @@ use tokio_util::task::AbortOnDropHandle;
 use crate::store::S3Store;
 
 const MAX_ATTEMPTS: u32 = 6;
-/// For the first byte of a response, and between bytes of a body.
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long to wait for the first byte of a response, and between bytes of a body.
 pub(crate) const READ_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// What is not given comes from the environment, as for any program that uses the SDK.
+/// How to reach S3. What is not given comes from the environment, as for any program that uses the SDK.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct S3Settings {
+    /// The URL of a server other than AWS's.
     pub endpoint: Option<String>,
+    /// The AWS region.
     pub region: Option<String>,
 }
 
+/// Opens buckets, which all share one client.
 #[derive(Clone, Debug)]
 pub struct S3Buckets {
     settings: S3Settings,
@@ -38,7 +44,7 @@ pub struct S3Buckets {
 }
 
 impl S3Buckets {
-    /// Call it on the runtime that is meant for I/O.
+    /// Call it on the runtime that is meant for I/O, as all requests will run there.
     pub fn new(settings: S3Settings) -> Self {
         Self { settings, client: Arc::default(), runtime: Handle::current() }
     }
@@ -55,7 +61,7 @@ impl S3Buckets {
 }
 
 async fn connect(settings: S3Settings) -> Client {
-    let timeouts = TimeoutConfig::builder().connect_timeout(Duration::from_secs(5)).read_timeout(READ_TIMEOUT).build();
+    let timeouts = TimeoutConfig::builder().connect_timeout(CONNECT_TIMEOUT).read_timeout(READ_TIMEOUT).build();
     let mut loader = aws_config::from_env()
         .retry_config(RetryConfig::standard().with_max_attempts(MAX_ATTEMPTS))
         .timeout_config(timeouts);
@@ -93,12 +99,8 @@ impl Buckets for S3Buckets {
                 let page = list.clone().send().await.map_err(|error| directory.error(&error))?;
                 for upload in page.uploads() {
                     let abort = client.abort_multipart_upload().bucket(&*directory.bucket).set_key(upload.key.clone());
-                    match abort
-                        .set_upload_id(upload.upload_id.clone())
-                        .send()
-                        .await
-                        .map_err(|error| directory.error(&error))
-                    {
+                    let response = abort.set_upload_id(upload.upload_id.clone()).send().await;
+                    match response.map_err(|error| directory.error(&error)) {
                         Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
                         Err(error) => return Err(error),
                     }
@@ -113,7 +115,7 @@ impl Buckets for S3Buckets {
     }
 }
 
-/// What a request is about.
+/// The bucket and key of a request, which its errors name.
 #[derive(Clone, Debug)]
 pub(crate) struct Object {
     pub(crate) bucket: Arc<str>,

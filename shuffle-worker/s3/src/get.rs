@@ -11,7 +11,7 @@ use object_store::{Attributes, GetOptions, GetResult, GetResultPayload, ObjectMe
 use crate::S3Buckets;
 use crate::client::{Object, READ_TIMEOUT};
 
-/// In a row, with no byte between them.
+/// A body may break off so many times in a row, with no byte in between.
 const MAX_RESUMPTIONS: u32 = 5;
 
 pub(crate) fn meta(location: Path, size: u64, modified: Option<DateTime>, e_tag: Option<String>) -> ObjectMeta {
@@ -38,7 +38,7 @@ macro_rules! conditional {
 }
 
 pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, options: GetOptions) -> Result<GetResult> {
-    let again = buckets.clone();
+    let for_resuming = buckets.clone();
     buckets
         .run(move |client| async move {
             let result = |meta: ObjectMeta, range: Range<u64>, body| GetResult {
@@ -55,7 +55,9 @@ pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, opt
                     ObjectMeta { version: head.version_id, ..meta(location, size, head.last_modified, head.e_tag) };
                 return Ok(result(meta, 0..size, stream::empty().boxed()));
             }
-            options.range.iter().try_for_each(|range| range.is_valid()).map_err(|error| object.failure(error))?;
+            if let Some(range) = &options.range {
+                range.is_valid().map_err(|error| object.failure(error))?;
+            }
             let request = client.get_object().set_range(options.range.as_ref().map(ToString::to_string));
             let response = conditional!(request, object, options);
             let length = response.content_length.unwrap_or(0) as u64;
@@ -64,19 +66,19 @@ pub(crate) async fn get(buckets: &S3Buckets, object: Object, location: Path, opt
                 .as_deref()
                 .and_then(|range| range.rsplit_once('/')?.1.parse().ok())
                 .unwrap_or(length);
-            let range = options
-                .range
-                .map_or(Ok(0..size), |range| range.as_range(size))
-                .map_err(|error| object.failure(error))?;
+            let range = match options.range {
+                Some(range) => range.as_range(size).map_err(|error| object.failure(error))?,
+                None => 0..size,
+            };
             if range.end - range.start != length {
                 return Err(object.failure(format!("asked for bytes {range:?}, and got {length}")));
             }
             let meta = meta(location, size, response.last_modified, response.e_tag.clone());
             let body = Body {
-                buckets: again,
+                buckets: for_resuming,
                 object,
                 e_tag: response.e_tag,
-                left: range.clone(),
+                remaining: range.clone(),
                 stream: Some(response.body),
             };
             let chunks =
@@ -90,7 +92,7 @@ struct Body {
     buckets: S3Buckets,
     object: Object,
     e_tag: Option<String>,
-    left: Range<u64>,
+    remaining: Range<u64>,
     stream: Option<ByteStream>,
 }
 
@@ -98,7 +100,7 @@ impl Body {
     async fn next(&mut self) -> Result<Option<Bytes>> {
         let mut cause = String::new();
         for _ in 0..=MAX_RESUMPTIONS {
-            if self.left.is_empty() {
+            if self.remaining.is_empty() {
                 return Ok(None);
             }
             let mut stream = match self.stream.take() {
@@ -107,7 +109,7 @@ impl Body {
             };
             cause = match tokio::time::timeout(READ_TIMEOUT, stream.try_next()).await {
                 Ok(Ok(Some(chunk))) => {
-                    self.left.start += chunk.len() as u64;
+                    self.remaining.start += chunk.len() as u64;
                     self.stream = Some(stream);
                     return Ok(Some(chunk));
                 }
@@ -120,8 +122,9 @@ impl Body {
     }
 
     async fn resume(&mut self) -> Result<ByteStream> {
-        let (object, e_tag) = (self.object.clone(), self.e_tag.clone());
-        let range = format!("bytes={}-{}", self.left.start, self.left.end - 1);
+        let object = self.object.clone();
+        let e_tag = self.e_tag.clone();
+        let range = format!("bytes={}-{}", self.remaining.start, self.remaining.end - 1);
         let rest = |client: aws_sdk_s3::Client| async move {
             let request = client.get_object().bucket(&*object.bucket).key(&object.key).range(range).set_if_match(e_tag);
             request.send().await.map(|response| response.body).map_err(|error| object.error(&error))

@@ -1,12 +1,13 @@
 //! Multipart uploads, and the copies that are too large for one request.
 
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use async_trait::async_trait;
 use aws_sdk_s3::types::{CompletedMultipartUpload, CompletedPart};
 use bytes::Bytes;
 use object_store::{MultipartUpload, PutPayload, PutResult, Result, UploadPart};
+use parking_lot::Mutex;
 
 use crate::S3Buckets;
 use crate::client::Object;
@@ -43,7 +44,10 @@ impl Upload {
 
     fn add(&mut self, content: Content) -> UploadPart {
         self.begun += 1;
-        let (buckets, object, id, number) = (self.buckets.clone(), self.object.clone(), self.id.clone(), self.begun);
+        let number = self.begun;
+        let buckets = self.buckets.clone();
+        let object = self.object.clone();
+        let id = self.id.clone();
         let finished = Arc::clone(&self.finished);
         let send = move |client: aws_sdk_s3::Client| async move {
             let e_tag = match content {
@@ -62,7 +66,7 @@ impl Upload {
                 }
             };
             let part = CompletedPart::builder().part_number(number).set_e_tag(e_tag).build();
-            finished.lock().unwrap_or_else(PoisonError::into_inner).push(part);
+            finished.lock().push(part);
             Ok(())
         };
         Box::pin(async move { buckets.run(send).await })
@@ -85,12 +89,13 @@ impl MultipartUpload for Upload {
         if self.begun == 0 {
             self.put_part(PutPayload::new()).await?;
         }
-        let mut parts = self.finished.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let mut parts = self.finished.lock().clone();
         if parts.len() != self.begun as usize {
             return Err(self.object.failure("a part of the upload is missing"));
         }
         parts.sort_by_key(CompletedPart::part_number);
-        let (object, id) = (self.object.clone(), self.id.clone());
+        let object = self.object.clone();
+        let id = self.id.clone();
         let complete = |client: aws_sdk_s3::Client| async move {
             let parts = CompletedMultipartUpload::builder().set_parts(Some(parts)).build();
             let request = client.complete_multipart_upload().bucket(&*object.bucket).key(&object.key).upload_id(id);
@@ -101,7 +106,8 @@ impl MultipartUpload for Upload {
     }
 
     async fn abort(&mut self) -> Result<()> {
-        let (object, id) = (self.object.clone(), self.id.clone());
+        let object = self.object.clone();
+        let id = self.id.clone();
         let abort = |client: aws_sdk_s3::Client| async move {
             let request = client.abort_multipart_upload().bucket(&*object.bucket).key(&object.key).upload_id(id);
             request.send().await.map(drop).map_err(|error| object.error(&error))

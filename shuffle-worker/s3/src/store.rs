@@ -1,3 +1,5 @@
+//! One bucket as an [`ObjectStore`].
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -19,6 +21,7 @@ use crate::multipart::Upload;
 
 /// Larger objects are copied in parts. S3 refuses more than 5 GiB at once, and is silent while it copies.
 const COPY_PART_BYTES: u64 = 256 << 20;
+const MAX_CONCURRENT_PART_COPIES: usize = 8;
 /// Objects are deleted one by one, as the request for many needs a checksum that some servers refuse.
 const MAX_CONCURRENT_DELETES: usize = 32;
 const ESCAPED_IN_COPY_SOURCE: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'-').remove(b'_').remove(b'.');
@@ -41,27 +44,42 @@ impl S3Store {
     }
 
     fn pages(&self, prefix: Option<&Path>, delimited: bool) -> BoxStream<'static, Result<ListResult>> {
-        let key =
-            prefix.filter(|prefix| !prefix.as_ref().is_empty()).map_or_else(String::new, |prefix| format!("{prefix}/"));
-        let (directory, buckets) = (Object { bucket: Arc::clone(&self.bucket), key }, self.buckets.clone());
-        let next = move |token: Option<Option<String>>| {
-            let (directory, buckets) = (directory.clone(), buckets.clone());
+        let key = match prefix {
+            Some(prefix) if !prefix.as_ref().is_empty() => format!("{prefix}/"),
+            _ => String::new(),
+        };
+        let directory = Object { bucket: Arc::clone(&self.bucket), key };
+        let buckets = self.buckets.clone();
+        let next = move |next_page: NextPage| {
+            let directory = directory.clone();
+            let buckets = buckets.clone();
             async move {
-                let Some(token) = token else { return Ok(None) };
+                let token = match next_page {
+                    NextPage::First => None,
+                    NextPage::After(token) => Some(token),
+                    NextPage::End => return Ok(None),
+                };
                 buckets.run(move |client| page(client, directory, token, delimited)).await.map(Some)
             }
         };
-        stream::try_unfold(Some(None), next).boxed()
+        stream::try_unfold(NextPage::First, next).boxed()
     }
 }
 
-/// With the token for the next page, if there is one.
+/// Where a listing goes on.
+enum NextPage {
+    First,
+    /// Holds the continuation token.
+    After(String),
+    End,
+}
+
 async fn page(
     client: aws_sdk_s3::Client,
     directory: Object,
     token: Option<String>,
     delimited: bool,
-) -> Result<(ListResult, Option<Option<String>>)> {
+) -> Result<(ListResult, NextPage)> {
     let request =
         client.list_objects_v2().bucket(&*directory.bucket).prefix(&directory.key).set_continuation_token(token);
     let page = request
@@ -81,7 +99,10 @@ async fn page(
         objects: objects.collect::<Result<_>>()?,
         extensions: Default::default(),
     };
-    Ok((listed, page.next_continuation_token.filter(|_| page.is_truncated == Some(true)).map(Some)))
+    match page.next_continuation_token {
+        Some(token) if page.is_truncated == Some(true) => Ok((listed, NextPage::After(token))),
+        _ => Ok((listed, NextPage::End)),
+    }
 }
 
 fn not_implemented<T>(operation: &str) -> Result<T> {
@@ -185,9 +206,12 @@ impl ObjectStore for S3Store {
         let starts = (0..size).step_by(COPY_PART_BYTES as usize);
         let parts: Vec<_> =
             starts.map(|start| upload.copy_part(source.clone(), start..size.min(start + COPY_PART_BYTES))).collect();
-        match stream::iter(parts).buffer_unordered(8).try_collect::<()>().await {
+        match stream::iter(parts).buffer_unordered(MAX_CONCURRENT_PART_COPIES).try_collect::<()>().await {
             Ok(()) => upload.complete().await.map(drop),
-            Err(error) => upload.abort().await.and(Err(error)),
+            Err(error) => {
+                upload.abort().await?;
+                Err(error)
+            }
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Follows a CSV text's quotes as the parser does, but many times faster.
 //!
-//! The parser takes any text, so `"a" b` would lose its quotes without a word, and a lone quote would join rows.
+//! The parser takes any text, so `"a" b` would lose its quotes silently, and a lone quote would join rows.
 
 use std::collections::VecDeque;
 
@@ -28,7 +28,7 @@ pub(super) struct Quotes {
     delimiter: u8,
     state: State,
     last_byte: u8,
-    /// The bytes so far.
+    /// How many bytes have been followed.
     pub(super) offset: u64,
     /// Where text follows a closing quote.
     pub(super) strays: VecDeque<u64>,

@@ -27,7 +27,8 @@ pub(crate) struct Sniffed {
 
 /// `declared` has the columns that the user expects in the file.
 pub(crate) fn sniff(sample: &Sample, options: &Options, declared: Option<&Schema>) -> Result<Sniffed> {
-    let (quote, escape) = (options.quote()?, options.escape()?);
+    let quote = options.quote()?;
+    let escape = options.escape()?;
     let quoting = |delimiter: u8| {
         let given = Quoting { quote: quote?, escape: escape.filter(|escape| Some(*escape) != quote) };
         if options.escape.is_some() {
@@ -126,11 +127,14 @@ fn guess_quoting(sample: &Sample, doubled: Quoting, delimiter: u8, is_quoted: bo
         quotes.follow(&sample.text);
         quotes.strays.is_empty() && !(sample.is_whole && quotes.is_open())
     };
-    let fitting = [doubled, Quoting { escape: Some(b'\\'), ..doubled }].into_iter().find(fits);
-    fitting.or((is_quoted || delimiter != b'\t').then_some(doubled))
+    let escaped = Quoting { escape: Some(b'\\'), ..doubled };
+    if let Some(fitting) = [doubled, escaped].into_iter().find(fits) {
+        return Some(fitting);
+    }
+    if is_quoted || delimiter != b'\t' { Some(doubled) } else { None }
 }
 
-/// In all of the header, and in max_rows of the values, as quoted ones may lack it.
+/// Whether a space follows each delimiter of the header, and most of those between values, as quoted ones may lack it.
 fn is_spaced(table: &[Row]) -> bool {
     let cells = || table[1..].iter().flat_map(|row| &row[1..]);
     let spaced = cells().filter(|cell| cell.starts_with(' ')).count();
@@ -152,7 +156,9 @@ fn is_name(cell: &str) -> bool {
 /// How many rows stand above the header: a cell or two each, before a full row of names.
 fn titles(rows: &[Row]) -> usize {
     let mut widths = BTreeMap::new();
-    rows.iter().map(|row| used_width(row)).for_each(|width| *widths.entry(width).or_insert(0) += 1);
+    for row in rows {
+        *widths.entry(used_width(row)).or_insert(0) += 1;
+    }
     let usual =
         widths.into_iter().filter(|(width, _)| *width > 1).max_by_key(|(_, rows)| *rows).map_or(0, |(width, _)| width);
     let is_title = |row: &Row| filled(row) == 0 || (used_width(row) <= (usual / 2).min(2) && !row[0].trim().is_empty());
@@ -180,14 +186,21 @@ fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> 
     first.first().is_none_or(|cell| is_name(cell)) || !first.iter().zip(below).all(fits)
 }
 
+/// Names the columns that have no name, and numbers those whose name is taken.
 fn header_names(header: &[String]) -> Vec<String> {
     let mut names: Vec<String> = Vec::new();
     for (at, cell) in header.iter().enumerate() {
-        let name = Some(cell.trim())
-            .filter(|name| !name.is_empty())
-            .map_or_else(|| format!("column_{}", at + 1), str::to_owned);
-        let numbered = (2..).map(|number| format!("{name}_{number}"));
-        names.extend(std::iter::once(name.clone()).chain(numbered).find(|name| !names.contains(name)));
+        let base = match cell.trim() {
+            "" => format!("column_{}", at + 1),
+            name => name.to_owned(),
+        };
+        let mut name = base.clone();
+        let mut number = 1;
+        while names.contains(&name) {
+            number += 1;
+            name = format!("{base}_{number}");
+        }
+        names.push(name);
     }
     names
 }
@@ -201,25 +214,51 @@ struct Column {
 /// A column such as `1.250` reads either way, and follows the columns that read only one way.
 fn column_kinds(rows: &[Row], width: usize, null_values: &[String], decimal_comma: Option<bool>) -> Vec<Column> {
     let cells = |at: usize| rows.iter().filter_map(move |row| row.get(at)).filter(|cell| !null_values.contains(cell));
-    let kind = |at: usize, comma: bool| {
-        let settled = |kind: CellType, cell: &String| {
-            Some(kind.and(CellType::of(cell, comma))).filter(|kind| *kind != CellType::Text)
-        };
-        cells(at).try_fold(CellType::Empty, settled).unwrap_or(CellType::Text)
-    };
-    let readings: Vec<[CellType; 2]> = (0..width).map(|at| [kind(at, false), kind(at, true)]).collect();
-    let only = |way: usize| readings.iter().any(|kinds| kinds[way].is_number() && !kinds[1 - way].is_number());
-    let of_file = decimal_comma.or((only(0) != only(1)).then(|| only(1)));
-    let column = |(at, kinds): (usize, &[CellType; 2])| {
-        let (with_point, with_comma) = (kinds[0].is_number(), kinds[1].is_number());
-        let comma = decimal_comma.or((with_point != with_comma).then_some(with_comma)).or(of_file);
-        let ambiguous = comma.is_none() && with_point && cells(at).any(|cell| cell.contains(','));
-        let comma = comma.unwrap_or(false);
-        Column {
-            kind: if ambiguous { CellType::Text } else { kinds[usize::from(comma)] },
-            decimal_comma: comma,
-            ambiguous,
+    let type_of_column = |at: usize, comma: bool| {
+        let mut kind = CellType::Empty;
+        for cell in cells(at) {
+            kind = kind.widen(CellType::of(cell, comma));
+            if kind == CellType::Text {
+                break;
+            }
         }
+        kind
     };
-    readings.iter().enumerate().map(column).collect()
+    let readings: Vec<Readings> =
+        (0..width).map(|at| Readings { point: type_of_column(at, false), comma: type_of_column(at, true) }).collect();
+    let shows = |comma: bool| readings.iter().any(|readings| readings.needs_decimal_comma() == Some(comma));
+    let of_file = match (shows(false), shows(true)) {
+        (true, false) => Some(false),
+        (false, true) => Some(true),
+        _ => None,
+    };
+    let mut columns = Vec::new();
+    for (at, readings) in readings.iter().enumerate() {
+        let comma = decimal_comma.or(readings.needs_decimal_comma()).or(of_file);
+        let ambiguous = comma.is_none() && readings.point.is_number() && cells(at).any(|cell| cell.contains(','));
+        let kind = match comma {
+            _ if ambiguous => CellType::Text,
+            Some(true) => readings.comma,
+            _ => readings.point,
+        };
+        columns.push(Column { kind, decimal_comma: comma == Some(true), ambiguous });
+    }
+    columns
+}
+
+/// A column's type with each decimal mark.
+struct Readings {
+    point: CellType,
+    comma: CellType,
+}
+
+impl Readings {
+    /// `None` unless the column holds numbers with just one of the marks.
+    fn needs_decimal_comma(&self) -> Option<bool> {
+        match (self.point.is_number(), self.comma.is_number()) {
+            (true, false) => Some(false),
+            (false, true) => Some(true),
+            _ => None,
+        }
+    }
 }

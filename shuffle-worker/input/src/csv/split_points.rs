@@ -1,4 +1,4 @@
-//! Where a CSV file may be cut. A line end within quotes looks like any other, so only reading from the start tells.
+//! Where a CSV file may be split. A line end within quotes looks like any other, so only reading from the start tells.
 
 use std::io::{BufRead, BufReader, Read};
 
@@ -7,8 +7,10 @@ use crate::Result;
 
 /// The first start of a record after each multiple of `step` bytes.
 pub(crate) fn record_starts(bytes: impl Read, delimiter: u8, quoting: Quoting, step: u64) -> Result<Vec<u64>> {
-    let (mut bytes, mut quotes) = (BufReader::with_capacity(256 << 10, bytes), Quotes::new(quoting, delimiter));
-    let (mut starts, mut wanted) = (Vec::new(), step);
+    let mut bytes = BufReader::with_capacity(256 << 10, bytes);
+    let mut quotes = Quotes::new(quoting, delimiter);
+    let mut starts = Vec::new();
+    let mut wanted = step;
     loop {
         let chunk = bytes.fill_buf()?;
         if chunk.is_empty() {
@@ -18,7 +20,7 @@ pub(crate) fn record_starts(bytes: impl Read, delimiter: u8, quoting: Quoting, s
         let line = memchr::memchr(b'\n', &chunk[too_soon..]).map(|end| too_soon + end + 1);
         let length = line.unwrap_or(chunk.len());
         quotes.follow(&chunk[..length]);
-        // The task that reads them reports them.
+        // Stray quotes are reported by the task that reads them.
         quotes.strays.clear();
         bytes.consume(length);
         if line.is_some() && !quotes.is_open() {

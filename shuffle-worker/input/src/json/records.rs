@@ -48,8 +48,11 @@ impl Records {
             }
             self.text.consume(1);
         }
-        let (first_line, start) = (self.line, out.len());
-        let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
+        let first_line = self.line;
+        let start = out.len();
+        let mut depth = 0usize;
+        let mut in_string = false;
+        let mut escaped = false;
         let mut bare_words = Vec::new();
         loop {
             let chunk = self.text.fill_buf()?;
@@ -72,10 +75,11 @@ impl Records {
             let length = end.map_or(chunk.len(), |end| end + 1);
             out.extend_from_slice(&chunk[..length]);
             self.text.consume(length);
-            match end {
-                _ if out.len() - start > MAX_ROW_BYTES => return Err(too_long(first_line)),
-                Some(_) => break,
-                None => {}
+            if out.len() - start > MAX_ROW_BYTES {
+                return Err(too_long(first_line));
+            }
+            if end.is_some() {
+                break;
             }
         }
         quote_float_names(out, &bare_words);
@@ -83,11 +87,13 @@ impl Records {
     }
 }
 
-/// Python writes them bare, which is not JSON. Each of `words` is where one may begin, after its sign.
+/// Puts quotes around NaN and the infinities, which Python writes bare. Each of `words` is where one may begin, after
+/// its sign.
 fn quote_float_names(text: &mut Vec<u8>, words: &[usize]) {
     let Some(first) = words.first() else { return };
     let base = first - 1;
-    let (tail, mut copied) = (text.split_off(base), 0);
+    let tail = text.split_off(base);
+    let mut copied = 0;
     for word in words.iter().map(|word| word - base) {
         let start = word - usize::from(tail[word - 1] == b'-');
         if let Some(name) = FLOAT_NAMES.iter().find(|name| tail[start..].starts_with(name.as_bytes()))

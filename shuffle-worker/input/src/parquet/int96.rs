@@ -19,7 +19,7 @@ use crate::leaves::{leaves, map_field};
 
 const CHECK_BATCH_ROWS: usize = 8192;
 
-/// Whether a column that is wanted as this has times, and no use for their nanoseconds.
+/// Whether the wanted type holds times, but none with nanoseconds.
 pub(super) fn is_coarse(wanted: &FieldRef) -> bool {
     let leaves = leaves(std::slice::from_ref(wanted));
     leaves.iter().any(DataType::is_temporal) && !leaves.iter().any(has_nanoseconds)
@@ -62,9 +62,9 @@ pub(super) fn check_range(chunks: &ColumnChunks, group: &RowGroupMetaData, leaf:
     let wraps = |time: &&Int96| time.to_nanos().div_euclid(1_000_000_000) != time.to_seconds();
     loop {
         let mut times = Vec::new();
-        if let (_, _, 0) =
-            reader.read_records(CHECK_BATCH_ROWS, Some(&mut Vec::new()), Some(&mut Vec::new()), &mut times)?
-        {
+        let (_records, _values, levels) =
+            reader.read_records(CHECK_BATCH_ROWS, Some(&mut Vec::new()), Some(&mut Vec::new()), &mut times)?;
+        if levels == 0 {
             return Ok(());
         }
         if let Some(time) = times.iter().find(wraps) {

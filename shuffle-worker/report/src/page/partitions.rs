@@ -11,13 +11,16 @@ const WIDTH: usize = 240;
 const HEIGHT: u64 = 32;
 /// With more partitions, a bar shows the largest of several, so that no skew is averaged away.
 const MAX_BARS: usize = 80;
+/// With fewer partitions, the bars grow no wider.
+const MIN_BAR_SLOTS: usize = 8;
 
 pub(super) fn draw(stage: StageId, sizes: &[BlockSize]) -> Markup {
-    let (partitions, total) = (sizes.len() as u64, sizes.iter().map(|size| size.bytes).sum::<u64>());
+    let partitions = sizes.len() as u64;
+    let total: u64 = sizes.iter().map(|size| size.bytes).sum();
     let largest = sizes.iter().map(|size| size.bytes).max().unwrap_or(0);
     let numbered: Vec<(usize, &BlockSize)> = sizes.iter().enumerate().collect();
     let groups = numbered.chunks(sizes.len().div_ceil(MAX_BARS).max(1));
-    let step = WIDTH as f64 / groups.len().max(8) as f64;
+    let step = WIDTH as f64 / groups.len().max(MIN_BAR_SLOTS) as f64;
     let bars = groups.filter_map(|group| group.iter().max_by_key(|(_, size)| size.bytes));
     html! {
         svg.partitions.(colour(stage)) width=(WIDTH) height=(HEIGHT) {

@@ -32,7 +32,8 @@ pub(super) fn draw(history: &History) -> Markup {
     let seconds =
         history.attempts.iter().map(|attempt| attempt.time.end).max().unwrap_or_default().as_secs_f64().max(0.1);
     let length = |time: Duration| PLOT_WIDTH * time.as_secs_f64() / seconds;
-    let (height, tick) = (AXIS_HEIGHT + LANE_HEIGHT * lanes.len(), tick(seconds));
+    let height = AXIS_HEIGHT + LANE_HEIGHT * lanes.len();
+    let tick = tick(seconds);
     let ticks = (0..=(seconds / tick) as u32).map(|at| Duration::from_millis((tick * 1e3).round() as u64) * at);
     html! {
         svg #timeline viewBox={ "0 0 " (LABEL_WIDTH + PLOT_WIDTH + 20.0) " " (height) } role="img" aria-label="The tasks over time" {
