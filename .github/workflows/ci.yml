@@ -18,6 +18,7 @@ jobs:
         run: |
           sudo apt-get update && sudo apt-get install -y buildah busybox-static lua5.1 shellcheck
           pipx install ruff && pipx install mypy
+          cargo install --locked --debug cargo-deny@0.20.2
           mkdir -m 1777 /var/tmp/shufflejob-shared
       - uses: helm/kind-action@v1
         with: {cluster_name: shufflejob, config: e2e/kind.yaml}
