@@ -15,17 +15,17 @@ use shuffle_api::ShuffleJob;
 use shuffle_api::pod::JOB_LABEL;
 use tokio::sync::SetOnce;
 
-use crate::pass::Operator;
+use crate::reconcile::Reconciler;
 
-const JOBS_AT_ONCE: u16 = 16;
-const AFTER_AN_ERROR: Duration = Duration::from_secs(5);
+const MAX_CONCURRENT_RECONCILES: u16 = 16;
+const ERROR_REQUEUE: Duration = Duration::from_secs(5);
 
 /// Guarded, so that one job that cannot be decoded stalls no other.
-pub(crate) type Watched = DeserializeGuard<ShuffleJob>;
+pub(crate) type WatchedJob = DeserializeGuard<ShuffleJob>;
 
 /// One namespace, or all.
 struct Scope {
-    operator: Arc<Operator>,
+    reconciler: Arc<Reconciler>,
     pods: Store<Pod>,
     /// Until the pods have been listed, every job would seem to have none.
     has_pods: SetOnce<()>,
@@ -36,34 +36,37 @@ struct Scope {
 struct Failure(anyhow::Error);
 
 /// With no `namespaces`, it watches all.
-pub(crate) async fn run(operator: Operator, namespaces: &[String]) {
-    let operator = Arc::new(operator);
+pub(crate) async fn run(reconciler: Reconciler, namespaces: &[String]) {
+    let reconciler = Arc::new(reconciler);
     let namespaces: Vec<Option<&str>> =
         if namespaces.is_empty() { vec![None] } else { namespaces.iter().map(|name| Some(name.as_str())).collect() };
     let (runs, listings): (Vec<_>, Vec<_>) =
-        namespaces.into_iter().map(|namespace| watch(&operator, namespace)).unzip();
+        namespaces.into_iter().map(|namespace| watch(&reconciler, namespace)).unzip();
     let ready = async {
         join_all(listings).await;
-        operator.health.set_ready();
+        reconciler.health.set_ready();
     };
     tokio::join!(join_all(runs), ready);
 }
 
 /// The controller's loop, and a future that ends once it has listed everything.
-fn watch(operator: &Arc<Operator>, namespace: Option<&str>) -> (impl Future<Output = ()>, impl Future<Output = ()>) {
-    let ((jobs, job_writer), (pods, pod_writer)) = (reflector::store::<Watched>(), reflector::store::<Pod>());
-    let job_events = watcher(api::<Watched>(&operator.client, namespace), watcher::Config::default())
+fn watch(
+    reconciler: &Arc<Reconciler>,
+    namespace: Option<&str>,
+) -> (impl Future<Output = ()>, impl Future<Output = ()>) {
+    let ((jobs, job_writer), (pods, pod_writer)) = (reflector::store::<WatchedJob>(), reflector::store::<Pod>());
+    let job_events = watcher(api::<WatchedJob>(&reconciler.client, namespace), watcher::Config::default())
         .modify(|job| job.managed_fields_mut().clear())
         .reflect(job_writer);
-    let pod_events = watcher(api::<Pod>(&operator.client, namespace), watcher::Config::default().labels(JOB_LABEL))
+    let pod_events = watcher(api::<Pod>(&reconciler.client, namespace), watcher::Config::default().labels(JOB_LABEL))
         .modify(trim)
         .reflect(pod_writer);
-    operator.health.count_jobs_in(jobs.clone());
-    let scope = Arc::new(Scope { operator: Arc::clone(operator), pods, has_pods: SetOnce::new() });
+    reconciler.health.count_jobs_in(jobs.clone());
+    let scope = Arc::new(Scope { reconciler: Arc::clone(reconciler), pods, has_pods: SetOnce::new() });
     let run = Controller::for_stream(job_events.applied_objects(), jobs.clone())
         .owns_stream(pod_events.touched_objects())
-        .with_config(controller::Config::default().concurrency(JOBS_AT_ONCE))
-        .run(reconcile, after_failure, Arc::clone(&scope))
+        .with_config(controller::Config::default().concurrency(MAX_CONCURRENT_RECONCILES))
+        .run(reconcile, error_policy, Arc::clone(&scope))
         .for_each(async |outcome| {
             if let Err(controller::Error::QueueError(error)) = outcome {
                 tracing::warn!("cannot watch: {error}");
@@ -89,28 +92,28 @@ pub(crate) fn api<K: Resource<Scope = NamespaceResourceScope, DynamicType = ()>>
     namespace.map_or_else(|| Api::all(client.clone()), |namespace| Api::namespaced(client.clone(), namespace))
 }
 
-async fn reconcile(job: Arc<Watched>, scope: Arc<Scope>) -> Result<Action, Failure> {
+async fn reconcile(job: Arc<WatchedJob>, scope: Arc<Scope>) -> Result<Action, Failure> {
     scope.has_pods.wait().await;
-    scope.operator.health.passes.inc();
-    let look_again = match &job.0 {
+    scope.reconciler.health.reconciles.inc();
+    let requeue_after = match &job.0 {
         _ if job.meta().deletion_timestamp.is_some() => None,
         Ok(job) => {
             let is_own = |owner: &str| job.metadata.uid.as_deref() == Some(owner);
             let pods = scope.pods.state_filter(|pod| pod.owner_references().iter().any(|owner| is_own(&owner.uid)));
             let mut pods: Vec<&Pod> = pods.iter().map(Arc::as_ref).collect();
             pods.sort_by_key(|pod| &pod.metadata.name);
-            scope.operator.pass(job, &pods).await.map_err(Failure)?
+            scope.reconciler.reconcile(job, &pods).await.map_err(Failure)?
         }
         Err(undecodable) => {
-            scope.operator.complain(&job, &undecodable.error).await;
+            scope.reconciler.report_undecodable(&job, &undecodable.error).await;
             None
         }
     };
-    Ok(look_again.map_or_else(Action::await_change, Action::requeue))
+    Ok(requeue_after.map_or_else(Action::await_change, Action::requeue))
 }
 
-fn after_failure(job: Arc<Watched>, failure: &Failure, scope: Arc<Scope>) -> Action {
-    scope.operator.health.failed_passes.inc();
+fn error_policy(job: Arc<WatchedJob>, failure: &Failure, scope: Arc<Scope>) -> Action {
+    scope.reconciler.health.reconcile_errors.inc();
     tracing::warn!(job = job.name_any(), namespace = job.namespace(), "{failure}");
-    Action::requeue(AFTER_AN_ERROR)
+    Action::requeue(ERROR_REQUEUE)
 }

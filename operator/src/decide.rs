@@ -21,22 +21,22 @@ use crate::pods::Attempt;
 
 const DEFAULT_BACKOFF_LIMIT: i32 = 2;
 /// A sidecar that a webhook added may never end. Its pod holds room, and is deleted this long after the job's end.
-const LINGERING_SECONDS: i64 = 30;
+const SIDECAR_GRACE_SECONDS: i64 = 30;
 /// How often a job that has pods is looked at, for its progress and its deadlines.
-const ATTENTION: Duration = Duration::from_secs(3);
+const ACTIVE_REQUEUE: Duration = Duration::from_secs(3);
 
 pub(crate) struct Observed<'a> {
     pub(crate) job: &'a ShuffleJob,
     /// All that the job owns, of any run.
     pub(crate) pods: &'a [&'a Pod],
     /// What the running driver says.
-    pub(crate) pulse: Option<Pulse>,
+    pub(crate) progress: Option<Pulse>,
     /// Why the last pod or Secret could not be created.
     pub(crate) refusal: Option<String>,
     /// What the Events of a pod say that is slow to be set up.
-    pub(crate) setup_trouble: Option<String>,
+    pub(crate) setup_warning: Option<String>,
     /// Whether an older job needs room too.
-    pub(crate) older_needs_room: bool,
+    pub(crate) older_needs_capacity: bool,
     /// In whole seconds, as a status keeps it.
     pub(crate) now: Timestamp,
 }
@@ -50,18 +50,18 @@ pub(crate) struct Decision {
     pub(crate) create_executors: Vec<String>,
     pub(crate) driver_address: Option<SocketAddr>,
     /// The executors that have yet to be told that address.
-    pub(crate) tell_executors: Vec<String>,
+    pub(crate) annotate_executors: Vec<String>,
     /// Whether it cannot run until other pods leave.
-    pub(crate) needs_room: bool,
+    pub(crate) needs_capacity: bool,
     pub(crate) delete_pods: Vec<String>,
     /// The run whose Secret is no longer needed.
     pub(crate) delete_secret: Option<String>,
-    pub(crate) look_again: Option<Duration>,
+    pub(crate) requeue_after: Option<Duration>,
 }
 
 impl Decision {
     pub(crate) fn changes_nothing(&self, job: &ShuffleJob) -> bool {
-        let pods = [&self.create_executors, &self.tell_executors, &self.delete_pods];
+        let pods = [&self.create_executors, &self.annotate_executors, &self.delete_pods];
         job.status.as_ref() == Some(&self.status) && !self.create_driver && pods.iter().all(|names| names.is_empty())
     }
 }
@@ -82,8 +82,8 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
     let Observed { job, pods, .. } = *observed;
     let mut decision = Decision { status: job.status.clone().unwrap_or_default(), ..Decision::default() };
     let hash = spec_hash(job);
-    let is_mended = Reason::InvalidSpec.is_of(&decision.status) && job.validate().is_ok();
-    if decision.status.spec_hash.as_ref() != Some(&hash) || is_mended {
+    let is_fixed = Reason::InvalidSpec.is_of(&decision.status) && job.validate().is_ok();
+    if decision.status.spec_hash.as_ref() != Some(&hash) || is_fixed {
         // From the last run's id too, so that going back to an earlier spec is a new run as well.
         let seed = json!([job.uid(), hash, decision.status.run]).to_string();
         let run = format!("{:010x}", XxHash3_64::oneshot(seed.as_bytes()) >> 24);
@@ -104,14 +104,14 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
         .flatten()
         .for_each(|condition| condition.observed_generation = job.metadata.generation);
 
-    let mut pass = Pass { observed, decision, kept: Vec::new() };
-    if !is_finished(&pass.decision.status) {
-        pass.advance();
+    let mut decider = Decider { observed, decision, kept: Vec::new() };
+    if !is_finished(&decider.decision.status) {
+        decider.advance();
     }
-    if is_finished(&pass.decision.status) {
-        pass.keep_finished_driver();
+    if is_finished(&decider.decision.status) {
+        decider.keep_finished_driver();
     }
-    let Pass { mut decision, kept, .. } = pass;
+    let Decider { mut decision, kept, .. } = decider;
     let unwanted =
         pods.iter().filter(|pod| pod.metadata.deletion_timestamp.is_none() && !kept.contains(&pod.name_any()));
     decision.delete_pods = unwanted.map(|pod| pod.name_any()).collect();
@@ -122,14 +122,14 @@ fn is_finished(status: &ShuffleJobStatus) -> bool {
     matches!(status.phase, Some(Phase::Succeeded | Phase::Failed))
 }
 
-struct Pass<'a> {
+struct Decider<'a> {
     observed: &'a Observed<'a>,
     decision: Decision,
     /// The pods that stay. All others are deleted.
     kept: Vec<String>,
 }
 
-impl<'a> Pass<'a> {
+impl<'a> Decider<'a> {
     fn pod(&self, name: &str) -> Option<&'a Pod> {
         self.observed.pods.iter().copied().find(|pod| pod.metadata.name.as_deref() == Some(name))
     }
@@ -211,15 +211,15 @@ impl<'a> Pass<'a> {
                 format!("the job took longer than activeDeadlineSeconds, {limit}"),
             );
         }
-        self.decision.look_again = Some(ATTENTION);
+        self.decision.requeue_after = Some(ACTIVE_REQUEUE);
         let loss = match driver {
-            Some(driver) => diagnose::death(driver),
+            Some(driver) => diagnose::termination_cause(driver),
             None => self.decision.status.driver_pod.as_ref().map(|_| "its pod was deleted".to_owned()),
         };
         match loss {
             Some(cause) => self.replace_driver(&cause),
-            None if self.waits_for_room() => self.decision.needs_room = true,
-            None => self.attend(attempt, driver),
+            None if self.waits_for_capacity() => self.decision.needs_capacity = true,
+            None => self.run_attempt(attempt, driver),
         }
     }
 
@@ -235,18 +235,19 @@ impl<'a> Pass<'a> {
         self.enter(Phase::Pending, Reason::Starting, format!("the driver was lost, and is started again: {cause}"));
     }
 
-    fn attend(&mut self, attempt: Attempt<'_>, driver: Option<&'a Pod>) {
+    fn run_attempt(&mut self, attempt: Attempt<'_>, driver: Option<&'a Pod>) {
         let Observed { pods, now, .. } = *self.observed;
         self.decision.status.attempt_start_time.get_or_insert(Time(now));
         self.kept.push(attempt.driver_name());
         // An earlier driver gets its grace period to let go of the outputs. One on a dead node is fenced.
         let in_grace = |pod: &Pod| pod.metadata.deletion_timestamp.as_ref().is_none_or(|end| end.0 > now);
-        let is_alive = |pod: &&Pod| diagnose::is_driver(pod) && diagnose::death(pod).is_none() && in_grace(pod);
+        let is_alive =
+            |pod: &&Pod| diagnose::is_driver(pod) && diagnose::termination_cause(pod).is_none() && in_grace(pod);
         self.decision.create_driver = driver.is_none() && !pods.iter().any(is_alive);
         self.decision.driver_address = driver.and_then(|driver| diagnose::address(driver, pod::QUIC_PORT));
-        let executors = self.staff(attempt, driver.is_some() || self.decision.create_driver);
-        self.observed.pulse.clone().into_iter().for_each(|pulse| self.record(pulse.totals));
-        self.judge_start(driver, &executors);
+        let executors = self.scale_executors(attempt, driver.is_some() || self.decision.create_driver);
+        self.observed.progress.clone().into_iter().for_each(|progress| self.record(progress.totals));
+        self.check_start(driver, &executors);
     }
 
     /// A driver that has ended stays for its log, until the TTL.
@@ -256,18 +257,18 @@ impl<'a> Pass<'a> {
             .driver_pod
             .as_ref()
             .and_then(|name| self.pod(name))
-            .filter(|driver| diagnose::death(driver).is_some());
+            .filter(|driver| diagnose::termination_cause(driver).is_some());
         let age = self.seconds_since(status.completion_time.as_ref());
-        let lingering = driver.filter(|driver| diagnose::phase(driver) == "Running").map(|_| LINGERING_SECONDS);
+        let lingering = driver.filter(|driver| diagnose::phase(driver) == "Running").map(|_| SIDECAR_GRACE_SECONDS);
         let ttl = self.observed.job.spec.ttl_seconds_after_finished.map(i64::from);
         let left = ttl.into_iter().chain(lingering).min().map(|seconds| seconds - age);
-        self.decision.look_again = None;
+        self.decision.requeue_after = None;
         if self.decision.reason.is_some() {
             self.decision.delete_secret = self.decision.delete_secret.take().or_else(|| status.run.clone());
         }
         if let Some(driver) = driver.filter(|_| left.is_none_or(|left| left > 0)) {
             self.kept.push(driver.name_any());
-            self.decision.look_again = left.map(|seconds| Duration::from_secs(seconds as u64));
+            self.decision.requeue_after = left.map(|seconds| Duration::from_secs(seconds as u64));
         }
     }
 }

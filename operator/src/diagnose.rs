@@ -46,9 +46,9 @@ pub(crate) fn is_gated(pod: &Pod) -> bool {
 }
 
 /// Whether other pods' leaving could let it be scheduled.
-pub(crate) fn lacks_room(pod: &Pod) -> bool {
-    let said = unscheduled(pod, "Unschedulable").and_then(|condition| condition.message.as_deref());
-    said.is_some_and(|said| said.contains("Insufficient ") || said.contains("Too many pods"))
+pub(crate) fn lacks_capacity(pod: &Pod) -> bool {
+    let message = unscheduled(pod, "Unschedulable").and_then(|condition| condition.message.as_deref());
+    message.is_some_and(|message| message.contains("Insufficient ") || message.contains("Too many pods"))
 }
 
 /// Only the pod's Events say what it is waiting for then.
@@ -63,7 +63,7 @@ pub(crate) fn executor_loss(pod: &Pod) -> Option<String> {
         return None;
     }
     if phase(pod) == "Failed" {
-        return death(pod);
+        return termination_cause(pod);
     }
     let container = container(pod)?;
     let end = [&container.state, &container.last_state].into_iter().find_map(|it| it.as_ref()?.terminated.as_ref())?;
@@ -76,16 +76,19 @@ pub(crate) fn verdict(driver: &Pod) -> Option<Verdict> {
 }
 
 /// Why the pod has ended, if it has.
-pub(crate) fn death(pod: &Pod) -> Option<String> {
+pub(crate) fn termination_cause(pod: &Pod) -> Option<String> {
     let status = pod.status.as_ref()?;
     let of_pod = status.message.clone().or_else(|| status.reason.clone()).filter(|_| phase(pod) == "Failed");
-    let is_of_disk = |said: &str| ["EmptyDir", "ephemeral"].iter().any(|word| said.contains(word)) && !is_driver(pod);
+    let is_of_disk =
+        |message: &str| ["EmptyDir", "ephemeral"].iter().any(|word| message.contains(word)) && !is_driver(pod);
     of_pod
-        .map(
-            |said| {
-                if is_of_disk(&said) { format!("{} Raise shuffle.storage.local.sizeLimit", said.trim()) } else { said }
-            },
-        )
+        .map(|message| {
+            if is_of_disk(&message) {
+                format!("{} Raise shuffle.storage.local.sizeLimit", message.trim())
+            } else {
+                message
+            }
+        })
         .or_else(|| state(pod)?.terminated.as_ref().map(|end| describe_end(pod, end)))
         .or_else(|| (phase(pod) == "Failed").then(|| "it failed".to_owned()))
 }
@@ -107,8 +110,8 @@ pub(crate) fn obstacle(pod: &Pod) -> Option<String> {
     let obstacle = match unscheduled(pod, "Unschedulable") {
         Some(condition) => {
             // What follows is about preemption, and changes too often to be worth a write.
-            let said = condition.message.as_deref().unwrap_or_default().split(". ").next().unwrap_or_default();
-            format!("cannot be scheduled: {}. Check the job's cores, memory and claims", said.trim_end_matches('.'))
+            let message = condition.message.as_deref().unwrap_or_default().split(". ").next().unwrap_or_default();
+            format!("cannot be scheduled: {}. Check the job's cores, memory and claims", message.trim_end_matches('.'))
         }
         None => {
             let mut containers =

@@ -16,7 +16,7 @@ use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 use shuffle_api::{Phase, ShuffleJobStatus};
 
-use crate::controller::Watched;
+use crate::controller::WatchedJob;
 
 type ByPhase<Metric> = Family<[(&'static str, String); 1], Metric>;
 
@@ -24,15 +24,15 @@ type ByPhase<Metric> = Family<[(&'static str, String); 1], Metric>;
 pub(crate) struct Health {
     /// As the leader, once it has listed everything. Otherwise, once it has seen who leads.
     ready: Arc<AtomicBool>,
-    watched: Arc<Mutex<Vec<Store<Watched>>>>,
+    watched: Arc<Mutex<Vec<Store<WatchedJob>>>>,
     jobs: ByPhase<Gauge>,
     phases: ByPhase<Counter>,
     durations: Histogram,
     bytes_shuffled: Counter,
     executors_lost: Counter,
     pub(crate) leader: Gauge,
-    pub(crate) passes: Counter,
-    pub(crate) failed_passes: Counter,
+    pub(crate) reconciles: Counter,
+    pub(crate) reconcile_errors: Counter,
 }
 
 fn label(phase: Phase) -> [(&'static str, String); 1] {
@@ -50,8 +50,8 @@ impl Health {
             bytes_shuffled: Counter::default(),
             executors_lost: Counter::default(),
             leader: Gauge::default(),
-            passes: Counter::default(),
-            failed_passes: Counter::default(),
+            reconciles: Counter::default(),
+            reconcile_errors: Counter::default(),
         }
     }
 
@@ -59,7 +59,7 @@ impl Health {
         self.ready.store(true, Relaxed);
     }
 
-    pub(crate) fn count_jobs_in(&self, jobs: Store<Watched>) {
+    pub(crate) fn count_jobs_in(&self, jobs: Store<WatchedJob>) {
         self.watched.lock().unwrap_or_else(PoisonError::into_inner).push(jobs);
     }
 
@@ -91,8 +91,8 @@ impl Health {
         registry.register("shuffled_bytes", "Shuffle blocks that finished jobs wrote", self.bytes_shuffled);
         registry.register("executors_lost", "Executors that finished jobs lost", self.executors_lost);
         registry.register("leader", "Whether this replica leads", self.leader);
-        registry.register("reconciles", "Passes over a job", self.passes);
-        registry.register("reconcile_errors", "Passes that failed", self.failed_passes);
+        registry.register("reconciles", "Passes over a job", self.reconciles);
+        registry.register("reconcile_errors", "Passes that failed", self.reconcile_errors);
         registry
     }
 

@@ -10,50 +10,50 @@ use kube::api::PostParams;
 use kube::{Api, Client};
 
 /// A lease that has not changed for this long may be taken.
-const EXPIRY: Duration = Duration::from_secs(15);
+const LEASE_DURATION: Duration = Duration::from_secs(15);
 /// A leader that could not renew for this long stops, before another can begin.
-const DEADLINE: Duration = Duration::from_secs(10);
-const RETRY: Duration = Duration::from_secs(2);
+const RENEW_DEADLINE: Duration = Duration::from_secs(10);
+const RETRY_PERIOD: Duration = Duration::from_secs(2);
 
-pub(crate) struct Candidate {
+pub(crate) struct LeaderElector {
     leases: Api<Lease>,
     lease: String,
     identity: String,
 }
 
-impl Candidate {
+impl LeaderElector {
     /// The lease is in the operator's own namespace.
     pub(crate) fn new(client: Client, lease: String, identity: String) -> Self {
         Self { leases: Api::default_namespaced(client), lease, identity }
     }
 
     /// Returns as the leader. `standing_by` is called whenever another is seen to lead.
-    pub(crate) async fn win(&self, standing_by: impl Fn()) {
+    pub(crate) async fn acquire(&self, standing_by: impl Fn()) {
         let mut seen = (None, Instant::now());
         loop {
             let has_expired = |lease: &Lease| {
                 if seen.0 != lease.metadata.resource_version {
                     seen = (lease.metadata.resource_version.clone(), Instant::now());
                 }
-                seen.1.elapsed() > EXPIRY
+                seen.1.elapsed() > LEASE_DURATION
             };
             match self.write(Some(&self.identity), has_expired).await {
                 Ok(true) => return tracing::info!("{} leads", self.identity),
                 Ok(false) => standing_by(),
                 Err(error) => tracing::warn!("cannot take the lease {}: {error}", self.lease),
             }
-            tokio::time::sleep(RETRY).await;
+            tokio::time::sleep(RETRY_PERIOD).await;
         }
     }
 
     /// Returns when the lead is lost.
-    pub(crate) async fn keep(&self) {
-        let mut deadline = tokio::time::Instant::now() + DEADLINE;
+    pub(crate) async fn renew(&self) {
+        let mut deadline = tokio::time::Instant::now() + RENEW_DEADLINE;
         loop {
-            tokio::time::sleep(RETRY).await;
+            tokio::time::sleep(RETRY_PERIOD).await;
             let begun = tokio::time::Instant::now();
             match tokio::time::timeout_at(deadline, self.write(Some(&self.identity), |_| false)).await {
-                Ok(Ok(true)) => deadline = begun + DEADLINE,
+                Ok(Ok(true)) => deadline = begun + RENEW_DEADLINE,
                 Ok(Err(error)) if begun < deadline => tracing::warn!("cannot renew the lease: {error}"),
                 _ => return,
             }
@@ -61,8 +61,8 @@ impl Candidate {
     }
 
     /// Lets the next leader begin at once.
-    pub(crate) async fn resign(&self) {
-        let _ = tokio::time::timeout(RETRY, self.write(None, |_| false)).await;
+    pub(crate) async fn release(&self) {
+        let _ = tokio::time::timeout(RETRY_PERIOD, self.write(None, |_| false)).await;
     }
 
     /// Says whether it wrote. It does only if the lease is ours, is free, or has expired.
@@ -74,7 +74,7 @@ impl Candidate {
         }
         let spec = Some(LeaseSpec {
             holder_identity: holder.map(str::to_owned),
-            lease_duration_seconds: Some(EXPIRY.as_secs() as i32),
+            lease_duration_seconds: Some(LEASE_DURATION.as_secs() as i32),
             renew_time: Some(MicroTime(Timestamp::now())),
             ..LeaseSpec::default()
         });

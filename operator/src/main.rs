@@ -3,16 +3,16 @@
 //! Each pass observes the job and its pods, decides in a pure function, and writes the status before it
 //! acts on it. Names are fixed by the status, so a pass that is cut short, or made twice, repeats nothing.
 
+mod capacity;
 mod conditions;
 mod controller;
 mod decide;
 mod diagnose;
 mod health;
 mod leader;
-mod pass;
 mod pods;
 mod progress;
-mod room;
+mod reconcile;
 
 use std::net::SocketAddr;
 
@@ -84,13 +84,13 @@ async fn operate(arguments: Arguments) -> Result<()> {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let client = kube::Client::try_default().await.context("cannot find a cluster")?;
     let worker = pods::Worker { image: worker_image.unwrap_or_default(), pull_policy: worker_pull_policy, json_logs };
-    let (health, candidate) = (health::Health::new(), leader::Candidate::new(client.clone(), lease, identity));
+    let (health, elector) = (health::Health::new(), leader::LeaderElector::new(client.clone(), lease, identity));
     let lead = async {
-        candidate.win(|| health.set_ready()).await;
+        elector.acquire(|| health.set_ready()).await;
         health.leader.set(1);
         tokio::select! {
-            () = controller::run(pass::Operator::new(client, worker, health.clone()), &namespaces) => {}
-            () = candidate.keep() => {}
+            () = controller::run(reconcile::Reconciler::new(client, worker, health.clone()), &namespaces) => {}
+            () = elector.renew() => {}
         }
     };
     let mut terminate = signal(SignalKind::terminate())?;
@@ -99,6 +99,6 @@ async fn operate(arguments: Arguments) -> Result<()> {
         () = lead => bail!("this replica has lost the lead, and starts again"),
         _ = terminate.recv() => {}
     }
-    candidate.resign().await;
+    elector.release().await;
     Ok(())
 }

@@ -179,7 +179,7 @@ fn quantity(bytes: u64) -> String {
 }
 
 /// What Pod Security "restricted" asks of each container.
-fn confinement() -> Value {
+fn restricted_security_context() -> Value {
     json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}})
 }
 
@@ -196,7 +196,9 @@ fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
     });
     let mut helpers: Vec<_> = spec.init_containers.take().into_iter().flatten().chain(sidecars).collect();
     for helper in &mut helpers {
-        helper.security_context.get_or_insert(serde_json::from_value::<SecurityContext>(confinement())?);
+        helper
+            .security_context
+            .get_or_insert(serde_json::from_value::<SecurityContext>(restricted_security_context())?);
     }
     spec.init_containers = Some(helpers).filter(|helpers| !helpers.is_empty());
     pod.metadata.merge_from(template.metadata.unwrap_or_default());
@@ -256,7 +258,7 @@ impl Role {
         metadata["labels"][pod::ROLE_LABEL] = json!(self.name);
         attempt.join_queue(&mut metadata, self.name);
         let resources = |cores: i32, disk: u64| json!({"cpu": cores.to_string(), "memory": quantity(self.memory), "ephemeral-storage": quantity(disk)});
-        let mut security = confinement();
+        let mut security = restricted_security_context();
         security["readOnlyRootFilesystem"] = json!(true);
         json!({"metadata": metadata, "spec": {
             "serviceAccountName": spec.service_account_name,

@@ -13,28 +13,28 @@ use shuffle_api::pod::{PROGRESS_PORT, Pulse};
 
 use crate::diagnose;
 
-const PATIENCE: Duration = Duration::from_millis(500);
+const REQUEST_TIMEOUT: Duration = Duration::from_millis(500);
 /// Each new answer is a write, and each write brings another pass. This keeps that from becoming a loop.
-const FRESH: Duration = Duration::from_millis(2500);
+const CACHE_TTL: Duration = Duration::from_millis(2500);
 /// The driver may run a user's image, which could answer anything.
 const MAX_BYTES: usize = 16 << 10;
 
 /// The last answers, by the pod's uid.
 #[derive(Default)]
-pub(crate) struct Pulses(Mutex<HashMap<String, (Instant, Option<Pulse>)>>);
+pub(crate) struct ProgressCache(Mutex<HashMap<String, (Instant, Option<Pulse>)>>);
 
-impl Pulses {
+impl ProgressCache {
     /// The job does not depend on the answer, so any failure is just `None`.
-    pub(crate) async fn of(&self, driver: &Pod) -> Option<Pulse> {
+    pub(crate) async fn get(&self, driver: &Pod) -> Option<Pulse> {
         let uid = driver.metadata.uid.as_ref().filter(|_| diagnose::is_running(driver))?;
         let answers = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        answers().retain(|_, (asked, _)| asked.elapsed() < FRESH);
-        if let Some((_, pulse)) = answers().get(uid) {
-            return pulse.clone();
+        answers().retain(|_, (asked, _)| asked.elapsed() < CACHE_TTL);
+        if let Some((_, progress)) = answers().get(uid) {
+            return progress.clone();
         }
-        let pulse = tokio::time::timeout(PATIENCE, ask(driver)).await.ok().flatten();
-        answers().insert(uid.clone(), (Instant::now(), pulse.clone()));
-        pulse
+        let progress = tokio::time::timeout(REQUEST_TIMEOUT, ask(driver)).await.ok().flatten();
+        answers().insert(uid.clone(), (Instant::now(), progress.clone()));
+        progress
     }
 }
 

@@ -11,7 +11,7 @@ pub(crate) fn retries(status: &Value) -> i64 {
 
 #[test]
 #[ignore = "needs a cluster"]
-fn a_drained_executor_hands_its_outputs_over() {
+fn a_drained_executor_migrates_its_outputs() {
     let namespace = Namespace::alone();
     namespace.hold(json!({}));
     let driver_node = namespace.pods("driver")[0]["spec"]["nodeName"].take();
@@ -33,7 +33,7 @@ fn a_drained_executor_hands_its_outputs_over() {
 fn a_deleted_executor_is_replaced() {
     let namespace = Namespace::new();
     namespace.hold(json!({}));
-    // It is killed after this, too soon to hand anything over.
+    // It is killed after this, too soon to migrate anything.
     namespace.kubectl(&format!("delete pod {} --grace-period=1", name_of(&namespace.pods("executor")[0])));
     let status = namespace.release();
     assert!(status["totals"]["executorsLost"] == 1 && (2..=2 * MAPS).contains(&retries(&status)), "{status}");

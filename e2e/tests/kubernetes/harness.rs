@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Value, json};
 
 /// Only a hang takes this long.
-const PATIENCE: Duration = Duration::from_secs(180);
+const TIMEOUT: Duration = Duration::from_secs(180);
 pub(crate) const ROWS: usize = 3000;
 pub(crate) const MAPS: i64 = 6;
 
@@ -43,7 +43,7 @@ pub(crate) fn run(program: &str, line: &str) -> String {
 }
 
 pub(crate) fn eventually<T>(what: &str, mut poll: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + PATIENCE;
+    let deadline = Instant::now() + TIMEOUT;
     loop {
         if let Some(found) = poll() {
             return found;

@@ -32,8 +32,8 @@ fn result(directory: &Directory) -> Option<String> {
     Some(rows[0][..3].to_owned())
 }
 
-/// Lets `fault` strike at each of the driver's calls of `syscall` in turn. Returns what each left in the directory.
-fn strike_each(syscall: &str, fault: &str) -> Vec<Option<String>> {
+/// Injects `fault` at each of the driver's calls of `syscall` in turn. Returns what each left in the directory.
+fn inject_at_each_call(syscall: &str, fault: &str) -> Vec<Option<String>> {
     let directory = Directory::with_numbers(2, 2);
     directory.run(&writing("old", "out")).succeeded();
     let old = directory.contents("out");
@@ -48,8 +48,8 @@ fn strike_each(syscall: &str, fault: &str) -> Vec<Option<String>> {
         }
         seen.push(result(&directory));
         directory.run(&failing("out")).ended(1, &["by zero"]);
-        let mended = result(&directory).unwrap();
-        assert!(seen[call - 1].as_deref() == Some("old") || mended == "new", "call {call}: a commit was lost");
+        let recovered = result(&directory).unwrap();
+        assert!(seen[call - 1].as_deref() == Some("old") || recovered == "new", "call {call}: a commit was lost");
         assert_eq!(directory.files("out").len(), 3, "call {call}");
         fs::remove_dir_all(directory.path("out")).unwrap();
         fs::create_dir(directory.path("out")).unwrap();
@@ -61,15 +61,15 @@ fn strike_each(syscall: &str, fault: &str) -> Vec<Option<String>> {
 #[test]
 #[ignore = "needs root"]
 fn system_a_driver_that_is_killed_at_any_step_loses_nothing() {
-    let renames = strike_each("/^rename", "signal=KILL");
+    let renames = inject_at_each_call("/^rename", "signal=KILL");
     assert!(renames.len() >= 6 && renames.contains(&None) && renames.contains(&Some("old".into())), "{renames:?}");
-    let deletions = strike_each("/^unlink", "signal=KILL");
+    let deletions = inject_at_each_call("/^unlink", "signal=KILL");
     assert!(deletions.contains(&None) && deletions.contains(&Some("new".into())), "{deletions:?}");
 }
 
 #[test]
 #[ignore = "needs root"]
 fn system_a_disk_that_is_full_at_any_step_loses_nothing() {
-    let syncs = strike_each("fsync", "error=ENOSPC");
+    let syncs = inject_at_each_call("fsync", "error=ENOSPC");
     assert!(syncs.len() >= 6 && syncs.contains(&None) && syncs.contains(&Some("old".into())), "{syncs:?}");
 }

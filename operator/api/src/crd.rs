@@ -9,7 +9,7 @@ use crate::{ShuffleJob, Template};
 
 const SCHEMA: &str = "/spec/versions/0/schema/openAPIV3Schema";
 
-/// What `kubectl apply` refuses beyond the types: each a place below `spec`, a CEL rule, and its message.
+/// What `kubectl apply` refuses beyond the types: each a path below `spec`, a CEL rule, and its message.
 /// [`ShuffleJob::validate`] makes the same checks where there is no API server.
 const RULES: [(&str, &str, &str); 12] = [
     ("broadcasts/[]", "has(self.path) != has(self.value)", "a broadcast needs either a path or a value"),
@@ -69,8 +69,8 @@ fn full_schema() -> Value {
     status["properties"]["conditions"]["x-kubernetes-list-type"] = json!("map");
     status["properties"]["conditions"]["x-kubernetes-list-map-keys"] = json!(["type"]);
     let spec = &mut schema["properties"]["spec"];
-    for (place, rule, message) in RULES {
-        let field = place.split('/').fold(&mut *spec, |schema, step| match step {
+    for (path, rule, message) in RULES {
+        let field = path.split('/').fold(&mut *spec, |schema, step| match step {
             "[]" => &mut schema["items"],
             name => &mut schema["properties"][name],
         });
@@ -96,7 +96,7 @@ pub fn crd_yaml() -> Result<String, String> {
 /// For editors. Unlike the CRD's schema, it says itself that unknown fields are errors.
 pub fn json_schema() -> String {
     let mut spec = full_schema()["properties"]["spec"].take();
-    close(&mut spec);
+    deny_unknown_fields(&mut spec);
     let schema = json!({
         "$schema": "http://json-schema.org/draft-07/schema#",
         "title": "ShuffleJob",
@@ -112,10 +112,10 @@ pub fn json_schema() -> String {
     format!("{schema:#}\n")
 }
 
-fn close(schema: &mut Value) {
+fn deny_unknown_fields(schema: &mut Value) {
     if let Some(Value::Object(fields)) = schema.get_mut("properties") {
-        fields.values_mut().for_each(close);
+        fields.values_mut().for_each(deny_unknown_fields);
         schema["additionalProperties"] = json!(false);
     }
-    schema.get_mut("items").into_iter().for_each(close);
+    schema.get_mut("items").into_iter().for_each(deny_unknown_fields);
 }

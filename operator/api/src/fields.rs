@@ -46,7 +46,7 @@ fn type_of(name: &str, field: &Value) -> String {
     match (field["type"].as_str(), field["minimum"].as_f64().zip(field["maximum"].as_f64())) {
         _ if !choices.is_empty() => choices.join(", "),
         (Some("array"), _) => format!("list of {}s", type_of(name, &field["items"])),
-        (Some(kind), Some((least, most))) => format!("{kind}, {least} to {most}"),
+        (Some(kind), Some((min, max))) => format!("{kind}, {min} to {max}"),
         (Some(kind), None) => kind.to_owned(),
         (None, _) => if name.ends_with("Wait") { "time" } else { "size" }.to_owned(),
     }

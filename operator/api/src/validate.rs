@@ -13,11 +13,11 @@ fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
     if holds { Ok(()) } else { Err(otherwise()) }
 }
 
-fn size_within(field: &str, size: &Option<Size>, least: u64, most: u64) -> Checked {
+fn size_within(field: &str, size: &Option<Size>, min: u64, max: u64) -> Checked {
     let Some(size) = size else { return Ok(()) };
     let bytes = size.bytes().map_err(|cause| format!("spec.{field}: {cause}"))?;
-    require((least..=most).contains(&bytes), || {
-        let (side, bound) = if bytes < least { ("least", least) } else { ("most", most) };
+    require((min..=max).contains(&bytes), || {
+        let (side, bound) = if bytes < min { ("least", min) } else { ("most", max) };
         format!("spec.{field} is {bytes} bytes, and must be at {side} {bound}; sizes take a unit, as in 512Mi")
     })
 }
@@ -34,10 +34,10 @@ impl ShuffleJob {
             .and(self.spec.check_outputs())
             .and(self.spec.check_shuffle())
             .and(self.spec.check_pods())?;
-        let (least, most) = self.spec.executor_range();
+        let (min, max) = self.spec.executor_range();
         let is_queued = self.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(pod::KUEUE_QUEUE_LABEL));
-        require(least <= most, || format!("spec.executors.maxInstances may not be below instances, {least}"))?;
-        require(least == most || !is_queued, || {
+        require(min <= max, || format!("spec.executors.maxInstances may not be below instances, {min}"))?;
+        require(min == max || !is_queued, || {
             "spec.executors.maxInstances does not work with Kueue, which admits a fixed number of pods".to_owned()
         })
     }
@@ -58,8 +58,8 @@ fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
                 .try_for_each(|(at, item)| within_bounds(&format!("{path}[{at}]"), item, &schema["items"]))
         }
         _ => match [value, &schema["minimum"], &schema["maximum"]].map(Value::as_f64) {
-            [Some(number), Some(least), Some(most)] => require((least..=most).contains(&number), || {
-                format!("{path} is {number}, and must be from {least} to {most}")
+            [Some(number), Some(min), Some(max)] => require((min..=max).contains(&number), || {
+                format!("{path} is {number}, and must be from {min} to {max}")
             }),
             _ => Ok(()),
         },
@@ -70,8 +70,8 @@ impl ShuffleJobSpec {
     /// The fewest and the most executors.
     pub fn executor_range(&self) -> (usize, usize) {
         let executors = self.executors.as_ref();
-        let least = executors.and_then(|given| given.instances).unwrap_or(pod::DEFAULT_EXECUTORS);
-        (least as usize, executors.and_then(|given| given.max_instances).unwrap_or(least) as usize)
+        let min = executors.and_then(|given| given.instances).unwrap_or(pod::DEFAULT_EXECUTORS);
+        (min as usize, executors.and_then(|given| given.max_instances).unwrap_or(min) as usize)
     }
 
     fn check_tables(&self) -> Checked {

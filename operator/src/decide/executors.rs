@@ -4,14 +4,14 @@ use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use shuffle_api::pod;
 
-use super::Pass;
+use super::Decider;
 use crate::diagnose;
 use crate::pods::Attempt;
 
 /// A pod that has failed keeps its place until it is this old, so that pods which fail at once are not made in a loop.
-const MIN_LIFE_SECONDS: i64 = 5;
+const FAILED_POD_BACKOFF_SECONDS: i64 = 5;
 
-impl<'a> Pass<'a> {
+impl<'a> Decider<'a> {
     fn executors(&self, attempt: Attempt<'_>) -> Vec<&'a Pod> {
         let prefix = attempt.prefix();
         let pods = self.observed.pods.iter().copied();
@@ -35,27 +35,27 @@ impl<'a> Pass<'a> {
     }
 
     /// Returns the executors that stay.
-    pub(super) fn staff(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
+    pub(super) fn scale_executors(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
         let mut executors = self.executors(attempt);
         executors.retain(|pod| {
-            let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < MIN_LIFE_SECONDS;
+            let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < FAILED_POD_BACKOFF_SECONDS;
             pod.metadata.deletion_timestamp.is_none() && (diagnose::phase(pod) != "Failed" || is_young)
         });
-        let pulse = self.observed.pulse.clone().unwrap_or_default();
-        let is_idle = |pod: &Pod| pulse.idle_executors.contains(&pod.name_any());
+        let progress = self.observed.progress.clone().unwrap_or_default();
+        let is_idle = |pod: &Pod| progress.idle_executors.contains(&pod.name_any());
         executors.sort_by_key(|pod| (!diagnose::is_running(pod), is_idle(pod)));
         let running = executors.iter().filter(|pod| diagnose::is_running(pod)).count();
         let idle = executors.iter().filter(|pod| diagnose::is_running(pod) && is_idle(pod)).count();
 
         let spec = &attempt.job.spec;
         let cores = spec.executors.as_ref().and_then(|executors| executors.cores).unwrap_or(pod::DEFAULT_CORES);
-        let useful = match pulse.tasks_waiting.div_ceil(cores as u32) as usize {
+        let useful = match progress.tasks_waiting.div_ceil(cores as u32) as usize {
             0 if idle > 0 => running - idle,
             // At most twice as many, as a backlog of short tasks may be gone before they start.
             more => executors.len().max(running + more.min(running)),
         };
-        let (least, most) = spec.executor_range();
-        let wanted = useful.clamp(least, most);
+        let (min, max) = spec.executor_range();
+        let wanted = useful.clamp(min, max);
 
         executors.truncate(wanted);
         self.kept.extend(executors.iter().map(|pod| pod.name_any()));
@@ -65,8 +65,8 @@ impl<'a> Pass<'a> {
             self.decision.create_executors = free.take(wanted - executors.len()).collect();
         }
         if self.decision.driver_address.is_some() {
-            let untold = executors.iter().filter(|pod| !pod.annotations().contains_key(pod::DRIVER_ANNOTATION));
-            self.decision.tell_executors = untold.map(|pod| pod.name_any()).collect();
+            let unannotated = executors.iter().filter(|pod| !pod.annotations().contains_key(pod::DRIVER_ANNOTATION));
+            self.decision.annotate_executors = unannotated.map(|pod| pod.name_any()).collect();
         }
         executors
     }

@@ -7,34 +7,34 @@ use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use shuffle_api::Phase;
 
-use super::{Decision, Observed, Pass};
+use super::{Decider, Decision, Observed};
 use crate::conditions::Reason;
 use crate::diagnose;
 
 const DEFAULT_START_DEADLINE_SECONDS: i32 = 600;
 /// The scheduler gets this long to place all of a new attempt's pods.
-const SETTLING_SECONDS: i64 = 2;
+const SCHEDULING_GRACE_SECONDS: i64 = 2;
 /// Then a job that gave way tries again, as the older job may be one that will never fit.
-const YIELDING_SECONDS: i64 = 60;
+const MAX_YIELD_SECONDS: i64 = 60;
 
-impl Pass<'_> {
-    pub(super) fn waits_for_room(&self) -> bool {
+impl Decider<'_> {
+    pub(super) fn waits_for_capacity(&self) -> bool {
         let status = &self.decision.status;
         let has_yielded = status.attempt_start_time.is_none() && status.yield_time.is_some();
         has_yielded
-            && self.observed.older_needs_room
-            && self.seconds_since(status.yield_time.as_ref()) < YIELDING_SECONDS
+            && self.observed.older_needs_capacity
+            && self.seconds_since(status.yield_time.as_ref()) < MAX_YIELD_SECONDS
     }
 
-    pub(super) fn judge_start(&mut self, driver: Option<&Pod>, executors: &[&Pod]) {
-        let Observed { job, now, ref refusal, ref setup_trouble, .. } = *self.observed;
+    pub(super) fn check_start(&mut self, driver: Option<&Pod>, executors: &[&Pod]) {
+        let Observed { job, now, ref refusal, ref setup_warning, .. } = *self.observed;
         let pods = || driver.into_iter().chain(executors.iter().copied());
         let both = |holds: fn(&Pod) -> bool| driver.is_some_and(holds) && executors.iter().copied().any(holds);
         let obstacle =
-            refusal.clone().or_else(|| pods().find_map(diagnose::obstacle)).or_else(|| setup_trouble.clone());
+            refusal.clone().or_else(|| pods().find_map(diagnose::obstacle)).or_else(|| setup_warning.clone());
         let is_over_quota = refusal.as_ref().is_some_and(|refusal| refusal.contains("exceeded quota"));
-        let lacks_room = !both(diagnose::has_node) && (is_over_quota || pods().any(diagnose::lacks_room));
-        self.decision.needs_room = lacks_room;
+        let lacks_capacity = !both(diagnose::has_node) && (is_over_quota || pods().any(diagnose::lacks_capacity));
+        self.decision.needs_capacity = lacks_capacity;
 
         if both(diagnose::is_running) || self.decision.status.phase == Some(Phase::Running) {
             self.decision.status.yield_time = None;
@@ -52,10 +52,10 @@ impl Pass<'_> {
             self.decision.status.attempt_start_time = Some(Time(now));
         }
         // It keeps its place in the line until its new pods have nodes.
-        self.decision.needs_room |= self.decision.status.yield_time.is_some() && !both(diagnose::has_node);
+        self.decision.needs_capacity |= self.decision.status.yield_time.is_some() && !both(diagnose::has_node);
 
         let waited = self.seconds_since(self.decision.status.attempt_start_time.as_ref());
-        let holds_room = pods().any(|pod| is_over_quota || diagnose::has_node(pod));
+        let holds_capacity = pods().any(|pod| is_over_quota || diagnose::has_node(pod));
         let limit = job.spec.start_deadline_seconds.unwrap_or(DEFAULT_START_DEADLINE_SECONDS);
         let awaited = if driver.is_some_and(diagnose::is_running) { "an executor pod" } else { "the driver pod" };
         if waited >= i64::from(limit) {
@@ -63,10 +63,14 @@ impl Pass<'_> {
             self.drop_pods();
             let message = format!("the job did not start within startDeadlineSeconds, {limit}: {cause}");
             self.enter(Phase::Failed, Reason::StartDeadlineExceeded, message);
-        } else if lacks_room && holds_room && self.observed.older_needs_room && waited >= SETTLING_SECONDS {
+        } else if lacks_capacity
+            && holds_capacity
+            && self.observed.older_needs_capacity
+            && waited >= SCHEDULING_GRACE_SECONDS
+        {
             self.drop_pods();
             self.next_attempt();
-            (self.decision.status.yield_time, self.decision.needs_room) = (Some(Time(now)), true);
+            (self.decision.status.yield_time, self.decision.needs_capacity) = (Some(Time(now)), true);
             let message = format!("waiting for older jobs to start: {}", obstacle.unwrap_or_default());
             self.enter(Phase::Pending, Reason::WaitingForRoom, message);
         } else if let Some(obstacle) = obstacle {
@@ -78,8 +82,8 @@ impl Pass<'_> {
 
     fn drop_pods(&mut self) {
         self.kept.clear();
-        let Decision { mut status, look_again, delete_secret, .. } = std::mem::take(&mut self.decision);
+        let Decision { mut status, requeue_after, delete_secret, .. } = std::mem::take(&mut self.decision);
         status.executors = Some(0);
-        self.decision = Decision { status, look_again, delete_secret, ..Decision::default() };
+        self.decision = Decision { status, requeue_after, delete_secret, ..Decision::default() };
     }
 }

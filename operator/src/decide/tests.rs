@@ -6,8 +6,8 @@ use super::*;
 struct World {
     job: ShuffleJob,
     pods: Vec<Pod>,
-    pulse: Option<Pulse>,
-    older_needs_room: bool,
+    progress: Option<Pulse>,
+    older_needs_capacity: bool,
     now: Timestamp,
 }
 
@@ -17,16 +17,16 @@ impl World {
         spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let mut job = ShuffleJob::new("job", serde_json::from_value(spec).unwrap());
         (job.metadata.uid, job.metadata.generation) = (Some("uid".into()), Some(1));
-        Self { job, pods: Vec::new(), pulse: None, older_needs_room: false, now: Timestamp::UNIX_EPOCH }
+        Self { job, pods: Vec::new(), progress: None, older_needs_capacity: false, now: Timestamp::UNIX_EPOCH }
     }
 
     fn running(more: Value) -> Self {
         let mut world = Self::new(more);
         for role in ["driver", "executor"] {
-            world.pass();
+            world.reconcile();
             world.set(role, json!({"running": {}}));
         }
-        world.pass();
+        world.reconcile();
         assert_eq!((world.status().phase, world.pods.len()), (Some(Phase::Running), 3));
         world
     }
@@ -35,7 +35,7 @@ impl World {
         let mut world = Self::running(more);
         let verdict = json!({"phase": "Succeeded", "message": "printed 1 row", "totals": Totals::default()});
         world.set("driver", json!({"terminated": {"exitCode": 0, "message": verdict.to_string()}}));
-        world.pass();
+        world.reconcile();
         world
     }
 
@@ -53,14 +53,14 @@ impl World {
             .collect()
     }
 
-    fn pass(&mut self) -> Decision {
+    fn reconcile(&mut self) -> Decision {
         let decision = decide(&Observed {
             job: &self.job,
             pods: &self.pods.iter().collect::<Vec<_>>(),
-            pulse: self.pulse.clone(),
+            progress: self.progress.clone(),
             refusal: None,
-            setup_trouble: None,
-            older_needs_room: self.older_needs_room,
+            setup_warning: None,
+            older_needs_capacity: self.older_needs_capacity,
             now: self.now,
         });
         self.job.status = Some(decision.status.clone());
@@ -76,7 +76,7 @@ impl World {
         self.pods.extend(decision.create_executors.iter().map(executor));
         for pod in &mut self.pods {
             pod.metadata.creation_timestamp.get_or_insert(Time(self.now));
-            if decision.tell_executors.contains(&pod.name_any()) {
+            if decision.annotate_executors.contains(&pod.name_any()) {
                 pod.annotations_mut().insert(pod::DRIVER_ANNOTATION.into(), String::new());
             }
         }
@@ -115,7 +115,7 @@ impl World {
     #[track_caller]
     fn assert_settled(&mut self) {
         let before = self.job.clone();
-        let decision = self.pass();
+        let decision = self.reconcile();
         assert!(decision.changes_nothing(&before) && decision.delete_secret.is_none(), "{decision:?}");
     }
 }
@@ -134,13 +134,13 @@ fn a_finished_job_keeps_only_its_driver_until_the_ttl_and_never_runs_again() {
     assert_eq!((world.held(), world.pods.len()), (vec!["Complete", "Ready"], 1));
     world.assert_settled();
     world.wait(60);
-    world.pass();
+    world.reconcile();
     assert!(world.pods.is_empty());
     world.assert_settled();
 }
 
 #[test]
-fn a_pass_that_changes_nothing_writes_nothing() {
+fn a_reconcile_that_changes_nothing_writes_nothing() {
     let mut world = World::running(json!({}));
     world.wait(1000);
     world.assert_settled();
@@ -156,10 +156,10 @@ fn only_what_the_job_computes_and_the_annotation_start_a_new_run() {
     world.assert_settled();
 
     world.job.annotations_mut().insert(pod::RERUN_ANNOTATION.into(), "1".into());
-    assert!(world.pass().create_driver);
+    assert!(world.reconcile().create_driver);
     let second = world.status().run.clone();
     world.job.annotations_mut().clear();
-    world.pass();
+    world.reconcile();
     assert!(second != first && ![first, second].contains(&world.status().run));
 }
 
@@ -167,10 +167,10 @@ fn only_what_the_job_computes_and_the_annotation_start_a_new_run() {
 fn lost_drivers_are_replaced_up_to_the_backoff_limit() {
     let mut world = World::running(json!({"backoffLimit": 1}));
     world.pods.remove(0);
-    world.pass();
-    assert!(world.pods.is_empty() && world.pass().create_driver);
+    world.reconcile();
+    assert!(world.pods.is_empty() && world.reconcile().create_driver);
     world.set("driver", json!({"terminated": {"exitCode": 137, "reason": "OOMKilled"}}));
-    world.pass();
+    world.reconcile();
     assert_eq!(world.held(), ["Failed", "Stalled"]);
     assert!(world.status().message.as_ref().unwrap().contains("raise driver.memory"));
 }
@@ -180,16 +180,16 @@ fn a_new_driver_waits_out_the_old_ones_grace_period() {
     let mut world = World::running(json!({}));
     world.pods[0].metadata.deletion_timestamp = Some(Time(world.now + SignedDuration::from_secs(30)));
     world.job.spec.outputs[0].sql = "SELECT 2".into();
-    assert!(!world.pass().create_driver);
+    assert!(!world.reconcile().create_driver);
     world.wait(31);
-    assert!(world.pass().create_driver);
+    assert!(world.reconcile().create_driver);
 }
 
 #[test]
 fn an_executor_that_is_leaving_is_replaced_at_once_under_another_name() {
     let mut world = World::running(json!({}));
     world.pods[1].metadata.deletion_timestamp = Some(Time(world.now));
-    let created = world.pass().create_executors;
+    let created = world.reconcile().create_executors;
     assert!(created.len() == 1 && created[0].ends_with("executor-2"));
 }
 
@@ -197,7 +197,7 @@ fn an_executor_that_is_leaving_is_replaced_at_once_under_another_name() {
 fn suspending_removes_the_pods_and_spends_no_attempt_or_time() {
     let mut world = World::running(json!({"backoffLimit": 0, "activeDeadlineSeconds": 100}));
     world.job.spec.suspend = Some(true);
-    world.pass();
+    world.reconcile();
     assert_eq!(
         (world.held(), world.pods.len(), world.status().conditions.as_ref().unwrap().len()),
         (vec!["Suspended"], 0, 1)
@@ -205,50 +205,50 @@ fn suspending_removes_the_pods_and_spends_no_attempt_or_time() {
     world.wait(1000);
     world.assert_settled();
     world.job.spec.suspend = None;
-    assert!(world.pass().create_driver);
+    assert!(world.reconcile().create_driver);
     world.wait(100);
-    assert_eq!(world.pass().reason, Some(Reason::DeadlineExceeded));
+    assert_eq!(world.reconcile().reason, Some(Reason::DeadlineExceeded));
     assert!(world.pods.is_empty());
 }
 
 #[test]
 fn an_image_that_cannot_be_pulled_is_named_and_fails_the_job_at_the_start_deadline() {
     let mut world = World::new(json!({"startDeadlineSeconds": 30}));
-    world.pass();
+    world.reconcile();
     world.set("driver", json!({"waiting": {"reason": "ImagePullBackOff"}}));
-    assert_eq!(world.pass().reason, Some(Reason::PodsBlocked));
+    assert_eq!(world.reconcile().reason, Some(Reason::PodsBlocked));
     world.wait(30);
-    assert_eq!(world.pass().reason, Some(Reason::StartDeadlineExceeded));
+    assert_eq!(world.reconcile().reason, Some(Reason::StartDeadlineExceeded));
     assert!(world.status().message.as_ref().unwrap().contains("cannot pull the image") && world.pods.is_empty());
 }
 
 #[test]
 fn executors_start_beside_the_driver_and_are_told_its_address_once() {
     let mut world = World::new(json!({}));
-    assert_eq!((world.pass().create_executors.len(), world.pods.len()), (2, 3));
+    assert_eq!((world.reconcile().create_executors.len(), world.pods.len()), (2, 3));
     world.set("executor", json!({"running": {}}));
-    assert!(world.pass().tell_executors.is_empty() && world.status().phase == Some(Phase::Pending));
+    assert!(world.reconcile().annotate_executors.is_empty() && world.status().phase == Some(Phase::Pending));
     world.set("driver", json!({"running": {}}));
-    assert_eq!(world.pass().tell_executors.len(), 2);
+    assert_eq!(world.reconcile().annotate_executors.len(), 2);
     world.assert_settled();
 }
 
 #[test]
 fn executors_grow_while_tasks_wait_and_only_idle_ones_are_released() {
     let mut world = World::running(json!({"executors": {"maxInstances": 5}}));
-    world.pulse = Some(Pulse { tasks_waiting: 100, ..Pulse::default() });
+    world.progress = Some(Pulse { tasks_waiting: 100, ..Pulse::default() });
     for executors in [4, 5, 5] {
-        world.pass();
+        world.reconcile();
         world.assert_settled();
         assert_eq!(world.pods.len(), 1 + executors);
         world.set("executor", json!({"running": {}}));
     }
     let names: Vec<String> = world.pods[1..].iter().map(Pod::name_any).collect();
-    world.pulse = Some(Pulse { idle_executors: names[..2].to_vec(), ..Pulse::default() });
-    assert_eq!(world.pass().delete_pods, names[..2]);
+    world.progress = Some(Pulse { idle_executors: names[..2].to_vec(), ..Pulse::default() });
+    assert_eq!(world.reconcile().delete_pods, names[..2]);
     world.assert_settled();
-    world.pulse = Some(Pulse { idle_executors: names, ..Pulse::default() });
-    world.pass();
+    world.progress = Some(Pulse { idle_executors: names, ..Pulse::default() });
+    world.reconcile();
     assert_eq!(world.status().executors, Some(2));
 }
 
@@ -259,67 +259,67 @@ fn ten_thousand_evictions_are_paced_and_leave_the_status_as_it_was() {
     let mut sizes = std::collections::BTreeSet::new();
     for _ in 0..10_000 {
         world.pods[2].status = serde_json::from_value(evicted.clone()).unwrap();
-        assert!(world.pass().create_executors.is_empty());
+        assert!(world.reconcile().create_executors.is_empty());
         world.wait(5);
-        assert_eq!(world.pass().create_executors.len(), 1);
+        assert_eq!(world.reconcile().create_executors.len(), 1);
         sizes.insert(json!(world.status()).to_string().len());
     }
     assert!(sizes.len() == 1 && world.message().contains("sizeLimit"), "{}", world.message());
 }
 
 #[test]
-fn a_job_that_holds_room_and_cannot_run_gives_way_to_an_older_one() {
+fn a_job_that_holds_capacity_and_cannot_run_gives_way_to_an_older_one() {
     let mut world = World::new(json!({"backoffLimit": 0}));
-    world.pass();
+    world.reconcile();
     world.leave_unscheduled(false, "Unschedulable", "0/2 nodes are available: 2 Insufficient cpu. preemption: no");
     world.wait(10);
-    assert!(world.pass().needs_room && world.pods.len() == 3, "the oldest keeps what it has");
-    world.older_needs_room = true;
-    assert!(world.pass().reason == Some(Reason::WaitingForRoom) && world.pods.is_empty());
+    assert!(world.reconcile().needs_capacity && world.pods.len() == 3, "the oldest keeps what it has");
+    world.older_needs_capacity = true;
+    assert!(world.reconcile().reason == Some(Reason::WaitingForRoom) && world.pods.is_empty());
     world.wait(59);
     world.assert_settled();
-    world.older_needs_room = false;
-    let decision = world.pass();
-    assert!(decision.create_driver && decision.needs_room && world.status().drivers_lost.is_none());
+    world.older_needs_capacity = false;
+    let decision = world.reconcile();
+    assert!(decision.create_driver && decision.needs_capacity && world.status().drivers_lost.is_none());
 }
 
 #[test]
 fn a_job_that_holds_nothing_keeps_its_pods_for_the_autoscaler_to_see() {
     let mut world = World::new(json!({}));
-    world.pass();
+    world.reconcile();
     world.leave_unscheduled(true, "Unschedulable", "2 Insufficient memory.");
-    (world.older_needs_room, world.now) = (true, world.now + SignedDuration::from_secs(10));
-    assert!(world.pass().reason == Some(Reason::PodsBlocked) && world.pods.len() == 3);
+    (world.older_needs_capacity, world.now) = (true, world.now + SignedDuration::from_secs(10));
+    assert!(world.reconcile().reason == Some(Reason::PodsBlocked) && world.pods.len() == 3);
 }
 
 #[test]
 fn time_in_a_queue_does_not_count_towards_the_start_deadline() {
     let mut world = World::new(json!({"startDeadlineSeconds": 30}));
-    world.pass();
+    world.reconcile();
     world.leave_unscheduled(true, "SchedulingGated", "");
     world.wait(1000);
-    assert_eq!(world.pass().reason, Some(Reason::Queued));
+    assert_eq!(world.reconcile().reason, Some(Reason::Queued));
     world.set("driver", json!({"waiting": {"reason": "ContainerCreating"}}));
-    assert_eq!(world.pass().reason, Some(Reason::Starting));
+    assert_eq!(world.reconcile().reason, Some(Reason::Starting));
     world.wait(30);
-    assert_eq!(world.pass().reason, Some(Reason::StartDeadlineExceeded));
+    assert_eq!(world.reconcile().reason, Some(Reason::StartDeadlineExceeded));
 }
 
 #[test]
-fn a_sidecar_that_outlives_the_driver_neither_hides_the_result_nor_holds_its_room() {
+fn a_sidecar_that_outlives_the_driver_neither_hides_the_result_nor_holds_its_capacity() {
     let mut world = World::succeeded(json!({}));
     world.pods[0].status.as_mut().unwrap().phase = Some("Running".into());
-    assert!(world.status().completion_time.is_some() && world.pass().look_again.is_some());
-    world.wait(LINGERING_SECONDS);
-    assert_eq!(world.pass().delete_pods.len(), 1);
+    assert!(world.status().completion_time.is_some() && world.reconcile().requeue_after.is_some());
+    world.wait(SIDECAR_GRACE_SECONDS);
+    assert_eq!(world.reconcile().delete_pods.len(), 1);
 }
 
 #[test]
-fn an_invalid_job_runs_once_it_is_mended_by_an_edit_that_starts_no_run() {
+fn an_invalid_job_runs_once_it_is_fixed_by_an_edit_that_starts_no_run() {
     let mut world = World::new(json!({"executors": {"maxInstances": 4}}));
     world.job.labels_mut().insert(pod::KUEUE_QUEUE_LABEL.into(), "batch".into());
-    assert!(world.pass().reason == Some(Reason::InvalidSpec) && world.message().contains("Kueue"));
+    assert!(world.reconcile().reason == Some(Reason::InvalidSpec) && world.message().contains("Kueue"));
     world.assert_settled();
     world.job.labels_mut().clear();
-    assert!(world.pass().create_driver);
+    assert!(world.reconcile().create_driver);
 }

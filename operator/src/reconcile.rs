@@ -14,65 +14,67 @@ use serde_json::json;
 use shuffle_api::ShuffleJob;
 use shuffle_api::pod::DRIVER_ANNOTATION;
 
+use crate::capacity::CapacityQueue;
 use crate::conditions::Reason;
-use crate::controller::{Watched, api};
+use crate::controller::{WatchedJob, api};
 use crate::decide::{Decision, Observed, decide};
 use crate::diagnose;
 use crate::health::Health;
 use crate::pods::{Attempt, Worker, secret_name};
-use crate::progress::Pulses;
-use crate::room::Line;
+use crate::progress::ProgressCache;
 
 /// For a cache to catch up. The change that it lacks usually brings a pass sooner.
-const SOON: Duration = Duration::from_secs(1);
+const STALE_CACHE_REQUEUE: Duration = Duration::from_secs(1);
 /// An Event's note may have no more.
-const NOTE_BYTES: usize = 1000;
+const MAX_NOTE_BYTES: usize = 1000;
 /// A pod that is still being set up after this long has its Events read.
 const SLOW_SETUP_SECONDS: i64 = 3;
 
-pub(crate) struct Operator {
+pub(crate) struct Reconciler {
     pub(crate) client: Client,
     pub(crate) health: Health,
     worker: Worker,
-    pulses: Pulses,
-    line: Line,
+    progress: ProgressCache,
+    capacity_queue: CapacityQueue,
 }
 
 /// Takes the one answer that means "already so" for success.
-fn unless<T>(code: u16, answer: kube::Result<T>) -> kube::Result<Option<T>> {
+fn ignore_status<T>(code: u16, answer: kube::Result<T>) -> kube::Result<Option<T>> {
     match answer {
         Err(kube::Error::Api(status)) if status.code == code => Ok(None),
         other => other.map(Some),
     }
 }
 
-impl Operator {
+impl Reconciler {
     pub(crate) fn new(client: Client, worker: Worker, health: Health) -> Self {
-        Self { client, health, worker, pulses: Pulses::default(), line: Line::default() }
+        Self { client, health, worker, progress: ProgressCache::default(), capacity_queue: CapacityQueue::default() }
     }
 
-    fn beside<K: Resource<Scope = NamespaceResourceScope, DynamicType = ()>>(&self, job: &ShuffleJob) -> Api<K> {
+    fn api_for<K: Resource<Scope = NamespaceResourceScope, DynamicType = ()>>(&self, job: &ShuffleJob) -> Api<K> {
         api(&self.client, job.metadata.namespace.as_deref())
     }
 
     /// `job` and `pods` come from caches. Returns when to look again.
-    pub(crate) async fn pass(&self, job: &ShuffleJob, pods: &[&Pod]) -> Result<Option<Duration>> {
+    pub(crate) async fn reconcile(&self, job: &ShuffleJob, pods: &[&Pod]) -> Result<Option<Duration>> {
         let now = Timestamp::from_second(Timestamp::now().as_second())?;
         let driver_name = job.status.as_ref().and_then(|status| status.driver_pod.as_ref());
         let driver = pods.iter().find(|pod| pod.metadata.name.as_ref() == driver_name);
         let mut observed = Observed {
             job,
             pods,
-            pulse: futures::future::OptionFuture::from(driver.map(|driver| self.pulses.of(driver))).await.flatten(),
+            progress: futures::future::OptionFuture::from(driver.map(|driver| self.progress.get(driver)))
+                .await
+                .flatten(),
             refusal: None,
-            setup_trouble: self.setup_trouble(job, pods, now).await,
-            older_needs_room: self.line.has_older_than(job),
+            setup_warning: self.setup_warning(job, pods, now).await,
+            older_needs_capacity: self.capacity_queue.has_older_than(job),
             now,
         };
         let mut decision = decide(&observed);
         if !decision.changes_nothing(job) {
             if self.is_stale(job, driver_name.filter(|_| driver.is_none())).await? {
-                return Ok(Some(SOON));
+                return Ok(Some(STALE_CACHE_REQUEUE));
             }
             if let Err(error) = self.create(job, pods, &decision).await {
                 let Some(kube::Error::Api(status)) = error.downcast_ref() else { return Err(error) };
@@ -80,34 +82,34 @@ impl Operator {
                 decision = decide(&observed);
             }
             if !self.store_status(job, &decision).await? {
-                return Ok(Some(SOON));
+                return Ok(Some(STALE_CACHE_REQUEUE));
             }
-            self.tell_and_delete(job, &decision).await?;
+            self.annotate_and_delete(job, &decision).await?;
         }
-        self.line.note(job, decision.needs_room);
-        Ok(decision.look_again)
+        self.capacity_queue.update(job, decision.needs_capacity);
+        Ok(decision.requeue_after)
     }
 
     /// An old status could make pods again, and a pod that the cache lacks would pass for a lost driver.
     async fn is_stale(&self, job: &ShuffleJob, missing_driver: Option<&String>) -> Result<bool> {
-        let stored = self.beside::<ShuffleJob>(job).get_metadata_opt(&job.name_any()).await?;
+        let stored = self.api_for::<ShuffleJob>(job).get_metadata_opt(&job.name_any()).await?;
         if stored.is_none_or(|stored| stored.metadata.resource_version != job.metadata.resource_version) {
             return Ok(true);
         }
         let Some(name) = missing_driver else { return Ok(false) };
-        let driver = self.beside::<Pod>(job).get_metadata_opt(name).await?;
+        let driver = self.api_for::<Pod>(job).get_metadata_opt(name).await?;
         Ok(driver.is_some_and(|driver| driver.labels().contains_key(shuffle_api::pod::JOB_LABEL)))
     }
 
     /// A Secret or ConfigMap that a volume lacks shows nowhere but in an Event.
-    async fn setup_trouble(&self, job: &ShuffleJob, pods: &[&Pod], now: Timestamp) -> Option<String> {
+    async fn setup_warning(&self, job: &ShuffleJob, pods: &[&Pod], now: Timestamp) -> Option<String> {
         let age = |pod: &Pod| pod.creation_timestamp().map_or(0, |created| now.duration_since(created.0).as_secs());
         let pod = pods.iter().find(|pod| diagnose::is_being_set_up(pod) && age(pod) >= SLOW_SETUP_SECONDS)?;
         let warnings = ListParams::default().fields(&format!("involvedObject.uid={},type=Warning", pod.uid()?));
-        let events = self.beside::<core::Event>(job).list(&warnings).await.ok()?.items;
+        let events = self.api_for::<core::Event>(job).list(&warnings).await.ok()?.items;
         let of_kubelet = events.into_iter().filter(|event| event.reason.as_deref() != Some("FailedScheduling"));
-        let said = of_kubelet.max_by_key(|event| event.last_timestamp.clone())?.message?;
-        Some(format!("pod {} cannot be set up: {said}; create what it lacks, or mend the job", pod.name_any()))
+        let message = of_kubelet.max_by_key(|event| event.last_timestamp.clone())?.message?;
+        Some(format!("pod {} cannot be set up: {message}; create what it lacks, or fix the job", pod.name_any()))
     }
 
     async fn create(&self, job: &ShuffleJob, present: &[&Pod], decision: &Decision) -> Result<()> {
@@ -119,14 +121,14 @@ impl Operator {
         }
         let attempt =
             Attempt { job, run: status.run.as_deref().unwrap_or_default(), number: status.attempt.unwrap_or(0) };
-        let (pods, post) = (self.beside::<Pod>(job), PostParams::default());
+        let (pods, post) = (self.api_for::<Pod>(job), PostParams::default());
         if decision.create_driver {
-            unless(409, self.beside::<Secret>(job).create(&post, &attempt.secret()?).await)?;
-            unless(409, pods.create(&post, &attempt.driver(&self.worker)?).await)?;
+            ignore_status(409, self.api_for::<Secret>(job).create(&post, &attempt.secret()?).await)?;
+            ignore_status(409, pods.create(&post, &attempt.driver(&self.worker)?).await)?;
         }
         let worker = self.worker.as_of(present.iter().copied().find(|pod| pod.name_any() == attempt.driver_name()));
         for name in &decision.create_executors {
-            unless(409, pods.create(&post, &attempt.executor(name, decision.driver_address, &worker)?).await)?;
+            ignore_status(409, pods.create(&post, &attempt.executor(name, decision.driver_address, &worker)?).await)?;
         }
         Ok(())
     }
@@ -140,8 +142,8 @@ impl Operator {
         let mut updated = ShuffleJob { status: Some(status.clone()), ..job.clone() };
         updated.metadata.managed_fields = None;
         let stored =
-            self.beside::<ShuffleJob>(job).replace_status(&job.name_any(), &PostParams::default(), &updated).await;
-        if unless(409, stored)?.is_none() {
+            self.api_for::<ShuffleJob>(job).replace_status(&job.name_any(), &PostParams::default(), &updated).await;
+        if ignore_status(409, stored)?.is_none() {
             return Ok(false);
         }
         if old.phase != status.phase {
@@ -150,35 +152,37 @@ impl Operator {
         if let (Some(reason), Some(message)) =
             (reason, status.message.as_ref().filter(|_| status.message != old.message))
         {
-            self.announce(&job.object_ref(&()), *reason, message).await;
+            self.publish_event(&job.object_ref(&()), *reason, message).await;
         }
         Ok(true)
     }
 
-    async fn tell_and_delete(&self, job: &ShuffleJob, decision: &Decision) -> Result<()> {
-        let (pods, delete) = (self.beside::<Pod>(job), DeleteParams::default());
+    async fn annotate_and_delete(&self, job: &ShuffleJob, decision: &Decision) -> Result<()> {
+        let (pods, delete) = (self.api_for::<Pod>(job), DeleteParams::default());
         let address = Patch::Merge(json!({"metadata": {"annotations": {DRIVER_ANNOTATION: decision.driver_address}}}));
-        let tell = async |pod: &String| unless(404, pods.patch_metadata(pod, &PatchParams::default(), &address).await);
-        try_join_all(decision.tell_executors.iter().map(tell)).await?;
-        try_join_all(decision.delete_pods.iter().map(async |pod| unless(404, pods.delete(pod, &delete).await))).await?;
+        let tell =
+            async |pod: &String| ignore_status(404, pods.patch_metadata(pod, &PatchParams::default(), &address).await);
+        try_join_all(decision.annotate_executors.iter().map(tell)).await?;
+        try_join_all(decision.delete_pods.iter().map(async |pod| ignore_status(404, pods.delete(pod, &delete).await)))
+            .await?;
         if let Some(run) = &decision.delete_secret {
-            unless(404, self.beside::<Secret>(job).delete(&secret_name(job, run), &delete).await)?;
+            ignore_status(404, self.api_for::<Secret>(job).delete(&secret_name(job, run), &delete).await)?;
         }
         Ok(())
     }
 
     /// Its status is left alone, for an operator that can read it.
-    pub(crate) async fn complain(&self, job: &Watched, error: &str) {
-        let message = format!("the operator cannot read this job; mend it, or upgrade the operator: {error}");
-        self.announce(&job.object_ref(&()), Reason::InvalidSpec, &message).await;
+    pub(crate) async fn report_undecodable(&self, job: &WatchedJob, error: &str) {
+        let message = format!("the operator cannot read this job; fix it, or upgrade the operator: {error}");
+        self.publish_event(&job.object_ref(&()), Reason::InvalidSpec, &message).await;
     }
 
-    async fn announce(&self, job: &ObjectReference, reason: Reason, message: &str) {
+    async fn publish_event(&self, job: &ObjectReference, reason: Reason, message: &str) {
         tracing::info!(job = job.name, namespace = job.namespace, "{reason:?}: {message}");
         let event = Event {
             type_: if reason.is_warning() { EventType::Warning } else { EventType::Normal },
             reason: format!("{reason:?}"),
-            note: Some(message[..message.floor_char_boundary(NOTE_BYTES)].to_owned()),
+            note: Some(message[..message.floor_char_boundary(MAX_NOTE_BYTES)].to_owned()),
             action: "Reconcile".to_owned(),
             secondary: None,
         };
