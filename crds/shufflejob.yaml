@@ -61,6 +61,7 @@ spec:
               broadcasts:
                 description: Read-only values. The driver reads each, and each executor gets it once.
                 items:
+                  description: A read-only value that each executor gets once.
                   properties:
                     format:
                       description: With no format and no known extension, it is only a file for pipes.
@@ -3754,7 +3755,7 @@ spec:
                     nullable: true
                     type: integer
                   memory:
-                    description: "Of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise."
+                    description: "The memory of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise."
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                     x-kubernetes-int-or-string: true
@@ -7339,6 +7340,7 @@ spec:
               inputs:
                 description: Each is a table in SQL.
                 items:
+                  description: Files that are read as a table.
                   properties:
                     format:
                       description: "Default: from the extension."
@@ -7415,6 +7417,7 @@ spec:
               outputs:
                 description: The job's results.
                 items:
+                  description: A query whose rows are written or printed.
                   properties:
                     format:
                       description: "Default: parquet with a path, and table without."
@@ -7485,11 +7488,11 @@ spec:
                 nullable: true
                 properties:
                   adaptive:
-                    description: "Whether to merge small partitions, split skewed ones, and pick joins from measured sizes. Default: true."
+                    description: "Whether to coalesce small partitions, split skewed ones, and pick joins from measured sizes. Default: true."
                     nullable: true
                     type: boolean
                   broadcastThreshold:
-                    description: "The largest side of a join that is broadcast unasked; 0 for none. Default: 64m."
+                    description: "The largest side of a join that is broadcast automatically; 0 for none. Default: 64m."
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                     x-kubernetes-int-or-string: true
@@ -7501,7 +7504,7 @@ spec:
                     nullable: true
                     type: integer
                   compression:
-                    description: "Of blocks and spills. Default: lz4."
+                    description: "The codec of blocks and spills. Default: lz4."
                     enum:
                     - none
                     - lz4
@@ -7516,7 +7519,9 @@ spec:
                     nullable: true
                     type: boolean
                   encryption:
-                    description: Whether blocks and spills are encrypted at rest, under a key for this run.
+                    description: >-
+                      Whether all rows on scratch disks and in shuffle storage are encrypted, under a
+                      key for this run.
                     nullable: true
                     type: boolean
                   fileBuffer:
@@ -7541,7 +7546,7 @@ spec:
                     nullable: true
                     type: integer
                   maxSizeInFlight:
-                    description: "What a reduce task may have asked for and not yet decoded. Default: 48m."
+                    description: "The bytes that a reduce task may have asked for and not yet decoded. Default: 48m."
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                     x-kubernetes-int-or-string: true
@@ -7563,7 +7568,7 @@ spec:
                     nullable: true
                     type: integer
                   retryWait:
-                    description: "The pause between them. Default: 5s."
+                    description: "The pause between tries at a fetch. Default: 5s."
                     nullable: true
                     pattern: ^[0-9]+(\.[0-9]+)?(ms|s|m|min)?$
                     x-kubernetes-int-or-string: true
@@ -7587,7 +7592,7 @@ spec:
                         nullable: true
                         properties:
                           sizeLimit:
-                            description: "Of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested."
+                            description: "The size of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested."
                             nullable: true
                             pattern: ^[0-9]+(\.[0-9]+)?([kKmMgGtT]i?)?[bB]?$
                             x-kubernetes-int-or-string: true
@@ -7632,6 +7637,7 @@ spec:
                   Named results for later steps and outputs, computed once however often they are
                   used.
                 items:
+                  description: A named result, from a query or a pipe.
                   properties:
                     name:
                       description: The table's name in later SQL.
@@ -7647,7 +7653,7 @@ spec:
                           minItems: 1
                           type: array
                         format:
-                          description: "Of the rows, both ways. Default: text, with tabs between the columns."
+                          description: "The format of the rows, both ways. Default: text, with tabs between the columns."
                           enum:
                           - text
                           - csv
@@ -7668,7 +7674,7 @@ spec:
                           nullable: true
                           type: array
                         schema:
-                          description: "Of what the program prints. Default: one column, `line`."
+                          description: "The columns that the program prints. Default: one column, `line`."
                           nullable: true
                           type: string
                         sortBy:
@@ -7709,6 +7715,7 @@ spec:
                   Mounted in the driver and every executor. Relative paths resolve against the
                   first.
                 items:
+                  description: A volume that all of the job's pods mount.
                   properties:
                     claimName:
                       description: >-
@@ -7740,6 +7747,7 @@ spec:
             - outputs
             type: object
           status:
+            description: What the operator has seen of the job's latest run.
             nullable: true
             properties:
               attempt:
@@ -7823,11 +7831,11 @@ spec:
                 nullable: true
                 type: string
               executorLoss:
-                description: Why an executor pod last ended unasked.
+                description: Why an executor pod last ended unexpectedly.
                 nullable: true
                 type: string
               executors:
-                description: Those that are running.
+                description: The executors that are running.
                 format: int32
                 nullable: true
                 type: integer
@@ -7860,7 +7868,7 @@ spec:
                 nullable: true
                 type: string
               stages:
-                description: Done, of those planned so far.
+                description: The stages that are done, of those planned so far.
                 nullable: true
                 type: string
               startTime:
@@ -7869,7 +7877,7 @@ spec:
                 nullable: true
                 type: string
               tasks:
-                description: Done, of those planned so far.
+                description: The tasks that are done, of those planned so far.
                 nullable: true
                 type: string
               totals:
@@ -7877,42 +7885,55 @@ spec:
                 nullable: true
                 properties:
                   bytesReadLocal:
+                    description: The shuffle bytes read from an executor's own disk.
                     format: int64
                     type: integer
                   bytesReadQuic:
+                    description: The shuffle bytes read from other executors.
                     format: int64
                     type: integer
                   bytesReadS3:
+                    description: The shuffle bytes read from S3.
                     format: int64
                     type: integer
                   bytesSpilled:
+                    description: The bytes that were spilled.
                     format: int64
                     type: integer
                   bytesWritten:
+                    description: The bytes written to shuffles.
                     format: int64
                     type: integer
                   executorsLost:
+                    description: The executors that went without migrating their map outputs.
                     format: int64
                     type: integer
                   recordsWritten:
+                    description: The rows written to shuffles.
                     format: int64
                     type: integer
                   spills:
+                    description: How often rows were spilled to disk.
                     format: int64
                     type: integer
                   stages:
+                    description: The stages planned so far.
                     format: int64
                     type: integer
                   stagesDone:
+                    description: The stages that have finished.
                     format: int64
                     type: integer
                   taskAttempts:
+                    description: Every attempt that was started.
                     format: int64
                     type: integer
                   tasks:
+                    description: The tasks planned so far.
                     format: int64
                     type: integer
                   tasksDone:
+                    description: The tasks that have finished.
                     format: int64
                     type: integer
                 required:
@@ -7932,8 +7953,8 @@ spec:
                 type: object
               yieldTime:
                 description: >-
-                  When the job last gave up its pods to make room for an older job. It is removed
-                  once the job runs.
+                  When the job last gave up its pods to free capacity for an older job. It is
+                  removed once the job runs.
                 format: date-time
                 nullable: true
                 type: string

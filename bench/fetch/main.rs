@@ -30,7 +30,8 @@ const LOOPBACK: SocketAddr = SocketAddr::new(std::net::IpAddr::V4(Ipv4Addr::LOCA
 
 fn main() -> Result<()> {
     let runs: usize = std::env::args().nth(1).context("usage: fetch RUNS")?.parse()?;
-    let (directory, credentials) = (tempfile::TempDir::new()?, RunCredentials::generate()?.executor);
+    let directory = tempfile::TempDir::new()?;
+    let credentials = RunCredentials::generate()?.executor;
     std::fs::write(directory.path().join(FILE.name()), vec![7; BLOCKS * BLOCK_BYTES])?;
     let runtime = || tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build();
     let (server, client) = (runtime()?, runtime()?);
@@ -61,9 +62,12 @@ async fn speed(transfer: impl Future<Output = Result<usize>>) -> Result<u64> {
 }
 
 async fn serve(directory: PathBuf, credentials: &Credentials) -> Result<(SocketAddr, SocketAddr)> {
-    let (listener, endpoint) = (TcpListener::bind(LOOPBACK).await?, Endpoint::bind(LOOPBACK, credentials)?);
-    let (addresses, block) = ((listener.local_addr()?, endpoint.address()?), Bytes::from(vec![7; BLOCK_BYTES]));
-    let (over_tcp, files) = (block.clone(), ExtentServer::new(directory));
+    let listener = TcpListener::bind(LOOPBACK).await?;
+    let endpoint = Endpoint::bind(LOOPBACK, credentials)?;
+    let addresses = (listener.local_addr()?, endpoint.address()?);
+    let block = Bytes::from(vec![7; BLOCK_BYTES]);
+    let over_tcp = block.clone();
+    let files = ExtentServer::new(directory);
     tokio::spawn(async move {
         while let Ok((mut client, _)) = listener.accept().await {
             for _ in 0..BLOCKS {
@@ -73,7 +77,8 @@ async fn serve(directory: PathBuf, credentials: &Credentials) -> Result<(SocketA
         std::io::Result::Ok(())
     });
     tokio::spawn(endpoint.serve(move |_, request, Stream { mut sender, .. }| {
-        let (files, block) = (files.clone(), block.clone());
+        let files = files.clone();
+        let block = block.clone();
         async move {
             if let Request::Extents(extents) = request {
                 return files.send(sender, extents).await;
@@ -85,7 +90,9 @@ async fn serve(directory: PathBuf, credentials: &Credentials) -> Result<(SocketA
 }
 
 async fn read_tcp(server: SocketAddr) -> Result<usize> {
-    let (mut stream, mut buffer, mut bytes) = (TcpStream::connect(server).await?, vec![0; BLOCK_BYTES], 0);
+    let mut stream = TcpStream::connect(server).await?;
+    let mut buffer = vec![0; BLOCK_BYTES];
+    let mut bytes = 0;
     while let length @ 1.. = stream.read(&mut buffer).await? {
         bytes += length;
     }
@@ -94,8 +101,9 @@ async fn read_tcp(server: SocketAddr) -> Result<usize> {
 
 async fn read_stream(endpoint: &Endpoint, server: SocketAddr) -> Result<usize> {
     let connection = endpoint.connect(server, EXECUTOR_NAME).await?;
-    let (mut stream, mut buffer, mut bytes) =
-        (connection.request(&Request::File(FILE)).await?, vec![0; BLOCK_BYTES], 0);
+    let mut stream = connection.request(&Request::File(FILE)).await?;
+    let mut buffer = vec![0; BLOCK_BYTES];
+    let mut bytes = 0;
     while let Some(length) = stream.receiver.0.read(&mut buffer).await? {
         bytes += length;
     }
@@ -128,7 +136,8 @@ async fn read_blocks(endpoint: &Endpoint, address: SocketAddr, directory: &Path)
         rows: 1,
     };
     let settings = ShuffleSettings::default();
-    let (blocks, budget) = ((0..BLOCKS as u32).map(block).collect(), settings.max_size_in_flight);
+    let blocks = (0..BLOCKS as u32).map(block).collect();
+    let budget = settings.max_size_in_flight;
     let pieces =
         shuffle_blocks::fetch(Storage::new(settings, None, services, None)?, blocks, budget, SharedCounters::default());
     Ok(pieces.try_fold(0, async |bytes, (_, piece)| Ok(bytes + piece.len())).await?)

@@ -1,29 +1,35 @@
-//! The jobs that cannot run until other pods leave. It is rebuilt from the passes, so a new leader needs no copy.
+//! The jobs that cannot run until other pods leave. Reconciles rebuild the queue, so a new leader needs no copy.
 
 use std::collections::BTreeMap;
-use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
 use kube::ResourceExt;
+use parking_lot::Mutex;
 use shuffle_api::ShuffleJob;
 
-/// A job that waits is looked at every few seconds, so one that has not been for this long was deleted.
+/// A job that waits is reconciled every few seconds, so one that has not been for this long was deleted.
 const ENTRY_TTL: Duration = Duration::from_secs(15);
 
-/// Its creation, namespace and name: older jobs come first.
-type QueueKey = (Option<Timestamp>, Option<String>, String);
+/// Older jobs sort first.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct QueueKey {
+    created: Option<Timestamp>,
+    namespace: Option<String>,
+    name: String,
+}
 
+/// Holds when each waiting job was last reconciled.
 #[derive(Default)]
 pub(crate) struct CapacityQueue(Mutex<BTreeMap<QueueKey, Instant>>);
 
 fn key(job: &ShuffleJob) -> QueueKey {
-    (job.creation_timestamp().map(|time| time.0), job.namespace(), job.name_any())
+    QueueKey { created: job.creation_timestamp().map(|time| time.0), namespace: job.namespace(), name: job.name_any() }
 }
 
 impl CapacityQueue {
     pub(crate) fn has_older_than(&self, job: &ShuffleJob) -> bool {
-        let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queue = self.0.lock();
         while let Some(first) = queue.first_entry().filter(|first| first.get().elapsed() > ENTRY_TTL) {
             first.remove();
         }
@@ -31,11 +37,11 @@ impl CapacityQueue {
     }
 
     pub(crate) fn update(&self, job: &ShuffleJob, needs_capacity: bool) {
-        let mut queue = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queue = self.0.lock();
         if needs_capacity {
-            queue.insert(key(job), Instant::now())
+            queue.insert(key(job), Instant::now());
         } else {
-            queue.remove(&key(job))
-        };
+            queue.remove(&key(job));
+        }
     }
 }

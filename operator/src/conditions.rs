@@ -36,7 +36,7 @@ impl Reason {
     }
 }
 
-/// A condition that stays as it was keeps its time.
+/// Sets the phase, the message and the conditions. A condition that stays as it was keeps its time.
 pub(crate) fn set(status: &mut ShuffleJobStatus, phase: Phase, reason: Reason, message: String, now: Timestamp) {
     let held: &[(&str, &str)] = match phase {
         Phase::Pending | Phase::Running => &[("Reconciling", "True"), ("Ready", "False")],
@@ -57,5 +57,6 @@ pub(crate) fn set(status: &mut ShuffleJobStatus, phase: Phase, reason: Reason, m
         }
     };
     status.conditions = Some(held.iter().map(condition).collect());
-    (status.phase, status.message) = (Some(phase), Some(message));
+    status.phase = Some(phase);
+    status.message = Some(message);
 }

@@ -1,4 +1,4 @@
-//! Watches jobs and their pods, and starts a pass when either changes.
+//! Watches jobs and their pods, and reconciles a job when either changes.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -20,10 +20,10 @@ use crate::reconcile::Reconciler;
 const MAX_CONCURRENT_RECONCILES: u16 = 16;
 const ERROR_REQUEUE: Duration = Duration::from_secs(5);
 
-/// Guarded, so that one job that cannot be decoded stalls no other.
+/// The guard keeps one job that cannot be decoded from stalling the others.
 pub(crate) type WatchedJob = DeserializeGuard<ShuffleJob>;
 
-/// One namespace, or all.
+/// The caches of one namespace, or of all.
 struct Scope {
     reconciler: Arc<Reconciler>,
     pods: Store<Pod>,
@@ -54,7 +54,8 @@ fn watch(
     reconciler: &Arc<Reconciler>,
     namespace: Option<&str>,
 ) -> (impl Future<Output = ()>, impl Future<Output = ()>) {
-    let ((jobs, job_writer), (pods, pod_writer)) = (reflector::store::<WatchedJob>(), reflector::store::<Pod>());
+    let (jobs, job_writer) = reflector::store::<WatchedJob>();
+    let (pods, pod_writer) = reflector::store::<Pod>();
     let job_events = watcher(api::<WatchedJob>(&reconciler.client, namespace), watcher::Config::default())
         .modify(|job| job.managed_fields_mut().clear())
         .reflect(job_writer);

@@ -1,4 +1,4 @@
-//! From what is there to what should be, with no I/O.
+//! Decides a job's next status, and which pods to create and delete. It does no I/O.
 
 mod executors;
 mod starting;
@@ -20,24 +20,24 @@ use crate::diagnose;
 use crate::pods::Attempt;
 
 const DEFAULT_BACKOFF_LIMIT: i32 = 2;
-/// A sidecar that a webhook added may never end. Its pod holds room, and is deleted this long after the job's end.
+/// A sidecar that a webhook added may never end. Its pod holds capacity, and is deleted this long after the job's end.
 const SIDECAR_GRACE_SECONDS: i64 = 30;
-/// How often a job that has pods is looked at, for its progress and its deadlines.
+/// How often a job that has pods is reconciled, for its progress and its deadlines.
 const ACTIVE_REQUEUE: Duration = Duration::from_secs(3);
 
 pub(crate) struct Observed<'a> {
     pub(crate) job: &'a ShuffleJob,
-    /// All that the job owns, of any run.
+    /// All pods that the job owns, of any run.
     pub(crate) pods: &'a [&'a Pod],
     /// What the running driver says.
     pub(crate) progress: Option<Pulse>,
     /// Why the last pod or Secret could not be created.
     pub(crate) refusal: Option<String>,
-    /// What the Events of a pod say that is slow to be set up.
+    /// The latest warning Event of a pod that is slow to be set up.
     pub(crate) setup_warning: Option<String>,
-    /// Whether an older job needs room too.
+    /// Whether an older job is waiting for capacity too.
     pub(crate) older_needs_capacity: bool,
-    /// In whole seconds, as a status keeps it.
+    /// The time in whole seconds, as a status keeps it.
     pub(crate) now: Timestamp,
 }
 
@@ -49,7 +49,7 @@ pub(crate) struct Decision {
     pub(crate) create_driver: bool,
     pub(crate) create_executors: Vec<String>,
     pub(crate) driver_address: Option<SocketAddr>,
-    /// The executors that have yet to be told that address.
+    /// The executors whose pods do not carry that address yet.
     pub(crate) annotate_executors: Vec<String>,
     /// Whether it cannot run until other pods leave.
     pub(crate) needs_capacity: bool,
@@ -66,13 +66,18 @@ impl Decision {
     }
 }
 
-/// It must stay the same in every release, or an upgrade would run finished jobs again.
+/// A hash of what the job computes. It must stay the same in every release, or an upgrade would run finished jobs
+/// again.
 fn spec_hash(job: &ShuffleJob) -> String {
     let mut spec = job.spec.clone();
-    (spec.suspend, spec.ttl_seconds_after_finished, spec.backoff_limit) = (None, None, None);
-    (spec.start_deadline_seconds, spec.active_deadline_seconds) = (None, None);
+    spec.suspend = None;
+    spec.ttl_seconds_after_finished = None;
+    spec.backoff_limit = None;
+    spec.start_deadline_seconds = None;
+    spec.active_deadline_seconds = None;
     let executors = spec.executors.get_or_insert_default();
-    (executors.instances, executors.max_instances) = (None, None);
+    executors.instances = None;
+    executors.max_instances = None;
     let mut computed = json!([spec, job.annotations().get(pod::RERUN_ANNOTATION)]);
     computed.sort_all_objects();
     format!("{:016x}", XxHash3_64::oneshot(computed.to_string().as_bytes()))
@@ -84,7 +89,7 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
     let hash = spec_hash(job);
     let is_fixed = Reason::InvalidSpec.is_of(&decision.status) && job.validate().is_ok();
     if decision.status.spec_hash.as_ref() != Some(&hash) || is_fixed {
-        // From the last run's id too, so that going back to an earlier spec is a new run as well.
+        // The last run's id is in the seed, so that going back to an earlier spec is a new run as well.
         let seed = json!([job.uid(), hash, decision.status.run]).to_string();
         let run = format!("{:010x}", XxHash3_64::oneshot(seed.as_bytes()) >> 24);
         let old = std::mem::take(&mut decision.status);
@@ -97,12 +102,9 @@ pub(crate) fn decide(observed: &Observed<'_>) -> Decision {
         };
     }
     decision.status.observed_generation = job.metadata.generation;
-    decision
-        .status
-        .conditions
-        .iter_mut()
-        .flatten()
-        .for_each(|condition| condition.observed_generation = job.metadata.generation);
+    for condition in decision.status.conditions.iter_mut().flatten() {
+        condition.observed_generation = job.metadata.generation;
+    }
 
     let mut decider = Decider { observed, decision, kept: Vec::new() };
     if !is_finished(&decider.decision.status) {
@@ -122,6 +124,7 @@ fn is_finished(status: &ShuffleJobStatus) -> bool {
     matches!(status.phase, Some(Phase::Succeeded | Phase::Failed))
 }
 
+/// Builds one [`Decision`].
 struct Decider<'a> {
     observed: &'a Observed<'a>,
     decision: Decision,
@@ -148,7 +151,8 @@ impl<'a> Decider<'a> {
             status.executors = Some(0);
         }
         if is_finished(status) {
-            (status.completion_time, status.duration) = (Some(Time(now)), took);
+            status.completion_time = Some(Time(now));
+            status.duration = took;
         }
     }
 
@@ -170,8 +174,9 @@ impl<'a> Decider<'a> {
 
     fn next_attempt(&mut self) {
         let status = &mut self.decision.status;
-        (status.attempt, status.driver_pod, status.attempt_start_time) =
-            (Some(status.attempt.unwrap_or(0) + 1), None, None);
+        status.attempt = Some(status.attempt.unwrap_or(0) + 1);
+        status.driver_pod = None;
+        status.attempt_start_time = None;
     }
 
     fn advance(&mut self) {
@@ -197,13 +202,14 @@ impl<'a> Decider<'a> {
             if self.decision.status.attempt_start_time.is_some() {
                 self.next_attempt();
             }
-            (self.decision.status.start_time, self.decision.status.yield_time) = (None, None);
+            self.decision.status.start_time = None;
+            self.decision.status.yield_time = None;
             return self.enter(Phase::Suspended, Reason::Suspended, "spec.suspend is true".to_owned());
         }
 
         let started = self.decision.status.start_time.get_or_insert(Time(now)).clone();
-        if let Some(limit) =
-            job.spec.active_deadline_seconds.filter(|limit| self.seconds_since(Some(&started)) >= i64::from(*limit))
+        if let Some(limit) = job.spec.active_deadline_seconds
+            && self.seconds_since(Some(&started)) >= i64::from(limit)
         {
             return self.enter(
                 Phase::Failed,
@@ -246,7 +252,9 @@ impl<'a> Decider<'a> {
         self.decision.create_driver = driver.is_none() && !pods.iter().any(is_alive);
         self.decision.driver_address = driver.and_then(|driver| diagnose::address(driver, pod::QUIC_PORT));
         let executors = self.scale_executors(attempt, driver.is_some() || self.decision.create_driver);
-        self.observed.progress.clone().into_iter().for_each(|progress| self.record(progress.totals));
+        if let Some(progress) = &self.observed.progress {
+            self.record(progress.totals.clone());
+        }
         self.check_start(driver, &executors);
     }
 
@@ -259,16 +267,18 @@ impl<'a> Decider<'a> {
             .and_then(|name| self.pod(name))
             .filter(|driver| diagnose::termination_cause(driver).is_some());
         let age = self.seconds_since(status.completion_time.as_ref());
-        let lingering = driver.filter(|driver| diagnose::phase(driver) == "Running").map(|_| SIDECAR_GRACE_SECONDS);
+        let sidecar_grace = driver.filter(|driver| diagnose::phase(driver) == "Running").map(|_| SIDECAR_GRACE_SECONDS);
         let ttl = self.observed.job.spec.ttl_seconds_after_finished.map(i64::from);
-        let left = ttl.into_iter().chain(lingering).min().map(|seconds| seconds - age);
+        let seconds_left = ttl.into_iter().chain(sidecar_grace).min().map(|seconds| seconds - age);
         self.decision.requeue_after = None;
         if self.decision.reason.is_some() {
             self.decision.delete_secret = self.decision.delete_secret.take().or_else(|| status.run.clone());
         }
-        if let Some(driver) = driver.filter(|_| left.is_none_or(|left| left > 0)) {
+        if let Some(driver) = driver
+            && seconds_left.is_none_or(|seconds_left| seconds_left > 0)
+        {
             self.kept.push(driver.name_any());
-            self.decision.requeue_after = left.map(|seconds| Duration::from_secs(seconds as u64));
+            self.decision.requeue_after = seconds_left.map(|seconds| Duration::from_secs(seconds as u64));
         }
     }
 }

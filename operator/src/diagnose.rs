@@ -6,7 +6,7 @@ use k8s_openapi::api::core::v1::{ContainerState, ContainerStateTerminated, Conta
 use kube::ResourceExt;
 use shuffle_api::pod::{DRIVER, ROLE_LABEL, Verdict};
 
-/// Ours is named for its role. A webhook may have added others.
+/// The job's own container, which is named for the pod's role. A webhook may have added others.
 fn container(pod: &Pod) -> Option<&ContainerStatus> {
     let role = pod.labels().get(ROLE_LABEL)?;
     pod.status.as_ref()?.container_statuses.as_ref()?.iter().find(|container| container.name == *role)
@@ -45,19 +45,19 @@ pub(crate) fn is_gated(pod: &Pod) -> bool {
     unscheduled(pod, "SchedulingGated").is_some()
 }
 
-/// Whether other pods' leaving could let it be scheduled.
+/// Whether it could be scheduled if other pods left. The scheduler says so only in its message.
 pub(crate) fn lacks_capacity(pod: &Pod) -> bool {
     let message = unscheduled(pod, "Unschedulable").and_then(|condition| condition.message.as_deref());
     message.is_some_and(|message| message.contains("Insufficient ") || message.contains("Too many pods"))
 }
 
-/// Only the pod's Events say what it is waiting for then.
+/// Whether its containers are still being created. Only its Events then say what it is waiting for.
 pub(crate) fn is_being_set_up(pod: &Pod) -> bool {
     let reason = state(pod).and_then(|state| state.waiting.as_ref()?.reason.as_deref());
     matches!(reason, Some("ContainerCreating" | "PodInitializing")) && pod.metadata.deletion_timestamp.is_none()
 }
 
-/// Why an executor has ended, also if its container has been started again. One that was told to leave is no loss.
+/// Why an executor has ended, also if its container has been started again. One that was decommissioned is not lost.
 pub(crate) fn executor_loss(pod: &Pod) -> Option<String> {
     if pod.metadata.deletion_timestamp.is_some() {
         return None;
@@ -67,7 +67,7 @@ pub(crate) fn executor_loss(pod: &Pod) -> Option<String> {
     }
     let container = container(pod)?;
     let end = [&container.state, &container.last_state].into_iter().find_map(|it| it.as_ref()?.terminated.as_ref())?;
-    // It exits with 1 when it has lost its driver, which is then the news.
+    // An executor exits with 1 when it has lost its driver, and that loss is reported for the driver.
     (end.exit_code > 1 || end.reason.as_deref() == Some("OOMKilled")).then(|| describe_end(pod, end))
 }
 
@@ -78,19 +78,20 @@ pub(crate) fn verdict(driver: &Pod) -> Option<Verdict> {
 /// Why the pod has ended, if it has.
 pub(crate) fn termination_cause(pod: &Pod) -> Option<String> {
     let status = pod.status.as_ref()?;
-    let of_pod = status.message.clone().or_else(|| status.reason.clone()).filter(|_| phase(pod) == "Failed");
-    let is_of_disk =
-        |message: &str| ["EmptyDir", "ephemeral"].iter().any(|word| message.contains(word)) && !is_driver(pod);
-    of_pod
-        .map(|message| {
-            if is_of_disk(&message) {
-                format!("{} Raise shuffle.storage.local.sizeLimit", message.trim())
-            } else {
-                message
-            }
-        })
-        .or_else(|| state(pod)?.terminated.as_ref().map(|end| describe_end(pod, end)))
-        .or_else(|| (phase(pod) == "Failed").then(|| "it failed".to_owned()))
+    let has_failed = phase(pod) == "Failed";
+    if has_failed && let Some(message) = status.message.as_ref().or(status.reason.as_ref()) {
+        // The kubelet gives every eviction the same reason, so only its message tells that the disk was full.
+        let is_disk_full = message.contains("EmptyDir") || message.contains("ephemeral");
+        if is_disk_full && !is_driver(pod) {
+            return Some(format!("{} Raise shuffle.storage.local.sizeLimit", message.trim()));
+        }
+        return Some(message.clone());
+    }
+    match state(pod).and_then(|state| state.terminated.as_ref()) {
+        Some(end) => Some(describe_end(pod, end)),
+        None if has_failed => Some("it failed".to_owned()),
+        None => None,
+    }
 }
 
 fn describe_end(pod: &Pod, end: &ContainerStateTerminated) -> String {

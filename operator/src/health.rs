@@ -1,14 +1,15 @@
 //! The operator's own HTTP endpoints. No label of a metric takes a job's name, so their number is bounded.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::{Context, Result};
 use axum::http::StatusCode;
 use axum::routing::get;
 use kube::runtime::reflector::Store;
+use parking_lot::Mutex;
 use prometheus_client::metrics::counter::Counter;
 use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
@@ -22,7 +23,7 @@ type ByPhase<Metric> = Family<[(&'static str, String); 1], Metric>;
 
 #[derive(Clone)]
 pub(crate) struct Health {
-    /// As the leader, once it has listed everything. Otherwise, once it has seen who leads.
+    /// The leader is ready once it has listed everything, and another replica once it has seen who leads.
     ready: Arc<AtomicBool>,
     watched: Arc<Mutex<Vec<Store<WatchedJob>>>>,
     jobs: ByPhase<Gauge>,
@@ -60,12 +61,14 @@ impl Health {
     }
 
     pub(crate) fn count_jobs_in(&self, jobs: Store<WatchedJob>) {
-        self.watched.lock().unwrap_or_else(PoisonError::into_inner).push(jobs);
+        self.watched.lock().push(jobs);
     }
 
-    /// For a status whose phase is new.
+    /// Counts a job whose status has a new phase.
     pub(crate) fn entered(&self, status: &ShuffleJobStatus) {
-        status.phase.into_iter().for_each(|phase| _ = self.phases.get_or_create(&label(phase)).inc());
+        if let Some(phase) = status.phase {
+            self.phases.get_or_create(&label(phase)).inc();
+        }
         if let (Some(start), Some(end)) = (&status.start_time, &status.completion_time) {
             let totals = status.totals.clone().unwrap_or_default();
             self.durations.observe(end.0.duration_since(start.0).as_secs_f64());
@@ -75,8 +78,7 @@ impl Health {
     }
 
     fn count_jobs(&self) {
-        let jobs: Vec<_> =
-            self.watched.lock().unwrap_or_else(PoisonError::into_inner).iter().flat_map(Store::state).collect();
+        let jobs: Vec<_> = self.watched.lock().iter().flat_map(Store::state).collect();
         let phases: Vec<Phase> = jobs.iter().filter_map(|job| job.0.as_ref().ok()?.status.as_ref()?.phase).collect();
         for phase in [Phase::Pending, Phase::Running, Phase::Suspended, Phase::Succeeded, Phase::Failed] {
             self.jobs.get_or_create(&label(phase)).set(phases.iter().filter(|other| **other == phase).count() as i64);
@@ -91,13 +93,14 @@ impl Health {
         registry.register("shuffled_bytes", "Shuffle blocks that finished jobs wrote", self.bytes_shuffled);
         registry.register("executors_lost", "Executors that finished jobs lost", self.executors_lost);
         registry.register("leader", "Whether this replica leads", self.leader);
-        registry.register("reconciles", "Passes over a job", self.reconciles);
-        registry.register("reconcile_errors", "Passes that failed", self.reconcile_errors);
+        registry.register("reconciles", "Reconciles of a job", self.reconciles);
+        registry.register("reconcile_errors", "Reconciles that failed", self.reconcile_errors);
         registry
     }
 
     pub(crate) async fn serve(self, address: SocketAddr) -> Result<()> {
-        let (registry, ready) = (Arc::new(self.clone().registry()), Arc::clone(&self.ready));
+        let registry = Arc::new(self.clone().registry());
+        let ready = Arc::clone(&self.ready);
         let metrics = async move || {
             self.count_jobs();
             let mut text = String::new();

@@ -29,13 +29,15 @@ impl LeaderElector {
 
     /// Returns as the leader. `standing_by` is called whenever another is seen to lead.
     pub(crate) async fn acquire(&self, standing_by: impl Fn()) {
-        let mut seen = (None, Instant::now());
+        let mut seen_version = None;
+        let mut seen_at = Instant::now();
         loop {
             let has_expired = |lease: &Lease| {
-                if seen.0 != lease.metadata.resource_version {
-                    seen = (lease.metadata.resource_version.clone(), Instant::now());
+                if seen_version != lease.metadata.resource_version {
+                    seen_version.clone_from(&lease.metadata.resource_version);
+                    seen_at = Instant::now();
                 }
-                seen.1.elapsed() > LEASE_DURATION
+                seen_at.elapsed() > LEASE_DURATION
             };
             match self.write(Some(&self.identity), has_expired).await {
                 Ok(true) => return tracing::info!("{} leads", self.identity),
@@ -65,7 +67,7 @@ impl LeaderElector {
         let _ = tokio::time::timeout(RETRY_PERIOD, self.write(None, |_| false)).await;
     }
 
-    /// Says whether it wrote. It does only if the lease is ours, is free, or has expired.
+    /// Writes the lease if it is ours, is free, or has expired. Returns whether it did.
     async fn write(&self, holder: Option<&str>, has_expired: impl FnOnce(&Lease) -> bool) -> kube::Result<bool> {
         let old = self.leases.get_opt(&self.lease).await?;
         let held_by = old.as_ref().and_then(|lease| lease.spec.as_ref()?.holder_identity.as_deref());

@@ -1,7 +1,7 @@
 //! The operator: it turns each ShuffleJob into a driver pod, executor pods and a Secret.
 //!
-//! Each pass observes the job and its pods, decides in a pure function, and writes the status before it
-//! acts on it. Names are fixed by the status, so a pass that is cut short, or made twice, repeats nothing.
+//! Each reconcile observes the job and its pods, decides in a pure function, and writes the status before it acts on
+//! it. Names are fixed by the status, so a reconcile that is cut short, or made twice, repeats nothing.
 
 mod capacity;
 mod conditions;
@@ -84,7 +84,8 @@ async fn operate(arguments: Arguments) -> Result<()> {
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let client = kube::Client::try_default().await.context("cannot find a cluster")?;
     let worker = pods::Worker { image: worker_image.unwrap_or_default(), pull_policy: worker_pull_policy, json_logs };
-    let (health, elector) = (health::Health::new(), leader::LeaderElector::new(client.clone(), lease, identity));
+    let health = health::Health::new();
+    let elector = leader::LeaderElector::new(client.clone(), lease, identity);
     let lead = async {
         elector.acquire(|| health.set_ready()).await;
         health.leader.set(1);

@@ -11,14 +11,16 @@ use shuffle_api::pod::{DRIVER, EXECUTOR};
 use shuffle_api::{ShuffleJob, Size, Template, items, pod};
 use shuffle_credentials::{FILES, RunCredentials};
 
-/// Any but root. Volumes are given to its group.
+/// Pods run as this user, which could be any but root. Volumes are given to its group.
 const USER: i64 = 65532;
-/// Of a pod's node's disk, unless the job says how much it needs.
+/// What a pod requests of its node's disk, unless the job says how much it needs.
 const DISK_REQUEST: u64 = 1 << 30;
 const DISK_LIMIT: u64 = 100 << 30;
-/// On the driver: the default image when it was made.
+/// Records on the driver's pod what the default image was when the pod was made.
 const IMAGE_ANNOTATION: &str = "shufflejob.dev/worker-image";
 const KUEUE_PRIORITY_LABEL: &str = "kueue.x-k8s.io/priority-class";
+/// A pod group is named in a label, whose 63 bytes must also hold the run and the attempt.
+const MAX_GROUP_PREFIX_BYTES: usize = 40;
 
 /// What jobs run unless they say otherwise.
 #[derive(Clone)]
@@ -49,7 +51,7 @@ pub(crate) fn secret_name(job: &ShuffleJob, run: &str) -> String {
 }
 
 impl Attempt<'_> {
-    /// The names of all its pods begin so.
+    /// The start of the names of all its pods.
     pub(crate) fn prefix(&self) -> String {
         format!("{}-{}-", secret_name(self.job, self.run), self.number)
     }
@@ -77,13 +79,21 @@ impl Attempt<'_> {
             return;
         }
         for key in [pod::KUEUE_QUEUE_LABEL, KUEUE_PRIORITY_LABEL] {
-            labels.get(key).into_iter().for_each(|value| metadata["labels"][key] = json!(value));
+            if let Some(value) = labels.get(key) {
+                metadata["labels"][key] = json!(value);
+            }
         }
         let name = self.job.name_any();
-        let group = format!("{}-{}-{}", name[..name.len().min(40)].trim_end_matches('.'), self.run, self.number);
+        let group = format!(
+            "{}-{}-{}",
+            name[..name.len().min(MAX_GROUP_PREFIX_BYTES)].trim_end_matches('.'),
+            self.run,
+            self.number
+        );
         metadata["labels"]["kueue.x-k8s.io/pod-group-name"] = json!(group);
         let annotations = &mut metadata["annotations"];
-        annotations["kueue.x-k8s.io/pod-group-total-count"] = json!((1 + self.job.spec.executor_range().0).to_string());
+        let (executors, _) = self.job.spec.executor_range();
+        annotations["kueue.x-k8s.io/pod-group-total-count"] = json!((1 + executors).to_string());
         if role == DRIVER {
             annotations["kueue.x-k8s.io/retriable-in-group"] = json!("false");
         }
@@ -92,17 +102,20 @@ impl Attempt<'_> {
     pub(crate) fn secret(&self) -> Result<Secret> {
         let credentials = RunCredentials::generate()?;
         let mut spec = self.job.spec.clone();
-        // They may hold secrets or fields that an older image does not know, and the driver has no use for them.
-        spec.driver.iter_mut().for_each(|driver| driver.template = None);
-        spec.executors.iter_mut().for_each(|executors| executors.template = None);
+        // Templates may hold secrets or fields that an older image does not know, and the driver has no use for them.
+        if let Some(driver) = &mut spec.driver {
+            driver.template = None;
+        }
+        if let Some(executors) = &mut spec.executors {
+            executors.template = None;
+        }
         let mut job = ShuffleJob::new(&self.job.name_any(), spec);
         job.metadata.namespace = self.job.namespace();
         let mut data = json!({pod::JOB_FILE: serde_json::to_string(&job)?});
         for (role, identity) in [(DRIVER, credentials.driver), (EXECUTOR, credentials.executor)] {
-            FILES
-                .iter()
-                .zip(identity.contents())
-                .for_each(|(file, content)| data[format!("{role}.{file}")] = content.into());
+            for (file, content) in FILES.iter().zip(identity.contents()) {
+                data[format!("{role}.{file}")] = content.into();
+            }
         }
         let metadata = self.metadata(&secret_name(self.job, self.run));
         Ok(serde_json::from_value(json!({"metadata": metadata, "immutable": true, "stringData": data}))?)
@@ -115,7 +128,7 @@ impl Attempt<'_> {
             arguments: ["--run", self.run, "--attempt", &self.number.to_string()].map(str::to_owned).to_vec(),
             cores: driver.cores.unwrap_or(pod::DEFAULT_CORES),
             memory: bytes(driver.memory.as_ref())?.unwrap_or(pod::DEFAULT_DRIVER_MEMORY),
-            disk: (DISK_REQUEST, DISK_LIMIT),
+            disk: DEFAULT_DISK,
             mounts: vec![(pod::WORK_DIR, json!({"emptyDir": {}}))],
         };
         let mut pod = role.pod(self, &self.driver_name(), worker);
@@ -125,8 +138,8 @@ impl Attempt<'_> {
         overlay(pod, driver.template.as_ref(), DRIVER)
     }
 
-    /// It starts beside the driver, and learns its address from an annotation: DNS may remember for a while that a new
-    /// name did not exist.
+    /// An executor's pod. It starts beside the driver, and learns the driver's address from an annotation, because DNS
+    /// may remember for a while that a new name did not exist.
     pub(crate) fn executor(&self, name: &str, driver: Option<SocketAddr>, worker: &Worker) -> Result<Pod> {
         let executors = self.job.spec.executors.clone().unwrap_or_default();
         let cores = executors.cores.unwrap_or(pod::DEFAULT_CORES);
@@ -136,14 +149,14 @@ impl Attempt<'_> {
         // The pod's own limit also covers its log and /tmp.
         let (scratch, disk) = match &local.storage_class_name {
             None => {
-                let disk = (size.unwrap_or(DISK_REQUEST), limit + DISK_REQUEST);
+                let disk = Disk { request: size.unwrap_or(DISK_REQUEST), limit: limit + DISK_REQUEST };
                 (json!({"emptyDir": {"sizeLimit": quantity(limit)}}), disk)
             }
             Some(class) => {
                 let resources = json!({"requests": {"storage": quantity(limit)}});
                 let claim =
                     json!({"accessModes": ["ReadWriteOnce"], "storageClassName": class, "resources": resources});
-                (json!({"ephemeral": {"volumeClaimTemplate": {"spec": claim}}}), (DISK_REQUEST, DISK_LIMIT))
+                (json!({"ephemeral": {"volumeClaimTemplate": {"spec": claim}}}), DEFAULT_DISK)
             }
         };
         let field = format!("metadata.annotations['{}']", pod::DRIVER_ANNOTATION);
@@ -161,7 +174,7 @@ impl Attempt<'_> {
             pod["metadata"]["annotations"][pod::DRIVER_ANNOTATION] = json!(driver);
         }
         pod["spec"]["restartPolicy"] = json!("OnFailure");
-        // Apart where there is room, so that a lost node takes few map outputs with it.
+        // Executors are spread over nodes where possible, so that a lost node takes few map outputs with it.
         pod["spec"]["topologySpreadConstraints"] = json!([{
             "maxSkew": 1, "topologyKey": "kubernetes.io/hostname", "whenUnsatisfiable": "ScheduleAnyway",
             "labelSelector": {"matchLabels": {pod::JOB_LABEL: self.job.name_any(), pod::ROLE_LABEL: EXECUTOR}},
@@ -184,7 +197,7 @@ fn restricted_security_context() -> Value {
 }
 
 /// A strategic merge, in which the template wins. Further containers become native sidecars, so that they end with
-/// the pod's own and hold no room once the job is over.
+/// the pod's own and hold no capacity once the job is over.
 fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
     let mut pod: Pod = serde_json::from_value(pod)?;
     let Some(template) = template else { return Ok(pod) };
@@ -194,25 +207,35 @@ fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
         sidecar.restart_policy = Some("Always".to_owned());
         sidecar
     });
-    let mut helpers: Vec<_> = spec.init_containers.take().into_iter().flatten().chain(sidecars).collect();
-    for helper in &mut helpers {
-        helper
+    let mut init_containers: Vec<_> = spec.init_containers.take().into_iter().flatten().chain(sidecars).collect();
+    for container in &mut init_containers {
+        container
             .security_context
             .get_or_insert(serde_json::from_value::<SecurityContext>(restricted_security_context())?);
     }
-    spec.init_containers = Some(helpers).filter(|helpers| !helpers.is_empty());
+    if !init_containers.is_empty() {
+        spec.init_containers = Some(init_containers);
+    }
     pod.metadata.merge_from(template.metadata.unwrap_or_default());
     pod.spec.merge_from(Some(spec));
     Ok(pod)
 }
 
+/// A pod's ephemeral storage, in bytes.
+struct Disk {
+    request: u64,
+    limit: u64,
+}
+
+const DEFAULT_DISK: Disk = Disk { request: DISK_REQUEST, limit: DISK_LIMIT };
+
+/// What differs between the pods of a driver and an executor.
 struct Role {
     name: &'static str,
     arguments: Vec<String>,
     cores: i32,
     memory: u64,
-    /// The request and the limit.
-    disk: (u64, u64),
+    disk: Disk,
     mounts: Vec<(&'static str, Value)>,
 }
 
@@ -221,7 +244,9 @@ impl Role {
     fn volumes(&self, attempt: &Attempt<'_>) -> (Vec<Value>, Vec<Value>) {
         let mut keys: Vec<Value> =
             FILES.iter().map(|file| json!({"key": format!("{}.{file}", self.name), "path": file})).collect();
-        keys.extend((self.name == DRIVER).then(|| json!({"key": pod::JOB_FILE, "path": pod::JOB_FILE})));
+        if self.name == DRIVER {
+            keys.push(json!({"key": pod::JOB_FILE, "path": pod::JOB_FILE}));
+        }
         let run = json!({"secretName": secret_name(attempt.job, attempt.run), "items": keys, "defaultMode": 0o440});
         let mut mounts: Vec<(&str, Value)> = self.mounts.clone();
         mounts.push((pod::RUN_DIR, json!({"secret": run})));
@@ -249,7 +274,9 @@ impl Role {
         let spec = &attempt.job.spec;
         let (volumes, volume_mounts) = self.volumes(attempt);
         let mut environment = vec![json!({"name": "POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}})];
-        environment.extend(worker.json_logs.then(|| json!({"name": "SHUFFLE_LOG_FORMAT", "value": "json"})));
+        if worker.json_logs {
+            environment.push(json!({"name": "SHUFFLE_LOG_FORMAT", "value": "json"}));
+        }
         if let Some(secret) = spec.s3.as_ref().and_then(|s3| s3.secret_name.as_ref()) {
             let from_secret = |key| json!({"name": key, "valueFrom": {"secretKeyRef": {"name": secret, "key": key}}});
             environment.extend(pod::S3_SECRET_KEYS.map(from_secret));
@@ -277,7 +304,7 @@ impl Role {
                 "args": self.arguments,
                 "env": environment,
                 // One core above the tasks' own is for QUIC, heartbeats and pipes.
-                "resources": {"requests": resources(self.cores, self.disk.0), "limits": resources(self.cores + 1, self.disk.1)},
+                "resources": {"requests": resources(self.cores, self.disk.request), "limits": resources(self.cores + 1, self.disk.limit)},
                 "securityContext": security,
                 "volumeMounts": volume_mounts,
             }],

@@ -1,4 +1,4 @@
-//! One pass over a job: it observes, has the decision made, and carries it out.
+//! Reconciles one job: observes it, calls [`decide`], and applies the decision.
 
 use std::time::Duration;
 
@@ -23,9 +23,9 @@ use crate::health::Health;
 use crate::pods::{Attempt, Worker, secret_name};
 use crate::progress::ProgressCache;
 
-/// For a cache to catch up. The change that it lacks usually brings a pass sooner.
+/// The time for a cache to catch up. The change that it lacks usually brings a reconcile sooner.
 const STALE_CACHE_REQUEUE: Duration = Duration::from_secs(1);
-/// An Event's note may have no more.
+/// Kubernetes refuses an Event whose note is much longer.
 const MAX_NOTE_BYTES: usize = 1000;
 /// A pod that is still being set up after this long has its Events read.
 const SLOW_SETUP_SECONDS: i64 = 3;
@@ -38,7 +38,7 @@ pub(crate) struct Reconciler {
     capacity_queue: CapacityQueue,
 }
 
-/// Takes the one answer that means "already so" for success.
+/// Takes the HTTP status that means "already done" for success.
 fn ignore_status<T>(code: u16, answer: kube::Result<T>) -> kube::Result<Option<T>> {
     match answer {
         Err(kube::Error::Api(status)) if status.code == code => Ok(None),
@@ -55,17 +55,19 @@ impl Reconciler {
         api(&self.client, job.metadata.namespace.as_deref())
     }
 
-    /// `job` and `pods` come from caches. Returns when to look again.
+    /// `job` and `pods` come from caches. Returns when to reconcile again.
     pub(crate) async fn reconcile(&self, job: &ShuffleJob, pods: &[&Pod]) -> Result<Option<Duration>> {
         let now = Timestamp::from_second(Timestamp::now().as_second())?;
         let driver_name = job.status.as_ref().and_then(|status| status.driver_pod.as_ref());
         let driver = pods.iter().find(|pod| pod.metadata.name.as_ref() == driver_name);
+        let progress = match driver {
+            Some(driver) => self.progress.get(driver).await,
+            None => None,
+        };
         let mut observed = Observed {
             job,
             pods,
-            progress: futures::future::OptionFuture::from(driver.map(|driver| self.progress.get(driver)))
-                .await
-                .flatten(),
+            progress,
             refusal: None,
             setup_warning: self.setup_warning(job, pods, now).await,
             older_needs_capacity: self.capacity_queue.has_older_than(job),
@@ -73,7 +75,8 @@ impl Reconciler {
         };
         let mut decision = decide(&observed);
         if !decision.changes_nothing(job) {
-            if self.is_stale(job, driver_name.filter(|_| driver.is_none())).await? {
+            let missing_driver = if driver.is_none() { driver_name } else { None };
+            if self.is_stale(job, missing_driver).await? {
                 return Ok(Some(STALE_CACHE_REQUEUE));
             }
             if let Err(error) = self.create(job, pods, &decision).await {
@@ -90,7 +93,8 @@ impl Reconciler {
         Ok(decision.requeue_after)
     }
 
-    /// An old status could make pods again, and a pod that the cache lacks would pass for a lost driver.
+    /// Whether the caches are behind. An old status could make pods again, and a pod that the cache lacks would be
+    /// taken for a lost driver.
     async fn is_stale(&self, job: &ShuffleJob, missing_driver: Option<&String>) -> Result<bool> {
         let stored = self.api_for::<ShuffleJob>(job).get_metadata_opt(&job.name_any()).await?;
         if stored.is_none_or(|stored| stored.metadata.resource_version != job.metadata.resource_version) {
@@ -114,14 +118,15 @@ impl Reconciler {
 
     async fn create(&self, job: &ShuffleJob, present: &[&Pod], decision: &Decision) -> Result<()> {
         let status = &decision.status;
-        // Pods are made only for an attempt that the stored status names. Storing it brings another pass.
+        // Pods are made only for an attempt that the stored status names. Storing it brings another reconcile.
         let stored = job.status.as_ref().filter(|old| old.attempt_start_time.is_some());
         if stored.is_none_or(|old| old.run != status.run || old.attempt != status.attempt) {
             return Ok(());
         }
         let attempt =
             Attempt { job, run: status.run.as_deref().unwrap_or_default(), number: status.attempt.unwrap_or(0) };
-        let (pods, post) = (self.api_for::<Pod>(job), PostParams::default());
+        let pods = self.api_for::<Pod>(job);
+        let post = PostParams::default();
         if decision.create_driver {
             ignore_status(409, self.api_for::<Secret>(job).create(&post, &attempt.secret()?).await)?;
             ignore_status(409, pods.create(&post, &attempt.driver(&self.worker)?).await)?;
@@ -133,7 +138,7 @@ impl Reconciler {
         Ok(())
     }
 
-    /// Guarded by the resource version. Returns false if the job has changed meanwhile.
+    /// The write is guarded by the resource version. Returns false if the job has changed meanwhile.
     async fn store_status(&self, job: &ShuffleJob, Decision { status, reason, .. }: &Decision) -> Result<bool> {
         let old = job.status.clone().unwrap_or_default();
         if old == *status {
@@ -149,8 +154,8 @@ impl Reconciler {
         if old.phase != status.phase {
             self.health.entered(status);
         }
-        if let (Some(reason), Some(message)) =
-            (reason, status.message.as_ref().filter(|_| status.message != old.message))
+        if status.message != old.message
+            && let (Some(reason), Some(message)) = (reason, &status.message)
         {
             self.publish_event(&job.object_ref(&()), *reason, message).await;
         }
@@ -158,11 +163,12 @@ impl Reconciler {
     }
 
     async fn annotate_and_delete(&self, job: &ShuffleJob, decision: &Decision) -> Result<()> {
-        let (pods, delete) = (self.api_for::<Pod>(job), DeleteParams::default());
+        let pods = self.api_for::<Pod>(job);
+        let delete = DeleteParams::default();
         let address = Patch::Merge(json!({"metadata": {"annotations": {DRIVER_ANNOTATION: decision.driver_address}}}));
-        let tell =
+        let annotate =
             async |pod: &String| ignore_status(404, pods.patch_metadata(pod, &PatchParams::default(), &address).await);
-        try_join_all(decision.annotate_executors.iter().map(tell)).await?;
+        try_join_all(decision.annotate_executors.iter().map(annotate)).await?;
         try_join_all(decision.delete_pods.iter().map(async |pod| ignore_status(404, pods.delete(pod, &delete).await)))
             .await?;
         if let Some(run) = &decision.delete_secret {
@@ -171,7 +177,7 @@ impl Reconciler {
         Ok(())
     }
 
-    /// Its status is left alone, for an operator that can read it.
+    /// Publishes an Event. The job's status is left alone, for an operator that can read it.
     pub(crate) async fn report_undecodable(&self, job: &WatchedJob, error: &str) {
         let message = format!("the operator cannot read this job; fix it, or upgrade the operator: {error}");
         self.publish_event(&job.object_ref(&()), Reason::InvalidSpec, &message).await;

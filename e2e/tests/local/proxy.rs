@@ -1,4 +1,4 @@
-//! Stands between a job and the test cluster's S3 server, and does harm to chosen requests.
+//! Stands between a job and the test cluster's S3 server, and injects faults into chosen requests.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
@@ -16,7 +16,8 @@ pub(crate) enum Harm {
 /// `choose` gets each request's line and headers. Returns the endpoint.
 pub(crate) fn start(choose: impl FnMut(&str) -> Harm + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-    let (endpoint, choose) = (format!("http://{}", listener.local_addr().unwrap()), Arc::new(Mutex::new(choose)));
+    let endpoint = format!("http://{}", listener.local_addr().unwrap());
+    let choose = Arc::new(Mutex::new(choose));
     std::thread::spawn(move || {
         for client in listener.incoming().flatten() {
             let choose = Arc::clone(&choose);
@@ -28,12 +29,16 @@ pub(crate) fn start(choose: impl FnMut(&str) -> Harm + Send + 'static) -> String
 
 /// One request for each connection.
 fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Harm) -> io::Result<()> {
-    let (mut request, mut head) = (BufReader::new(client), String::new());
+    let mut request = BufReader::new(client);
+    let mut head = String::new();
     while request.read_line(&mut head)? > "\r\n".len() {}
     let length = head.lines().find_map(|line| line.to_lowercase().strip_prefix("content-length: ")?.parse().ok());
     let mut body = vec![0; length.unwrap_or(0)];
     request.read_exact(&mut body)?;
-    let harm = if head.is_empty() { return Ok(()) } else { choose(&head) };
+    if head.is_empty() {
+        return Ok(());
+    }
+    let harm = choose(&head);
     match harm {
         Harm::Throttle => {
             return client.write_all(b"HTTP/1.1 503 Slow Down\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");

@@ -50,7 +50,7 @@ const RULES: [(&str, &str, &str); 12] = [
     ),
 ];
 
-/// Of a whole object, as the types give it: without the rules, and without what is within the pod templates.
+/// The schema of a whole object as the types give it: without the rules, and without what is within the pod templates.
 pub(crate) static PLAIN_SCHEMA: LazyLock<Value> =
     LazyLock::new(|| json!(ShuffleJob::crd()).pointer(SCHEMA).cloned().unwrap_or_default());
 
@@ -84,16 +84,19 @@ fn full_schema() -> Value {
 
 fn crd() -> Value {
     let mut crd = json!(ShuffleJob::crd());
-    crd.pointer_mut(SCHEMA).into_iter().for_each(|schema| *schema = full_schema());
+    if let Some(schema) = crd.pointer_mut(SCHEMA) {
+        *schema = full_schema();
+    }
     crd
 }
 
+/// The CustomResourceDefinition, as crds/shufflejob.yaml has it.
 pub fn crd_yaml() -> Result<String, String> {
     let yaml = serde_saphyr::to_string(&crd()).map_err(|error| error.to_string())?;
     Ok(format!("# Generated from operator/api by scripts/generate. Do not edit.\n{yaml}"))
 }
 
-/// For editors. Unlike the CRD's schema, it says itself that unknown fields are errors.
+/// The JSON Schema of a manifest, for editors. Unlike the CRD's schema, it says itself that unknown fields are errors.
 pub fn json_schema() -> String {
     let mut spec = full_schema()["properties"]["spec"].take();
     deny_unknown_fields(&mut spec);
@@ -117,5 +120,7 @@ fn deny_unknown_fields(schema: &mut Value) {
         fields.values_mut().for_each(deny_unknown_fields);
         schema["additionalProperties"] = json!(false);
     }
-    schema.get_mut("items").into_iter().for_each(deny_unknown_fields);
+    if let Some(items) = schema.get_mut("items") {
+        deny_unknown_fields(items);
+    }
 }

@@ -16,6 +16,7 @@ For checks and completion in an editor, begin a manifest with
 `# yaml-language-server: $schema=PATH/TO/crds/shufflejob.schema.json`.
 ";
 
+/// The text of docs/fields.md.
 pub fn field_reference() -> String {
     let mut page = INTRODUCTION.to_owned();
     for part in ["spec", "status"] {

@@ -53,24 +53,27 @@ pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
             ));
         }
     };
-    check_keys("", &job, &TOP_FIELDS).and(check_keys("metadata.", &job["metadata"], &METADATA_FIELDS))?;
+    check_keys("", &job, &TOP_FIELDS)?;
+    check_keys("metadata.", &job["metadata"], &METADATA_FIELDS)?;
     if job["apiVersion"] != *ShuffleJob::api_version(&()) {
         return Err(format!("apiVersion is {}, and must be {}", job["apiVersion"], ShuffleJob::api_version(&())));
     }
     job["status"] = Value::Null;
     let job: ShuffleJob = serde_path_to_error::deserialize(job).map_err(|error| {
-        let (path, cause) = (error.path().to_string(), error.inner().to_string());
-        // Such as: unknown field `a`, expected one of `b`, `c`
+        let path = error.path().to_string();
+        let cause = error.inner().to_string();
+        // serde gives only text, such as: unknown field `a`, expected one of `b`, `c`
         let quoted: Vec<&str> = cause.split('`').skip(1).step_by(2).collect();
         match quoted.split_first() {
             Some((unknown, known)) if cause.starts_with("unknown field") => unknown_field(&path, unknown, known),
             _ => format!("{path}: {}", in_plain_words(&cause)),
         }
     })?;
-    job.validate().map(|()| job)
+    job.validate()?;
+    Ok(job)
 }
 
-/// serde names Rust's types.
+/// Replaces the names of Rust's types in serde's message.
 fn in_plain_words(cause: &str) -> String {
     let Some((found, expected)) = cause.rsplit_once(", expected ") else { return cause.to_owned() };
     let expected = match expected {
@@ -91,13 +94,17 @@ fn text(bytes: &[u8]) -> Result<Cow<'_, str>, String> {
 
 fn check_keys(path: &str, object: &Value, known: &[&str]) -> Result<(), String> {
     let unknown = object.as_object().and_then(|fields| fields.keys().find(|key| !known.contains(&key.as_str())));
-    unknown.map_or(Ok(()), |key| Err(unknown_field(&format!("{path}{key}"), key, known)))
+    match unknown {
+        Some(key) => Err(unknown_field(&format!("{path}{key}"), key, known)),
+        None => Ok(()),
+    }
 }
 
 fn unknown_field(path: &str, unknown: &str, known: &[&str]) -> String {
     let distance = |name: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &unknown.to_lowercase());
+    let max_typos = 1 + unknown.len() / 3;
     match known.iter().min_by_key(|name| distance(name)) {
-        Some(nearest) if distance(nearest) <= 1 + unknown.len() / 3 => {
+        Some(nearest) if distance(nearest) <= max_typos => {
             format!("{path} is an unknown field; did you mean {nearest}?")
         }
         _ => format!("{path} is an unknown field; the fields there are {}", known.join(", ")),

@@ -23,18 +23,34 @@ macro_rules! fields {
 }
 
 macro_rules! choice {
-    ($name:ident: $($variant:ident),*) => {
+    ($(#[$meta:meta])* $name:ident: $($variant:ident),*) => {
+        $(#[$meta])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
         #[serde(rename_all = "kebab-case")]
         pub enum $name { $($variant),* }
     };
 }
 
-choice!(InputFormat: Text, Csv, Json, Parquet);
-choice!(PipeFormat: Text, Csv, Json, Arrow);
-choice!(OutputFormat: Parquet, Csv, Json, Text, Table);
-choice!(Manager: Sort, TungstenSort, Hash);
-choice!(Compression: None, Lz4, Zstd);
+choice! {
+    /// The format of an input's files.
+    InputFormat: Text, Csv, Json, Parquet
+}
+choice! {
+    /// How rows are written to a pipe's program and read from it.
+    PipeFormat: Text, Csv, Json, Arrow
+}
+choice! {
+    /// The format of an output.
+    OutputFormat: Parquet, Csv, Json, Text, Table
+}
+choice! {
+    /// Which shuffle writers are used.
+    Manager: Sort, TungstenSort, Hash
+}
+choice! {
+    /// The codec of blocks and spills.
+    Compression: None, Lz4, Zstd
+}
 
 fields! {
     /// A batch job: inputs, SQL or the user's own programs, and outputs.
@@ -90,6 +106,7 @@ fields! {
 }
 
 fields! {
+    /// Files that are read as a table.
     Input {
         /// The table's name in SQL.
         name: String,
@@ -105,6 +122,7 @@ fields! {
 }
 
 fields! {
+    /// How to read an input's files.
     Options {;
         /// Such as utf-8, utf-16 or windows-1252. A byte-order mark overrides it.
         encoding: String,
@@ -129,6 +147,7 @@ fields! {
 }
 
 fields! {
+    /// A read-only value that each executor gets once.
     Broadcast {
         /// The table's name in SQL, and the file's in $SHUFFLE_BROADCAST_DIR.
         name: String;
@@ -146,6 +165,7 @@ fields! {
 }
 
 fields! {
+    /// A named result, from a query or a pipe.
     Step {
         /// The table's name in later SQL.
         name: String;
@@ -157,6 +177,7 @@ fields! {
 }
 
 fields! {
+    /// A program that rows are streamed through.
     Pipe {
         /// The input, broadcast or earlier step whose rows go to the program's standard input.
         from: String,
@@ -167,14 +188,15 @@ fields! {
         partition_by: Vec<String>,
         /// The order of each process's rows: columns, each with DESC or not. Default: partitionBy.
         sort_by: Vec<String>,
-        /// Of the rows, both ways. Default: text, with tabs between the columns.
+        /// The format of the rows, both ways. Default: text, with tabs between the columns.
         format: PipeFormat,
-        /// Of what the program prints. Default: one column, `line`.
+        /// The columns that the program prints. Default: one column, `line`.
         schema: String,
     }
 }
 
 fields! {
+    /// A query whose rows are written or printed.
     Output {
         /// A query.
         sql: String;
@@ -190,6 +212,7 @@ fields! {
 }
 
 fields! {
+    /// How rows move between stages.
     Shuffle {;
         /// Reduce partitions. Default: from the inputs' size.
         #[schemars(range(min = 1, max = 100_000))]
@@ -205,12 +228,12 @@ fields! {
         consolidate_files: bool,
         /// The buffer of each shuffle file that is being written. Default: 32k.
         file_buffer: Size,
-        /// What a reduce task may have asked for and not yet decoded. Default: 48m.
+        /// The bytes that a reduce task may have asked for and not yet decoded. Default: 48m.
         max_size_in_flight: Size,
         /// Further tries at a fetch that failed. Default: 3.
         #[schemars(range(min = 0, max = 1000))]
         max_retries: i32,
-        /// The pause between them. Default: 5s.
+        /// The pause between tries at a fetch. Default: 5s.
         retry_wait: Wait,
         /// The share of an executor's memory for the sorts, joins and aggregates of reduce tasks. Default: 0.2.
         #[schemars(range(min = 0, max = 1))]
@@ -218,13 +241,13 @@ fields! {
         /// The most rows in a batch of a shuffle's spill. Default: 10000.
         #[schemars(range(min = 1, max = 10_000_000))]
         spill_batch_size: i32,
-        /// Of blocks and spills. Default: lz4.
+        /// The codec of blocks and spills. Default: lz4.
         compression: Compression,
-        /// Whether blocks and spills are encrypted at rest, under a key for this run.
+        /// Whether all rows on scratch disks and in shuffle storage are encrypted, under a key for this run.
         encryption: bool,
-        /// The largest side of a join that is broadcast unasked; 0 for none. Default: 64m.
+        /// The largest side of a join that is broadcast automatically; 0 for none. Default: 64m.
         broadcast_threshold: Size,
-        /// Whether to merge small partitions, split skewed ones, and pick joins from measured sizes. Default: true.
+        /// Whether to coalesce small partitions, split skewed ones, and pick joins from measured sizes. Default: true.
         adaptive: bool,
         /// Whether a slow task gets a second attempt.
         speculation: bool,
@@ -232,6 +255,7 @@ fields! {
 }
 
 fields! {
+    /// Where map outputs are kept.
     Storage {;
         /// On each executor's own disk.
         local: LocalStorage,
@@ -241,8 +265,9 @@ fields! {
 }
 
 fields! {
+    /// Shuffle storage on each executor's own disk.
     LocalStorage {;
-        /// Of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested.
+        /// The size of each executor pod's scratch volume. It is also requested. Default: 100Gi, of which 1Gi is requested.
         size_limit: Size,
         /// Makes the volume an ephemeral claim of this class, and not an emptyDir.
         storage_class_name: String,
@@ -250,6 +275,7 @@ fields! {
 }
 
 fields! {
+    /// Shuffle storage on S3.
     S3Storage {
         /// Such as s3://scratch/shuffle/. Jobs may share it.
         #[schemars(pattern("^s3://"))]
@@ -258,6 +284,7 @@ fields! {
 }
 
 fields! {
+    /// The processes that run the tasks.
     Executors {;
         /// Default: 2.
         #[schemars(range(min = 1, max = 10_000))]
@@ -268,7 +295,7 @@ fields! {
         /// Tasks that each runs at once. Default: 1 in a pod, and a share of the machine's otherwise.
         #[schemars(range(min = 1, max = 1024))]
         cores: i32,
-        /// Of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise.
+        /// The memory of each; at least 128Mi. Default: 2Gi in a pod, and a share of the machine's otherwise.
         memory: Size,
         /// A pod template, laid over each executor's pod. Its container is named `executor`; others are sidecars.
         template: Template,
@@ -276,6 +303,7 @@ fields! {
 }
 
 fields! {
+    /// The pod that plans the job and commits its outputs.
     Driver {;
         /// Default: 1.
         #[schemars(range(min = 1, max = 1024))]
@@ -288,6 +316,7 @@ fields! {
 }
 
 fields! {
+    /// A volume that all of the job's pods mount.
     Volume {
         /// An absolute path.
         #[schemars(pattern("^/"))]
@@ -302,6 +331,7 @@ fields! {
 }
 
 fields! {
+    /// How to reach S3.
     S3 {;
         /// The URL of a server other than AWS's. It is addressed in path style.
         #[schemars(pattern("^https?://"))]

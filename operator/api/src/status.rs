@@ -1,7 +1,10 @@
+//! The status of a ShuffleJob. The doc comments here are descriptions in the CRD, and so are written for users.
+
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::{Condition, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+/// Where a run stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub enum Phase {
     Pending,
@@ -11,6 +14,7 @@ pub enum Phase {
     Failed,
 }
 
+/// What the operator has seen of the job's latest run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct ShuffleJobStatus {
@@ -47,7 +51,7 @@ pub struct ShuffleJobStatus {
     /// When the attempt began to wait for its pods.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub attempt_start_time: Option<Time>,
-    /// When the job last gave up its pods to make room for an older job. It is removed once the job runs.
+    /// When the job last gave up its pods to free capacity for an older job. It is removed once the job runs.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub yield_time: Option<Time>,
     /// When the run succeeded or failed.
@@ -56,16 +60,16 @@ pub struct ShuffleJobStatus {
     /// From the start to the end, or to the last progress.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub duration: Option<String>,
-    /// Done, of those planned so far.
+    /// The stages that are done, of those planned so far.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stages: Option<String>,
-    /// Done, of those planned so far.
+    /// The tasks that are done, of those planned so far.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub tasks: Option<String>,
-    /// Those that are running.
+    /// The executors that are running.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub executors: Option<i32>,
-    /// Why an executor pod last ended unasked.
+    /// Why an executor pod last ended unexpectedly.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub executor_loss: Option<String>,
     /// The counters of the report's stages, summed.
@@ -73,20 +77,34 @@ pub struct ShuffleJobStatus {
     pub totals: Option<Totals>,
 }
 
+/// The counters of a run's stages, summed.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "camelCase")]
 pub struct Totals {
+    /// The stages planned so far.
     pub stages: i64,
+    /// The stages that have finished.
     pub stages_done: i64,
+    /// The tasks planned so far.
     pub tasks: i64,
+    /// The tasks that have finished.
     pub tasks_done: i64,
+    /// Every attempt that was started.
     pub task_attempts: i64,
+    /// The rows written to shuffles.
     pub records_written: i64,
+    /// The bytes written to shuffles.
     pub bytes_written: i64,
+    /// How often rows were spilled to disk.
     pub spills: i64,
+    /// The bytes that were spilled.
     pub bytes_spilled: i64,
+    /// The shuffle bytes read from an executor's own disk.
     pub bytes_read_local: i64,
+    /// The shuffle bytes read from other executors.
     pub bytes_read_quic: i64,
+    /// The shuffle bytes read from S3.
     pub bytes_read_s3: i64,
+    /// The executors that went without migrating their map outputs.
     pub executors_lost: i64,
 }

@@ -10,6 +10,7 @@ use serde_json::{Value, json};
 
 use crate::pod::RESERVED_DIR;
 
+/// A pod template, which is laid over a pod that the operator makes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Template(Value);
 
@@ -25,12 +26,13 @@ impl JsonSchema for Template {
 }
 
 impl Template {
-    /// `role` names the pod's own container. The error begins with the path within the template.
+    /// Checks and decodes the template. `role` names the pod's own container.
+    /// The error begins with the path within the template.
     pub fn parse(&self, role: &str) -> Result<PodTemplateSpec, String> {
         let Self(written) = self;
         let template: PodTemplateSpec = serde_path_to_error::deserialize(written)
             .map_err(|error| format!(".{}: {}", error.path(), error.inner()))?;
-        // The Kubernetes types pass over the fields that they do not know.
+        // The Kubernetes types ignore the fields that they do not know.
         if let Some(path) = dropped_field(written, &json!(template)) {
             return Err(format!("{path} is an unknown field"));
         }
@@ -40,14 +42,17 @@ impl Template {
         }
     }
 
-    /// Without descriptions, with which one template alone is too large for a client-side `kubectl apply`.
+    /// The schema of a template. It has no descriptions, as with them one template alone is too large for a client-side
+    /// `kubectl apply`.
     pub(crate) fn full_schema() -> Value {
         let settings = SchemaSettings::openapi3().with(|settings| settings.inline_subschemas = true);
         let mut schema = settings.into_generator().into_root_schema_for::<PodTemplateSpec>().to_value();
         simplify(&mut schema);
         let names = json!({"type": "object", "additionalProperties": {"type": "string"}});
         let mut spec = schema["properties"]["spec"].take();
-        spec.as_object_mut().map(|spec| spec.remove("required"));
+        if let Some(spec) = spec.as_object_mut() {
+            spec.remove("required");
+        }
         let metadata = json!({"type": "object", "properties": {"labels": names, "annotations": names}});
         json!({"metadata": metadata, "spec": spec})
     }

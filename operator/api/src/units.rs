@@ -11,11 +11,13 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "a size such as 48m or 2Gi")]
 pub enum Size {
+    /// A bare number.
     Bytes(i64),
+    /// A number with a unit.
     Text(String),
 }
 
-/// Such as `5s` or `200ms`. A bare number is seconds.
+/// A time, such as `5s` or `200ms`. A bare number is seconds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Wait(IntOrString);
 
@@ -25,6 +27,7 @@ fn number_and_unit(text: &str) -> Option<(f64, &str)> {
 }
 
 impl Size {
+    /// Parses the size. The error is for the user.
     pub fn bytes(&self) -> Result<u64, String> {
         let text = match self {
             Self::Bytes(bytes) => return u64::try_from(*bytes).map_err(|_| format!("{bytes} is negative")),
@@ -44,6 +47,7 @@ impl Size {
 }
 
 impl Wait {
+    /// Parses the time. The error is for the user.
     pub fn duration(&self) -> Result<Duration, String> {
         let text = match &self.0 {
             IntOrString::Int(seconds) => seconds.to_string(),

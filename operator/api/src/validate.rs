@@ -7,6 +7,11 @@ use serde_json::Value;
 
 use crate::{Manager, OutputFormat, ShuffleJob, ShuffleJobSpec, Size, items, pod};
 
+/// The minimums are decimal, so that both `128M` and `128Mi` pass.
+const MIN_EXECUTOR_MEMORY: u64 = 128_000_000;
+const MIN_DRIVER_MEMORY: u64 = 64_000_000;
+const MAX_MEMORY: u64 = 1 << 50;
+
 type Checked = Result<(), String>;
 
 fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
@@ -23,17 +28,16 @@ fn size_within(field: &str, size: &Option<Size>, min: u64, max: u64) -> Checked 
 }
 
 impl ShuffleJob {
-    /// The error names the field, and what is wrong with it.
+    /// Checks all that needs no file. The error names the field, and what is wrong with it.
     pub fn validate(&self) -> Checked {
         let name = self.metadata.name.as_deref().unwrap_or_default();
         require((1..=63).contains(&name.len()), || "metadata.name must have 1 to 63 characters".to_owned())?;
         let schema = &crate::crd::PLAIN_SCHEMA["properties"]["spec"];
         within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, schema)?;
-        self.spec
-            .check_tables()
-            .and(self.spec.check_outputs())
-            .and(self.spec.check_shuffle())
-            .and(self.spec.check_pods())?;
+        self.spec.check_tables()?;
+        self.spec.check_outputs()?;
+        self.spec.check_shuffle()?;
+        self.spec.check_pods()?;
         let (min, max) = self.spec.executor_range();
         let is_queued = self.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(pod::KUEUE_QUEUE_LABEL));
         require(min <= max, || format!("spec.executors.maxInstances may not be below instances, {min}"))?;
@@ -134,11 +138,9 @@ impl ShuffleJobSpec {
             local.storage_class_name.is_none() || local.size_limit.is_some(),
             "storage.local: a claim needs a sizeLimit",
         )?;
-        shuffle
-            .retry_wait
-            .iter()
-            .try_for_each(|wait| wait.duration().map(drop))
-            .map_err(|cause| format!("spec.shuffle.retryWait: {cause}"))?;
+        if let Some(wait) = &shuffle.retry_wait {
+            wait.duration().map_err(|cause| format!("spec.shuffle.retryWait: {cause}"))?;
+        }
         size_within("shuffle.storage.local.sizeLimit", &local.size_limit, 1 << 20, 1 << 60)?;
         size_within("shuffle.fileBuffer", &shuffle.file_buffer, 1, 64 << 20)?;
         size_within("shuffle.maxSizeInFlight", &shuffle.max_size_in_flight, 1 << 10, 1 << 40)?;
@@ -146,14 +148,16 @@ impl ShuffleJobSpec {
     }
 
     fn check_pods(&self) -> Checked {
-        let (executors, driver) = (self.executors.clone().unwrap_or_default(), self.driver.clone().unwrap_or_default());
-        size_within("executors.memory", &executors.memory, 128_000_000, 1 << 50)?;
-        size_within("driver.memory", &driver.memory, 64_000_000, 1 << 50)?;
+        let executors = self.executors.clone().unwrap_or_default();
+        let driver = self.driver.clone().unwrap_or_default();
+        size_within("executors.memory", &executors.memory, MIN_EXECUTOR_MEMORY, MAX_MEMORY)?;
+        size_within("driver.memory", &driver.memory, MIN_DRIVER_MEMORY, MAX_MEMORY)?;
         for (field, role, template) in
             [("executors", pod::EXECUTOR, executors.template), ("driver", pod::DRIVER, driver.template)]
         {
-            let parsed = template.map(|template| template.parse(role)).transpose();
-            parsed.map_err(|cause| format!("spec.{field}.template{cause}"))?;
+            if let Some(template) = template {
+                template.parse(role).map_err(|cause| format!("spec.{field}.template{cause}"))?;
+            }
         }
         let mut paths = BTreeSet::new();
         for (at, volume) in items(&self.volumes).iter().enumerate() {

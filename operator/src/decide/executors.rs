@@ -8,7 +8,7 @@ use super::Decider;
 use crate::diagnose;
 use crate::pods::Attempt;
 
-/// A pod that has failed keeps its place until it is this old, so that pods which fail at once are not made in a loop.
+/// A pod that has failed is replaced only when it is this old, so that pods which fail at once are not made in a loop.
 const FAILED_POD_BACKOFF_SECONDS: i64 = 5;
 
 impl<'a> Decider<'a> {
@@ -34,7 +34,7 @@ impl<'a> Decider<'a> {
         }
     }
 
-    /// Returns the executors that stay.
+    /// Decides which executors to keep, create and annotate. Returns those that stay.
     pub(super) fn scale_executors(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
         let mut executors = self.executors(attempt);
         executors.retain(|pod| {
@@ -43,6 +43,7 @@ impl<'a> Decider<'a> {
         });
         let progress = self.observed.progress.clone().unwrap_or_default();
         let is_idle = |pod: &Pod| progress.idle_executors.contains(&pod.name_any());
+        // Those that are not running, and then those that are idle, are the first to go.
         executors.sort_by_key(|pod| (!diagnose::is_running(pod), is_idle(pod)));
         let running = executors.iter().filter(|pod| diagnose::is_running(pod)).count();
         let idle = executors.iter().filter(|pod| diagnose::is_running(pod) && is_idle(pod)).count();
@@ -51,7 +52,7 @@ impl<'a> Decider<'a> {
         let cores = spec.executors.as_ref().and_then(|executors| executors.cores).unwrap_or(pod::DEFAULT_CORES);
         let useful = match progress.tasks_waiting.div_ceil(cores as u32) as usize {
             0 if idle > 0 => running - idle,
-            // At most twice as many, as a backlog of short tasks may be gone before they start.
+            // The executors at most double, as a backlog of short tasks may be gone before they start.
             more => executors.len().max(running + more.min(running)),
         };
         let (min, max) = spec.executor_range();

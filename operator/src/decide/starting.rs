@@ -1,7 +1,7 @@
 //! Whether an attempt has begun, and what becomes of one that cannot.
 //!
-//! Jobs that each hold a part of the room that one needs would wait for each other for ever. So a job that holds
-//! some and cannot run gives it up while an older job needs room, and the oldest never does.
+//! Jobs that each hold a part of the capacity that one needs would deadlock. So a job that holds some and cannot run
+//! gives it up while an older job is waiting for capacity, and the oldest never does.
 
 use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
@@ -14,7 +14,7 @@ use crate::diagnose;
 const DEFAULT_START_DEADLINE_SECONDS: i32 = 600;
 /// The scheduler gets this long to place all of a new attempt's pods.
 const SCHEDULING_GRACE_SECONDS: i64 = 2;
-/// Then a job that gave way tries again, as the older job may be one that will never fit.
+/// After this long a job that gave way tries again, as the older job may be one that will never fit.
 const MAX_YIELD_SECONDS: i64 = 60;
 
 impl Decider<'_> {
@@ -29,14 +29,17 @@ impl Decider<'_> {
     pub(super) fn check_start(&mut self, driver: Option<&Pod>, executors: &[&Pod]) {
         let Observed { job, now, ref refusal, ref setup_warning, .. } = *self.observed;
         let pods = || driver.into_iter().chain(executors.iter().copied());
-        let both = |holds: fn(&Pod) -> bool| driver.is_some_and(holds) && executors.iter().copied().any(holds);
+        let driver_and_an_executor =
+            |holds: fn(&Pod) -> bool| driver.is_some_and(holds) && executors.iter().copied().any(holds);
         let obstacle =
             refusal.clone().or_else(|| pods().find_map(diagnose::obstacle)).or_else(|| setup_warning.clone());
+        // The API server gives a quota the same reason and code as any other refusal, so only its message tells.
         let is_over_quota = refusal.as_ref().is_some_and(|refusal| refusal.contains("exceeded quota"));
-        let lacks_capacity = !both(diagnose::has_node) && (is_over_quota || pods().any(diagnose::lacks_capacity));
+        let lacks_capacity =
+            !driver_and_an_executor(diagnose::has_node) && (is_over_quota || pods().any(diagnose::lacks_capacity));
         self.decision.needs_capacity = lacks_capacity;
 
-        if both(diagnose::is_running) || self.decision.status.phase == Some(Phase::Running) {
+        if driver_and_an_executor(diagnose::is_running) || self.decision.status.phase == Some(Phase::Running) {
             self.decision.status.yield_time = None;
             let reason =
                 if self.decision.status.executor_loss.is_some() { Reason::ExecutorLost } else { Reason::Running };
@@ -51,8 +54,10 @@ impl Decider<'_> {
         if Reason::Queued.is_of(&self.decision.status) {
             self.decision.status.attempt_start_time = Some(Time(now));
         }
-        // It keeps its place in the line until its new pods have nodes.
-        self.decision.needs_capacity |= self.decision.status.yield_time.is_some() && !both(diagnose::has_node);
+        // It keeps its place in the queue until its new pods have nodes.
+        if self.decision.status.yield_time.is_some() && !driver_and_an_executor(diagnose::has_node) {
+            self.decision.needs_capacity = true;
+        }
 
         let waited = self.seconds_since(self.decision.status.attempt_start_time.as_ref());
         let holds_capacity = pods().any(|pod| is_over_quota || diagnose::has_node(pod));
@@ -70,7 +75,8 @@ impl Decider<'_> {
         {
             self.drop_pods();
             self.next_attempt();
-            (self.decision.status.yield_time, self.decision.needs_capacity) = (Some(Time(now)), true);
+            self.decision.status.yield_time = Some(Time(now));
+            self.decision.needs_capacity = true;
             let message = format!("waiting for older jobs to start: {}", obstacle.unwrap_or_default());
             self.enter(Phase::Pending, Reason::WaitingForRoom, message);
         } else if let Some(obstacle) = obstacle {
