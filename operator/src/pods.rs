@@ -285,6 +285,7 @@ impl Role {
         metadata["labels"][pod::ROLE_LABEL] = json!(self.name);
         attempt.join_queue(&mut metadata, self.name);
         let resources = |cores: i32, disk: u64| json!({"cpu": cores.to_string(), "memory": quantity(self.memory), "ephemeral-storage": quantity(disk)});
+        let pull_policy = if spec.image.is_none() { worker.pull_policy.as_ref() } else { None };
         let mut security = restricted_security_context();
         security["readOnlyRootFilesystem"] = json!(true);
         json!({"metadata": metadata, "spec": {
@@ -299,7 +300,7 @@ impl Role {
             "containers": [{
                 "name": self.name,
                 "image": spec.image.as_ref().unwrap_or(&worker.image),
-                "imagePullPolicy": worker.pull_policy.as_ref().filter(|_| spec.image.is_none()),
+                "imagePullPolicy": pull_policy,
                 "command": ["shuffle", self.name],
                 "args": self.arguments,
                 "env": environment,

@@ -14,7 +14,7 @@ use crate::pod::RESERVED_DIR;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Template(Value);
 
-/// [`Template::full_schema`] takes its place in the CRD. It is too slow to build whenever a manifest is checked.
+/// The CRD has the full schema in place of this one. That is too slow to build whenever a manifest is checked.
 impl JsonSchema for Template {
     fn schema_name() -> Cow<'static, str> {
         "Template".into()

@@ -50,16 +50,19 @@ impl ShuffleJob {
 /// Applies the schema's ranges and lengths, so that they are stated once.
 fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
     match value {
-        Value::Object(fields) => fields
-            .iter()
-            .try_for_each(|(name, field)| within_bounds(&format!("{path}.{name}"), field, &schema["properties"][name])),
+        Value::Object(fields) => {
+            for (name, field) in fields {
+                within_bounds(&format!("{path}.{name}"), field, &schema["properties"][name])?;
+            }
+            Ok(())
+        }
         Value::Array(list) => {
-            require(list.len() as u64 >= schema["minItems"].as_u64().unwrap_or(0), || {
-                format!("{path} must not be empty")
-            })?;
-            list.iter()
-                .enumerate()
-                .try_for_each(|(at, item)| within_bounds(&format!("{path}[{at}]"), item, &schema["items"]))
+            let min_items = schema["minItems"].as_u64().unwrap_or(0);
+            require(list.len() as u64 >= min_items, || format!("{path} must not be empty"))?;
+            for (at, item) in list.iter().enumerate() {
+                within_bounds(&format!("{path}[{at}]"), item, &schema["items"])?;
+            }
+            Ok(())
         }
         _ => match [value, &schema["minimum"], &schema["maximum"]].map(Value::as_f64) {
             [Some(number), Some(min), Some(max)] => require((min..=max).contains(&number), || {
@@ -99,28 +102,30 @@ impl ShuffleJobSpec {
             let is_one = broadcast.path.is_some() != broadcast.value.is_some();
             require(is_one, || format!("broadcast {} needs either a path or a value", broadcast.name))?;
         }
-        items(&self.steps).iter().try_for_each(|step| {
-            require(step.sql.is_some() != step.pipe.is_some(), || {
-                format!("step {} needs either sql or a pipe", step.name)
-            })
-        })
+        for step in items(&self.steps) {
+            let is_one = step.sql.is_some() != step.pipe.is_some();
+            require(is_one, || format!("step {} needs either sql or a pipe", step.name))?;
+        }
+        Ok(())
     }
 
     fn check_outputs(&self) -> Checked {
-        self.outputs.iter().enumerate().try_for_each(|(at, output)| {
+        for (at, output) in self.outputs.iter().enumerate() {
             let needs_a_path = [
                 ("format: parquet", output.format == Some(OutputFormat::Parquet)),
                 ("partitionBy", !items(&output.partition_by).is_empty()),
                 ("overwrite", output.overwrite == Some(true)),
             ];
-            match (&output.path, needs_a_path.iter().find(|(_, given)| *given)) {
-                (None, Some((field, _))) => Err(format!("spec.outputs[{at}]: {field} needs a path")),
-                (Some(_), _) if output.format == Some(OutputFormat::Table) => Err(format!(
-                    "spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"
-                )),
-                _ => Ok(()),
+            for (field, is_given) in needs_a_path {
+                require(!is_given || output.path.is_some(), || format!("spec.outputs[{at}]: {field} needs a path"))?;
             }
-        })
+            if output.path.is_some() && output.format == Some(OutputFormat::Table) {
+                return Err(format!(
+                    "spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"
+                ));
+            }
+        }
+        Ok(())
     }
 
     fn check_shuffle(&self) -> Checked {

@@ -151,7 +151,7 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         DataType::Utf8 => Arc::new(cells.clone()),
         DataType::LargeUtf8 | DataType::Utf8View | DataType::Binary => cast(&cells, to)?,
         DataType::Int64 => {
-            let quick = |cell: &str| cell.parse().ok().filter(|_| !is_code(cell));
+            let quick = |cell: &str| if is_code(cell) { None } else { cell.parse().ok() };
             let parse = |row| {
                 present(row).map(|cell| quick(cell).or_else(|| number(cell)?.parse().ok()).ok_or_else(|| mismatch(row)))
             };

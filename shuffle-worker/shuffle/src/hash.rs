@@ -102,7 +102,8 @@ fn mix_rows(array: &ArrayRef, hashes: &mut [u64], value: impl Fn(usize) -> u64) 
 
 /// `start` gives where a row's items begin in `values`.
 fn mix_lists(array: &ArrayRef, hashes: &mut [u64], values: &ArrayRef, start: impl Fn(usize) -> usize) -> Result<()> {
-    let (first, end) = (start(0), start(array.len()));
+    let first = start(0);
+    let end = start(array.len());
     let items = hash_rows(&[values.slice(first, end - first)], end - first)?;
     mix_rows(array, hashes, |row| items[start(row) - first..start(row + 1) - first].iter().copied().fold(0, mix));
     Ok(())
