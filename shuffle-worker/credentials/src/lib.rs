@@ -12,6 +12,7 @@ use rcgen::{
 
 /// The name in the driver's certificate. Executors take orders from no other.
 pub const DRIVER_NAME: &str = "driver.shufflejob.invalid";
+/// The name in the certificate that a run's executors share.
 pub const EXECUTOR_NAME: &str = "executor.shufflejob.invalid";
 /// The names of the files in a directory of credentials, in the order of [`Credentials::contents`].
 pub const FILES: [&str; 3] = ["ca.crt", "tls.crt", "tls.key"];
@@ -19,17 +20,24 @@ pub const FILES: [&str; 3] = ["ca.crt", "tls.crt", "tls.key"];
 /// One identity, in PEM.
 #[derive(Clone)]
 pub struct Credentials {
+    /// The certificate of the run's authority.
     pub authority: String,
+    /// This identity's certificate.
     pub certificate: String,
+    /// This identity's private key.
     pub key: String,
 }
 
+/// The two identities of a run.
 pub struct RunCredentials {
+    /// For the driver.
     pub driver: Credentials,
+    /// For all executors.
     pub executor: Credentials,
 }
 
 impl RunCredentials {
+    /// Makes a new authority, and has it sign both identities.
     pub fn generate() -> Result<Self, rcgen::Error> {
         let mut authority = CertificateParams::default();
         authority.distinguished_name.push(DnType::CommonName, "ShuffleJob run");
@@ -50,24 +58,24 @@ impl RunCredentials {
 }
 
 impl Credentials {
+    /// What goes in each of the [`FILES`].
     pub fn contents(&self) -> [&str; 3] {
         [&self.authority, &self.certificate, &self.key]
     }
 
+    /// Reads the [`FILES`] in a directory.
     pub fn load(directory: &Path) -> io::Result<Self> {
         let [authority, certificate, key] = FILES.map(|file| fs::read_to_string(directory.join(file)));
         Ok(Self { authority: authority?, certificate: certificate?, key: key? })
     }
 
+    /// Writes the [`FILES`], for their owner alone. It is an error if one exists.
     pub fn save(&self, directory: &Path) -> io::Result<()> {
         fs::create_dir_all(directory)?;
-        FILES.into_iter().zip(self.contents()).try_for_each(|(file, content)| {
-            OpenOptions::new()
-                .write(true)
-                .create_new(true)
-                .mode(0o600)
-                .open(directory.join(file))?
-                .write_all(content.as_bytes())
-        })
+        for (name, content) in FILES.into_iter().zip(self.contents()) {
+            let mut file = OpenOptions::new().write(true).create_new(true).mode(0o600).open(directory.join(name))?;
+            file.write_all(content.as_bytes())?;
+        }
+        Ok(())
     }
 }
