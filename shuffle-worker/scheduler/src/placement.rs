@@ -1,141 +1,136 @@
-//! Which task runs next, and where.
+//! Which task gets a free slot.
 
-use std::cmp::Reverse;
 use std::time::Duration;
 
-use shuffle_core::{AttemptId, ExecutorId, StageId};
+use shuffle_core::{BlockLocation, ExecutorId, StageId};
 
-use crate::scheduler::Attempt;
-use crate::{Action, Assignment, Scheduler};
+use crate::attempts::{Attempt, Attempts};
+use crate::executors::ExecutorPool;
+use crate::graph::StageGraph;
+use crate::task_set::TaskId;
+use crate::{Action, Assignment};
 
-/// A task is a straggler when most of its stage is done, and it has taken several times the median.
+/// A stage has stragglers only when at most one in this many of its tasks is left.
+const SPECULATION_TAIL_DIVISOR: u32 = 4;
+/// A straggler has taken this many times the median of its stage, and at least [`MIN_STRAGGLER_TIME`].
 const STRAGGLER_FACTOR: u32 = 3;
-const MIN_STRAGGLER: Duration = Duration::from_secs(1);
-/// The most actions from one poll. Each launch holds its list of blocks, and a thousand such lists are a gigabyte.
-const BURST: usize = 128;
-const TASKS_WEIGHED: usize = 16;
-/// The blocks of more map tasks are spread too evenly for any executor to be near them.
-const MAX_MAPS_WEIGHED: usize = 64;
+const MIN_STRAGGLER_TIME: Duration = Duration::from_secs(1);
+/// A task is local to an executor that holds more than this share of its input.
+const MIN_LOCAL_SHARE: f64 = 2.0 / 3.0;
+/// How far down the queue a free slot looks for a local task.
+const MAX_LOCALITY_CANDIDATES: usize = 16;
+/// The blocks of more map tasks are spread too evenly to be local to any executor.
+const MAX_LOCALITY_MAPS: usize = 64;
+/// How many retries of a stage may wait for a better executor before the later ones are left for the next poll.
+const MAX_SKIPPED_RETRIES: usize = 16;
 
-impl Scheduler {
-    pub(crate) fn place_tasks(&mut self, now: Duration) {
-        let needed = self.needed_stages();
-        // A late rerun could only do harm, by differing from what its consumers read.
-        self.cancel_where(|attempt| !needed[attempt.stage.0 as usize]);
+/// One round of filling free slots.
+pub(crate) struct Placement<'a> {
+    pub(crate) now: Duration,
+    pub(crate) graph: &'a mut StageGraph,
+    pub(crate) executors: &'a mut ExecutorPool,
+    pub(crate) attempts: &'a mut Attempts,
+    pub(crate) actions: &'a mut Vec<Action>,
+}
 
-        let starved = needed.contains(&true) && self.executors.values().all(|executor| executor.leaving.is_some());
-        self.starved_since = starved.then(|| self.starved_since.unwrap_or(now));
-        if self.starved_since.is_some_and(|since| now.saturating_sub(since) > self.config.executor_wait) {
-            return self.fail(format!("there has been no executor for {} s", self.config.executor_wait.as_secs()));
+impl Placement<'_> {
+    /// Launches a stage's waiting tasks while there are slots. Retries go first, so that a lasting failure shows soon.
+    pub(crate) fn launch_waiting(&mut self, stage: StageId) {
+        self.launch_retries(stage);
+        while self.can_launch(stage) {
+            let Some(first) = self.graph.tasks(stage).pending().next() else { return };
+            let Some(executor) = self.executors.freest(self.now, None) else { return };
+            // No slot is left idle to wait for a local task.
+            let partition = self.find_local_task(stage, executor).unwrap_or(first);
+            self.launch(TaskId { stage, partition }, executor);
         }
-        let gathering = self.first_registration.is_none_or(|first| now < first + self.config.gathering);
-        if gathering && self.executors_seen < self.config.expected_executors {
+    }
+
+    fn launch_retries(&mut self, stage: StageId) {
+        let mut skipped = 0;
+        while skipped < MAX_SKIPPED_RETRIES && self.can_launch(stage) {
+            let tasks = self.graph.tasks(stage);
+            let Some(partition) = tasks.due_retries(self.now).nth(skipped) else { return };
+            match tasks.retry(partition).and_then(|retry| self.executors.best_for_retry(self.now, retry)) {
+                Some(executor) => self.launch(TaskId { stage, partition }, executor),
+                None => skipped += 1,
+            }
+        }
+    }
+
+    /// Gives each of a stage's stragglers a second attempt on another executor.
+    pub(crate) fn speculate(&mut self, stage: StageId) {
+        let tasks = self.graph.tasks(stage);
+        let left = tasks.count() - tasks.done();
+        if left > (tasks.count() / SPECULATION_TAIL_DIVISOR).max(1) {
             return;
         }
-
-        let runnable = self.stages.iter().filter(|stage| {
-            needed[stage.id.0 as usize] && stage.spec.inputs.iter().all(|input| self.stage(input.stage).is_complete())
+        let Some(median) = tasks.median_duration() else { return };
+        let limit = (median * STRAGGLER_FACTOR).max(MIN_STRAGGLER_TIME);
+        let stragglers = self.attempts.running_where(|Attempt { task, started, .. }| {
+            task.stage == stage
+                && self.now.saturating_sub(*started) > limit
+                && tasks.running_attempts(task.partition).len() == 1
+                // Copies that fail on a bad executor would use up the tries of a task that is only slow.
+                && tasks.retry(task.partition).is_none()
         });
-        let runnable: Vec<StageId> = runnable.map(|stage| stage.id).collect();
-        for &stage in &runnable {
-            while !self.stage(stage).pending.is_empty()
-                && self.actions.len() < BURST
-                && let Some(executor) = self.freest_executor(None)
-                && let Some(partition) = self.nearest_task(stage, executor)
+        for id in stragglers {
+            if self.can_launch(stage)
+                && let Some(straggler) = self.attempts.get(id)
+                && let Some(other) = self.executors.freest(self.now, Some(straggler.executor))
             {
-                self.launch(now, stage, partition, executor);
+                self.launch(straggler.task, other);
             }
-        }
-        let waiting = runnable.iter().map(|stage| self.stage(*stage).pending.len() as u32).sum();
-        self.backlog = (waiting > 0).then(|| (self.backlog.map_or(now, |(since, _)| since), waiting));
-        if self.config.speculation && waiting == 0 {
-            runnable.into_iter().for_each(|stage| self.speculate(now, stage));
         }
     }
 
-    /// The next task, or one soon after it that reads most of its input from the executor's own disk. No slot is left
-    /// idle to wait for a better task.
-    fn nearest_task(&self, stage: StageId, executor: ExecutorId) -> Option<u32> {
-        let (stage, here) = (self.stage(stage), self.executors.get(&executor)?.location);
-        let is_near = |task: &u32| {
-            let (mut near, mut all) = (0, 0);
-            for input in &stage.spec.inputs {
-                let Some(slice) = &input.reads[*task as usize] else { continue };
-                if slice.maps.len() > MAX_MAPS_WEIGHED {
-                    return false;
+    fn can_launch(&self, stage: StageId) -> bool {
+        let needs_block_list = !self.graph.stage(stage).spec().inputs.is_empty();
+        self.executors.has_free_slot() && (!needs_block_list || self.attempts.has_room_for_block_list())
+    }
+
+    fn find_local_task(&self, stage: StageId, executor: ExecutorId) -> Option<u32> {
+        let location = self.executors.location(executor);
+        let mut candidates = self.graph.tasks(stage).pending().take(MAX_LOCALITY_CANDIDATES);
+        candidates.find(|&partition| self.is_local(TaskId { stage, partition }, location))
+    }
+
+    fn is_local(&self, task: TaskId, location: BlockLocation) -> bool {
+        let mut local_bytes = 0;
+        let mut all_bytes = 0;
+        for input in &self.graph.stage(task.stage).spec().inputs {
+            let Some(slice) = &input.reads[task.partition as usize] else { continue };
+            if slice.maps.len() > MAX_LOCALITY_MAPS {
+                return false;
+            }
+            for block in self.graph.map_outputs().shuffle(input.stage).blocks(slice) {
+                all_bytes += block.extent.length;
+                if block.location == location {
+                    local_bytes += block.extent.length;
                 }
-                for block in self.stage(input.stage).blocks(slice) {
-                    all += block.extent.length;
-                    near += if block.location == here { block.extent.length } else { 0 };
-                }
-            }
-            3 * near > 2 * all
-        };
-        stage.pending.iter().copied().take(TASKS_WEIGHED).find(is_near).or(stage.pending.first().copied())
-    }
-
-    /// By stage id: whether it is incomplete, and someone is waiting for it or for a stage that reads it.
-    fn needed_stages(&self) -> Vec<bool> {
-        let mut needed = vec![false; self.stages.len()];
-        self.waits.values().flatten().for_each(|stage| needed[stage.0 as usize] = true);
-        for (id, stage) in self.stages.iter().enumerate().skip(self.first_live_stage).rev() {
-            needed[id] = (needed[id] || stage.wanted) && !stage.is_complete();
-            if needed[id] {
-                stage.spec.inputs.iter().for_each(|input| needed[input.stage.0 as usize] = true);
             }
         }
-        needed
+        local_bytes as f64 > MIN_LOCAL_SHARE * all_bytes as f64
     }
 
-    fn freest_executor(&self, but: Option<ExecutorId>) -> Option<ExecutorId> {
-        let willing = self.executors.iter().filter(|(id, executor)| {
-            Some(**id) != but && executor.leaving.is_none() && !executor.free_slots.is_empty()
-        });
-        willing.min_by_key(|(_, executor)| (Reverse(executor.free_slots.len()), executor.launched)).map(|(id, _)| *id)
-    }
+    fn launch(&mut self, task: TaskId, executor: ExecutorId) {
+        let TaskId { stage, partition } = task;
+        let slot = self.executors.attempt_started(executor);
+        let attempt = self.attempts.start(Attempt { task, executor, slot, started: self.now, storing_since: None });
+        self.graph.tasks_mut(stage).attempt_started(self.now, partition, attempt);
 
-    fn speculate(&mut self, now: Duration, id: StageId) {
-        let stage = self.stage(id);
-        let mut durations = stage.durations.clone();
-        let left = stage.spec.tasks - stage.done();
-        if durations.is_empty() || left > (stage.spec.tasks / 4).max(1) {
-            return;
+        let spec = self.graph.stage(stage).spec();
+        let mut inputs = Vec::new();
+        for input in &spec.inputs {
+            inputs.push(match &input.reads[partition as usize] {
+                Some(slice) => self.graph.map_outputs().shuffle(input.stage).blocks(slice),
+                None => Vec::new(),
+            });
         }
-        let middle = durations.len() / 2;
-        let limit = (*durations.select_nth_unstable(middle).1 * STRAGGLER_FACTOR).max(MIN_STRAGGLER);
-        let stragglers = self.running_where(|attempt| {
-            attempt.stage == id
-                && stage.tasks[attempt.partition as usize].running.len() == 1
-                && now.saturating_sub(attempt.started) > limit
-        });
-        for straggler in stragglers {
-            let Attempt { partition, executor, .. } = self.running[&straggler];
-            if let Some(other) = self.freest_executor(Some(executor)) {
-                self.launch(now, id, partition, other);
-            }
-        }
-    }
-
-    fn launch(&mut self, now: Duration, stage: StageId, partition: u32, executor: ExecutorId) {
-        let Some(slot) = self.executors.get_mut(&executor).and_then(|executor| {
-            executor.launched += 1;
-            executor.free_slots.pop_first()
-        }) else {
-            return;
-        };
-        let attempt = AttemptId(self.next_attempt);
-        self.next_attempt += 1;
-        let inputs = self.stage(stage).spec.inputs.iter().map(|input| {
-            let slice = input.reads[partition as usize].as_ref();
-            slice.map_or_else(Vec::new, |slice| self.stage(input.stage).blocks(slice))
-        });
-        let assignment = Assignment { stage, partition, attempt, slot, inputs: inputs.collect() };
+        let acknowledge = self.attempts.block_list_sent(attempt, executor, inputs.iter().map(Vec::len).sum());
+        let plan = spec.plan.clone();
+        let task_plan = spec.tasks[partition as usize].clone();
+        let assignment = Assignment { stage, partition, attempt, slot, plan, task_plan, inputs, acknowledge };
         self.actions.push(Action::Launch(executor, assignment));
-        self.running.insert(attempt, Attempt { stage, partition, executor, slot, started: now, computed: None });
-        let books = self.stage_mut(stage);
-        books.pending.remove(&partition);
-        books.tasks[partition as usize].running.push(attempt);
-        books.attempts += 1;
-        books.active.get_or_insert((now, now));
     }
 }

@@ -1,159 +1,168 @@
-//! The books of one stage, and with them the map output tracker.
-
-use std::collections::BTreeSet;
-use std::sync::Arc;
-use std::time::Duration;
+//! One stage: what was submitted, its tasks, and what the job has been told of it.
 
 use shuffle_core::{
-    AttemptId, Block, BlockLocation, BlockSize, Counters, MapStatus, ShuffleOutcome, Slice, StageId, StageKind,
-    StageOutcome, StageProgress, StageSpec, TaskResult,
+    BlockSize, Checkpoint, FileSet, ShuffleFile, StageId, StageKind, StageProgress, StageSpec, TaskResult,
 };
 
-pub(crate) enum Output {
-    Map(Arc<MapStatus>, BlockLocation),
-    Result(TaskResult),
-}
+use crate::task_set::TaskSet;
 
-#[derive(Default)]
-pub(crate) struct Task {
-    pub(crate) output: Option<Output>,
-    pub(crate) running: Vec<AttemptId>,
-    /// Attempts that failed, or whose executor died under them.
-    pub(crate) failures: u32,
-    /// How often its output could not be read.
-    pub(crate) unreadable: u32,
-    /// Of the last map output that consumers may have read.
-    pub(crate) digest: Option<u64>,
-    pub(crate) counters: Counters,
-}
-
+/// A stage is *complete* while all its tasks have outputs, and *finished* once the job has been told so. A finished
+/// stage stops being complete when an output is lost, freed or rolled back.
 pub(crate) struct Stage {
-    pub(crate) id: StageId,
-    pub(crate) spec: StageSpec,
-    pub(crate) tasks: Vec<Task>,
-    /// Tasks with no output and no running attempt.
-    pub(crate) pending: BTreeSet<u32>,
-    done: u32,
-    /// Whether it is to be completed for its own sake, and not only for a consumer's.
-    pub(crate) wanted: bool,
-    /// Whether the planner has been given its results.
-    pub(crate) delivered: bool,
-    pub(crate) attempts: u32,
-    /// Of the accepted attempts.
-    pub(crate) durations: Vec<Duration>,
-    pub(crate) active: Option<(Duration, Duration)>,
-    /// The sizes of its reduce partitions, as the planner was given them.
-    pub(crate) measured: Option<Vec<BlockSize>>,
+    /// Its checkpoint stays only until it has been accepted or refused.
+    spec: StageSpec,
+    tasks: TaskSet,
+    /// By task. Empty for a shuffle, whose outputs the map output tracker has.
+    results: Vec<Option<TaskResult>>,
+    checkpoint_files: Vec<FileSet>,
+    is_finished: bool,
+    is_released: bool,
+    /// How many attempts had been launched when it was last freed.
+    launched_when_freed: u32,
+    /// How often a change of its rows has discarded its consumers' work.
+    rollbacks: u32,
+    /// The sizes of its reduce partitions, as the job was given them.
+    partition_sizes: Option<Vec<BlockSize>>,
 }
 
 impl Stage {
-    pub(crate) fn new(id: StageId, mut spec: StageSpec) -> Self {
-        let restored = std::mem::take(&mut spec.restored);
-        let mut stage = Self {
-            id,
-            tasks: (0..spec.tasks).map(|_| Task::default()).collect(),
-            pending: (0..spec.tasks).collect(),
-            spec,
-            done: 0,
-            wanted: true,
-            delivered: false,
-            attempts: 0,
-            durations: Vec::new(),
-            active: None,
-            measured: None,
+    pub(crate) fn new(spec: StageSpec) -> Self {
+        let results = match spec.kind {
+            StageKind::Shuffle { .. } => Vec::new(),
+            StageKind::Result | StageKind::Sample | StageKind::Output => vec![None; spec.tasks.len()],
         };
-        for (partition, status) in (0..).zip(restored) {
-            stage.accept(partition, Output::Map(status, BlockLocation::ObjectStore));
+        let checkpoint_maps = spec.checkpoint.iter().flat_map(|checkpoint| &checkpoint.maps);
+        Self {
+            tasks: TaskSet::new(spec.tasks.len() as u32),
+            results,
+            checkpoint_files: checkpoint_maps.map(|status| status.file_set()).collect(),
+            spec,
+            is_finished: false,
+            is_released: false,
+            launched_when_freed: 0,
+            rollbacks: 0,
+            partition_sizes: None,
         }
-        stage
+    }
+
+    pub(crate) fn spec(&self) -> &StageSpec {
+        &self.spec
+    }
+
+    pub(crate) fn id(&self) -> StageId {
+        self.spec.id
+    }
+
+    pub(crate) fn kind(&self) -> StageKind {
+        self.spec.kind
+    }
+
+    pub(crate) fn is_shuffle(&self) -> bool {
+        matches!(self.spec.kind, StageKind::Shuffle { .. })
+    }
+
+    pub(crate) fn inputs(&self) -> impl Iterator<Item = StageId> + '_ {
+        self.spec.inputs.iter().map(|input| input.stage)
+    }
+
+    pub(crate) fn tasks(&self) -> &TaskSet {
+        &self.tasks
+    }
+
+    pub(crate) fn tasks_mut(&mut self) -> &mut TaskSet {
+        &mut self.tasks
     }
 
     pub(crate) fn is_complete(&self) -> bool {
-        self.done == self.spec.tasks
+        self.tasks.is_complete()
     }
 
-    pub(crate) fn done(&self) -> u32 {
-        self.done
+    pub(crate) fn is_finished(&self) -> bool {
+        self.is_finished
     }
 
-    pub(crate) fn accept(&mut self, partition: u32, output: Output) {
-        let task = &mut self.tasks[partition as usize];
-        if let Output::Map(status, _) = &output {
-            task.digest = Some(status.digest);
+    pub(crate) fn is_released(&self) -> bool {
+        self.is_released
+    }
+
+    /// Whether the job waits for it. Other stages run only if a consumer needs them.
+    pub(crate) fn is_wanted(&self) -> bool {
+        !self.is_finished && !self.is_released
+    }
+
+    pub(crate) fn mark_finished(&mut self) {
+        self.is_finished = true;
+    }
+
+    pub(crate) fn release(&mut self) {
+        self.is_released = true;
+    }
+
+    pub(crate) fn take_checkpoint(&mut self) -> Option<Checkpoint> {
+        self.spec.checkpoint.take()
+    }
+
+    pub(crate) fn set_result(&mut self, partition: u32, result: TaskResult) {
+        self.results[partition as usize] = Some(result);
+    }
+
+    /// Of a complete stage, in task order.
+    pub(crate) fn results(&self) -> Vec<TaskResult> {
+        self.results.iter().flatten().cloned().collect()
+    }
+
+    /// Returns how many there have been, with this one.
+    pub(crate) fn record_rollback(&mut self) -> u32 {
+        self.rollbacks += 1;
+        self.rollbacks
+    }
+
+    /// Whether any files or cached plans may have been left since it was last freed.
+    pub(crate) fn has_anything_to_free(&self) -> bool {
+        self.tasks.launched() > self.launched_when_freed || !self.checkpoint_files.is_empty()
+    }
+
+    /// Returns the files of its checkpoint, the first time.
+    pub(crate) fn mark_freed(&mut self) -> Vec<ShuffleFile> {
+        self.launched_when_freed = self.tasks.launched();
+        self.spec.checkpoint = None;
+        std::mem::take(&mut self.checkpoint_files).iter().flat_map(FileSet::files).collect()
+    }
+
+    pub(crate) fn partition_sizes(&self) -> Option<&[BlockSize]> {
+        self.partition_sizes.as_deref()
+    }
+
+    pub(crate) fn set_partition_sizes(&mut self, sizes: Vec<BlockSize>) {
+        self.partition_sizes = Some(sizes);
+    }
+
+    /// `is_needed` says whether it still has to run.
+    pub(crate) fn progress(&self, is_needed: bool) -> StageProgress {
+        let statistics = self.tasks.statistics();
+        let mut tasks = self.tasks.count();
+        let mut tasks_done = self.tasks.done();
+        if self.is_finished {
+            tasks_done = tasks;
+        } else if self.is_released && !is_needed {
+            // It was cancelled, so its other tasks will never run.
+            tasks = statistics.ever_done;
+            tasks_done = statistics.ever_done;
         }
-        self.done += u32::from(task.output.replace(output).is_none());
-        self.pending.remove(&partition);
-        // Results are not lost with an executor, but may be rolled back, and must then be made again.
-        self.wanted &= !self.is_complete() || self.spec.kind == StageKind::Result;
-    }
-
-    pub(crate) fn forget(&mut self, partition: u32) {
-        self.done -= u32::from(self.tasks[partition as usize].output.take().is_some());
-        self.requeue(partition);
-    }
-
-    pub(crate) fn requeue(&mut self, partition: u32) {
-        let task = &self.tasks[partition as usize];
-        if task.output.is_none() && task.running.is_empty() {
-            self.pending.insert(partition);
-        }
-    }
-
-    pub(crate) fn map_outputs(&self) -> impl Iterator<Item = (u32, &Arc<MapStatus>, BlockLocation)> {
-        (0..).zip(&self.tasks).filter_map(|(map, task)| match &task.output {
-            Some(Output::Map(status, location)) => Some((map, status, *location)),
-            _ => None,
-        })
-    }
-
-    pub(crate) fn blocks(&self, slice: &Slice) -> Vec<Block> {
-        let mut blocks = Vec::new();
-        for map in slice.maps.clone() {
-            let Some(Output::Map(status, location)) = &self.tasks[map as usize].output else { continue };
-            blocks.extend(status.extents(slice.partitions.clone()).into_iter().map(|(partition, extent, rows)| {
-                Block { stage: self.id, map, attempt: status.attempt, location: *location, partition, extent, rows }
-            }));
-        }
-        blocks
-    }
-
-    pub(crate) fn outcome(&self) -> StageOutcome {
-        let StageKind::Shuffle { partitions, .. } = self.spec.kind else {
-            let results = self.tasks.iter().filter_map(|task| match &task.output {
-                Some(Output::Result(result)) => Some(result.clone()),
-                _ => None,
-            });
-            return StageOutcome::Results(results.collect());
-        };
-        let maps: Vec<_> = self.map_outputs().map(|(_, status, _)| Arc::clone(status)).collect();
-        let mut partitions = vec![BlockSize::default(); partitions as usize];
-        for status in &maps {
-            for (total, block) in partitions.iter_mut().zip(status.sizes()) {
-                total.bytes += block.bytes;
-                total.rows += block.rows;
-            }
-        }
-        StageOutcome::Shuffle(ShuffleOutcome { partitions, maps })
-    }
-
-    pub(crate) fn progress(&self) -> StageProgress {
-        let mut counters = Counters::default();
-        self.tasks.iter().for_each(|task| counters += task.counters);
         StageProgress {
-            id: self.id,
+            id: self.spec.id,
             name: self.spec.name.clone(),
-            inputs: self.spec.inputs.iter().map(|input| input.stage).collect(),
+            inputs: self.inputs().collect(),
             writer: match self.spec.kind {
                 StageKind::Shuffle { writer, .. } => Some(writer),
-                StageKind::Result | StageKind::Sample => None,
+                StageKind::Result | StageKind::Sample | StageKind::Output => None,
             },
-            tasks: self.spec.tasks,
-            // A stage that has served its purpose stays done, even if its outputs are lost afterwards.
-            tasks_done: if self.wanted { self.done } else { self.spec.tasks },
-            task_attempts: self.attempts,
-            most_records_read: self.tasks.iter().map(|task| task.counters.records_read).max().unwrap_or(0),
-            seconds: self.active.map_or(0.0, |(first, last)| (last - first).as_secs_f64()),
-            counters,
+            tasks,
+            tasks_done,
+            task_attempts: self.tasks.launched(),
+            most_records_read: statistics.max_records_read,
+            seconds: statistics.elapsed.as_secs_f64(),
+            counters: statistics.counters,
         }
     }
 }
