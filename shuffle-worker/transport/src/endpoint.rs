@@ -2,11 +2,12 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use quinn::crypto::rustls::{QuicClientConfig, QuicServerConfig};
-use quinn::{MtuDiscoveryConfig, TransportConfig, VarInt};
+use quinn::{ConnectionError, MtuDiscoveryConfig, TransportConfig, VarInt};
 use rustls::RootCertStore;
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, PrivateKeyDer};
@@ -18,23 +19,34 @@ use tokio::task::JoinSet;
 use crate::stream::with_cause;
 use crate::{Request, Stream};
 
-/// QUIC's own keep-alives are the heartbeats. A peer that is frozen or cut off is given up after [`SILENCE`].
-const HEARTBEAT: Duration = Duration::from_secs(2);
-const SILENCE: VarInt = VarInt::from_u32(20_000);
+/// QUIC's own keep-alives are the heartbeats. A peer that is frozen or cut off is given up after [`IDLE_TIMEOUT_MS`].
+const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
+const IDLE_TIMEOUT_MS: VarInt = VarInt::from_u32(20_000);
 /// With the kernel's default, a fast sender overruns the receiver and loses packets.
 const SOCKET_BUFFER_BYTES: usize = 4 << 20;
 /// Larger datagrams more than double the speed over loopback. Near 9,000 the kernel refuses quinn's batches.
 const MAX_DATAGRAM: u16 = 6000;
+/// Peers are in one data centre, so a lost first packet is sent again soon.
+const INITIAL_RTT: Duration = Duration::from_millis(20);
+/// Enough for the largest request for blocks that a reader makes to arrive without a pause.
+const STREAM_WINDOW_BYTES: VarInt = VarInt::from_u32(4 << 20);
+/// The requests that one peer may have open.
+const MAX_STREAMS: VarInt = VarInt::from_u32(256);
+/// The error codes with which QUIC carries TLS alerts.
+const TLS_ALERT_CODES: Range<u64> = 0x100..0x200;
 
+/// A process's one socket, on which it both accepts and makes connections.
 #[derive(Clone)]
 pub struct Endpoint(quinn::Endpoint);
 
+/// A connection to a peer that has proved to be of this run. Clones share it.
 #[derive(Clone)]
 pub struct Connection(quinn::Connection);
 
 impl Endpoint {
+    /// Opens the socket. Only peers whose certificates the same authority signed can connect.
     pub fn bind(address: SocketAddr, credentials: &Credentials) -> io::Result<Self> {
-        let (server, client) =
+        let Configs { server, client } =
             configure(credentials).map_err(|error| io::Error::other(format!("bad credentials: {error}")))?;
         let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
         // The kernel grants what it allows.
@@ -48,13 +60,15 @@ impl Endpoint {
         Ok(Self(endpoint))
     }
 
+    /// The address that it is bound to.
     pub fn address(&self) -> io::Result<SocketAddr> {
         self.0.local_addr()
     }
 
-    /// `name` is the role that the other end must prove.
+    /// Connects to a peer. `name` is the role that the other end must prove.
     pub async fn connect(&self, address: SocketAddr, name: &str) -> io::Result<Connection> {
-        self.0.connect(address, name).map_err(with_cause)?.await.map(Connection).map_err(with_cause)
+        let handshake = self.0.connect(address, name).map_err(with_cause)?;
+        Ok(Connection(handshake.await.map_err(with_cause)?))
     }
 
     /// Answers every stream that a peer of this run opens, until the future is dropped.
@@ -70,7 +84,8 @@ impl Endpoint {
                 let peer = incoming.remote_address();
                 match incoming.await {
                     Ok(connection) => Connection(connection).serve(handle).await,
-                    Err(error) => tracing::warn!("refused a connection from {peer}: {error}"),
+                    Err(error) if is_refusal(&error) => tracing::warn!("refused a connection from {peer}: {error}"),
+                    Err(error) => tracing::debug!("a handshake with {peer} was not completed: {error}"),
                 }
             });
             while connections.try_join_next().is_some() {}
@@ -78,19 +93,33 @@ impl Endpoint {
     }
 }
 
+/// Whether a handshake failed because one end did not accept the other. The run's own executors also abandon
+/// handshakes, when the driver is slow to answer or they are stopped, and that is no fault.
+fn is_refusal(error: &ConnectionError) -> bool {
+    match error {
+        ConnectionError::TransportError(error) => TLS_ALERT_CODES.contains(&error.code.into()),
+        ConnectionError::ConnectionClosed(close) => TLS_ALERT_CODES.contains(&close.error_code.into()),
+        _ => false,
+    }
+}
+
 impl Connection {
+    /// The other end's address, which is also where it accepts connections.
     pub fn peer(&self) -> SocketAddr {
         self.0.remote_address()
     }
 
+    /// Whether it has ended, for whatever reason.
     pub fn is_closed(&self) -> bool {
         self.0.close_reason().is_some()
     }
 
+    /// Ends it at once. The other end is told `reason`.
     pub fn close(&self, reason: &str) {
         self.0.close(VarInt::from_u32(0), reason.as_bytes());
     }
 
+    /// Opens a stream, and sends `request` as its first message.
     pub async fn request(&self, request: &Request) -> io::Result<Stream> {
         let mut stream = Stream::from(self.0.open_bi().await.map_err(with_cause)?);
         stream.sender.send(request).await?;
@@ -103,7 +132,9 @@ impl Connection {
     {
         let mut streams = JoinSet::new();
         while let Ok(stream) = self.0.accept_bi().await {
-            let (connection, handle, mut stream) = (self.clone(), handle.clone(), Stream::from(stream));
+            let connection = self.clone();
+            let handle = handle.clone();
+            let mut stream = Stream::from(stream);
             streams.spawn(async move {
                 let peer = connection.peer();
                 let answered = match stream.receiver.receive().await {
@@ -121,9 +152,12 @@ impl Connection {
     }
 }
 
-fn configure(
-    credentials: &Credentials,
-) -> Result<(quinn::ServerConfig, quinn::ClientConfig), Box<dyn std::error::Error>> {
+struct Configs {
+    server: quinn::ServerConfig,
+    client: quinn::ClientConfig,
+}
+
+fn configure(credentials: &Credentials) -> Result<Configs, Box<dyn std::error::Error>> {
     let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(credentials.authority.as_bytes())?)?;
@@ -145,13 +179,12 @@ fn configure(
     discovery.upper_bound(MAX_DATAGRAM);
     let mut transport = TransportConfig::default();
     transport
-        .keep_alive_interval(Some(HEARTBEAT))
-        .max_idle_timeout(Some(SILENCE.into()))
-        // Peers are in one data centre, so a lost first packet is sent again soon.
-        .initial_rtt(Duration::from_millis(20))
-        .stream_receive_window(VarInt::from_u32(4 << 20))
+        .keep_alive_interval(Some(HEARTBEAT_INTERVAL))
+        .max_idle_timeout(Some(IDLE_TIMEOUT_MS.into()))
+        .initial_rtt(INITIAL_RTT)
+        .stream_receive_window(STREAM_WINDOW_BYTES)
         .max_concurrent_uni_streams(VarInt::from_u32(0))
-        .max_concurrent_bidi_streams(VarInt::from_u32(256))
+        .max_concurrent_bidi_streams(MAX_STREAMS)
         .mtu_discovery_config(Some(discovery));
     let transport = Arc::new(transport);
 
@@ -159,5 +192,5 @@ fn configure(
     server.transport_config(Arc::clone(&transport));
     let mut client = quinn::ClientConfig::new(Arc::new(QuicClientConfig::try_from(client)?));
     client.transport_config(transport);
-    Ok((server, client))
+    Ok(Configs { server, client })
 }
