@@ -3,136 +3,188 @@
 use std::collections::{BTreeMap, HashMap};
 use std::fs::Permissions;
 use std::io;
-use std::net::SocketAddr;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 use async_trait::async_trait;
+use parking_lot::Mutex;
 use shuffle_core::{BroadcastId, BroadcastProgress, BroadcastSource, ExecutorId, TaskFailure};
 use shuffle_transport::{
-    BroadcastOffer, Connection, Peers, Request, Sender, Stream, piece_checksums, receive_file, send_file,
+    BroadcastHolder, BroadcastOffer, Connection, Peers, Request, Sender, Stream, piece_checksums, receive_file,
+    send_file,
 };
 use tokio::runtime::Handle;
 use tokio::sync::{Notify, OnceCell};
 
-const COPIES_AT_ONCE: u32 = 2;
+/// How many copies one source serves at once.
+const MAX_COPIES_PER_SOURCE: u32 = 2;
 /// A source that fails is not offered again, so the last tries are the driver's.
-const TRIES: u32 = 8;
+const MAX_FETCH_TRIES: u32 = 8;
+const READ_ONLY_MODE: u32 = 0o444;
 
-type Holder = (ExecutorId, SocketAddr);
+#[derive(Clone, Copy)]
+enum Source {
+    Driver,
+    Executor(BroadcastHolder),
+}
 
-struct Value {
+/// How a copy went, as far as the driver knows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum CopyOutcome {
+    Arrived,
+    SourceFailed,
+    RequesterGone,
+}
+
+struct Broadcast {
     progress: BroadcastProgress,
     path: PathBuf,
     checksums: Vec<u64>,
-    /// How many copies the driver has been chosen for, and how many of them are under way.
-    driver_copies: (u32, u32),
-    /// With the copies that each is serving.
-    holders: BTreeMap<Holder, u32>,
+    driver_copies_started: u32,
+    driver_copies_running: u32,
+    /// The executors that have it, with the copies that each is serving.
+    holders: BTreeMap<BroadcastHolder, u32>,
 }
 
-impl Value {
-    /// `Some(None)` is the driver.
-    fn take_source(&mut self) -> Option<Option<Holder>> {
-        let (chosen, under_way) = &mut self.driver_copies;
+impl Broadcast {
+    /// Reserves a source for one copy, or gives `None` if all are busy. The driver serves only the first copies, and
+    /// later ones if no executor has the value.
+    fn reserve_source(&mut self) -> Option<Source> {
         if let Some((holder, serving)) = self.holders.iter_mut().min_by_key(|(_, serving)| **serving) {
-            return (*serving < COPIES_AT_ONCE).then(|| {
-                *serving += 1;
-                Some(*holder)
-            });
+            if *serving >= MAX_COPIES_PER_SOURCE {
+                return None;
+            }
+            *serving += 1;
+            return Some(Source::Executor(*holder));
         }
-        (*chosen < COPIES_AT_ONCE || *under_way == 0).then(|| {
-            (*chosen, *under_way) = (*chosen + 1, *under_way + 1);
-            None
-        })
+        if self.driver_copies_started >= MAX_COPIES_PER_SOURCE && self.driver_copies_running > 0 {
+            return None;
+        }
+        self.driver_copies_started += 1;
+        self.driver_copies_running += 1;
+        Some(Source::Driver)
+    }
+
+    fn end_copy(&mut self, source: Source, requester: BroadcastHolder, outcome: CopyOutcome) {
+        match source {
+            Source::Driver => self.driver_copies_running -= 1,
+            Source::Executor(holder) if outcome == CopyOutcome::SourceFailed => {
+                self.holders.remove(&holder);
+            }
+            Source::Executor(holder) => {
+                if let Some(serving) = self.holders.get_mut(&holder) {
+                    *serving -= 1;
+                }
+            }
+        }
+        if outcome == CopyOutcome::Arrived {
+            self.holders.insert(requester, 0);
+        }
     }
 }
 
 /// The driver's side.
 #[derive(Default)]
-pub(crate) struct Registry {
-    values: Mutex<Vec<Value>>,
-    changed: Notify,
+pub(crate) struct BroadcastRegistry {
+    /// By id.
+    broadcasts: Mutex<Vec<Broadcast>>,
+    copy_ended: Notify,
 }
 
-impl Registry {
-    fn with<T>(&self, id: BroadcastId, use_it: impl FnOnce(&mut Value) -> T) -> io::Result<T> {
-        let mut values = self.values.lock().unwrap_or_else(PoisonError::into_inner);
-        values.get_mut(id.0 as usize).map(use_it).ok_or_else(|| io::Error::other(format!("there is no broadcast {id}")))
+impl BroadcastRegistry {
+    fn with_broadcast<T>(&self, id: BroadcastId, access: impl FnOnce(&mut Broadcast) -> T) -> io::Result<T> {
+        match self.broadcasts.lock().get_mut(id.0 as usize) {
+            Some(broadcast) => Ok(access(broadcast)),
+            None => Err(io::Error::other(format!("there is no broadcast {id}"))),
+        }
     }
 
     pub(crate) fn publish(&self, name: &str, path: &Path) -> io::Result<BroadcastId> {
-        let progress =
-            BroadcastProgress { name: name.to_owned(), bytes: path.metadata()?.len(), bytes_served_by_driver: 0 };
-        let checksums = piece_checksums(path)?;
-        let mut values = self.values.lock().unwrap_or_else(PoisonError::into_inner);
-        values.push(Value {
-            progress,
+        let bytes = path.metadata()?.len();
+        let broadcast = Broadcast {
+            progress: BroadcastProgress { name: name.to_owned(), bytes, bytes_served_by_driver: 0 },
             path: path.to_owned(),
-            checksums,
-            driver_copies: (0, 0),
+            checksums: piece_checksums(path)?,
+            driver_copies_started: 0,
+            driver_copies_running: 0,
             holders: BTreeMap::new(),
-        });
-        Ok(BroadcastId(values.len() as u32 - 1))
+        };
+        let mut broadcasts = self.broadcasts.lock();
+        let id = BroadcastId(broadcasts.len() as u32);
+        broadcasts.push(broadcast);
+        Ok(id)
     }
 
     pub(crate) fn progress(&self) -> Vec<BroadcastProgress> {
-        self.values.lock().unwrap_or_else(PoisonError::into_inner).iter().map(|value| value.progress.clone()).collect()
+        self.broadcasts.lock().iter().map(|broadcast| broadcast.progress.clone()).collect()
     }
 
     pub(crate) async fn serve(&self, id: BroadcastId, sender: &mut Sender) -> io::Result<()> {
-        let sent = send_file(sender, &self.with(id, |value| value.path.clone())?).await?;
-        self.with(id, |value| value.progress.bytes_served_by_driver += sent)
+        let path = self.with_broadcast(id, |broadcast| broadcast.path.clone())?;
+        let sent = send_file(sender, &path).await?;
+        self.with_broadcast(id, |broadcast| broadcast.progress.bytes_served_by_driver += sent)
     }
 
-    /// Sends `asker` to a source as soon as one is free, and notes how it went.
-    pub(crate) async fn direct(&self, id: BroadcastId, asker: Holder, mut stream: Stream) -> io::Result<()> {
-        let holder = loop {
-            let changed = self.changed.notified();
-            match self.with(id, Value::take_source)? {
-                Some(holder) => break holder,
-                None => changed.await,
+    /// Sends `requester` to a source as soon as one is free, and notes how the copy went.
+    pub(crate) async fn offer_source(
+        &self,
+        id: BroadcastId,
+        requester: BroadcastHolder,
+        mut stream: Stream,
+    ) -> io::Result<()> {
+        let source = loop {
+            let copy_ended = self.copy_ended.notified();
+            match self.with_broadcast(id, Broadcast::reserve_source)? {
+                Some(source) => break source,
+                None => copy_ended.await,
             }
         };
-        let offer = BroadcastOffer { holder, checksums: self.with(id, |value| value.checksums.clone())? };
-        let arrived: io::Result<bool> = match stream.sender.send(&offer).await {
+        let holder = match source {
+            Source::Driver => None,
+            Source::Executor(holder) => Some(holder),
+        };
+        let checksums = self.with_broadcast(id, |broadcast| broadcast.checksums.clone())?;
+        let has_arrived: io::Result<bool> = match stream.sender.send(&BroadcastOffer { holder, checksums }).await {
             Ok(()) => stream.receiver.receive().await,
             Err(error) => Err(error),
         };
-        self.with(id, |value| {
-            match holder {
-                None => value.driver_copies.1 -= 1,
-                Some(holder) if matches!(arrived, Ok(false)) => drop(value.holders.remove(&holder)),
-                Some(holder) => drop(value.holders.entry(holder).and_modify(|serving| *serving -= 1)),
-            }
-            if matches!(arrived, Ok(true)) {
-                value.holders.insert(asker, 0);
-            }
-        })?;
-        self.changed.notify_waiters();
-        arrived.map(drop)
+        let outcome = match has_arrived {
+            Ok(true) => CopyOutcome::Arrived,
+            Ok(false) => CopyOutcome::SourceFailed,
+            Err(_) => CopyOutcome::RequesterGone,
+        };
+        self.with_broadcast(id, |broadcast| broadcast.end_copy(source, requester, outcome))?;
+        self.copy_ended.notify_waiters();
+        has_arrived?;
+        Ok(())
     }
 }
 
 /// An executor's side.
 #[derive(Clone)]
-pub(crate) struct Copies {
-    pub(crate) executor: ExecutorId,
-    pub(crate) directory: PathBuf,
-    pub(crate) driver: Connection,
-    pub(crate) peers: Arc<Peers>,
-    pub(crate) runtime: Handle,
-    pub(crate) fetched: Arc<Mutex<HashMap<BroadcastId, Arc<OnceCell<()>>>>>,
+pub(crate) struct BroadcastFetcher {
+    executor: ExecutorId,
+    directory: PathBuf,
+    driver: Connection,
+    peers: Arc<Peers>,
+    /// The one that drives the connections.
+    runtime: Handle,
+    fetched: Arc<Mutex<HashMap<BroadcastId, Arc<OnceCell<()>>>>>,
 }
 
+/// Where an executor keeps its copy.
 pub(crate) fn copy_path(directory: &Path, id: BroadcastId) -> PathBuf {
     directory.join(format!("broadcast_{id}"))
 }
 
-impl Copies {
+impl BroadcastFetcher {
+    pub(crate) fn new(executor: ExecutorId, directory: PathBuf, driver: Connection, peers: Arc<Peers>) -> Self {
+        Self { executor, directory, driver, peers, runtime: Handle::current(), fetched: Arc::default() }
+    }
+
     async fn fetch(&self, id: BroadcastId) -> io::Result<()> {
-        for _ in 1..TRIES {
+        for _ in 1..MAX_FETCH_TRIES {
             match self.try_fetch(id).await {
                 Ok(()) => return Ok(()),
                 Err(error) => tracing::debug!("broadcast {id} did not arrive: {error}"),
@@ -143,30 +195,35 @@ impl Copies {
 
     async fn try_fetch(&self, id: BroadcastId) -> io::Result<()> {
         let path = copy_path(&self.directory, id);
-        let mut directions = self.driver.request(&Request::Locate { broadcast: id, executor: self.executor }).await?;
-        let offer: BroadcastOffer = directions.receiver.receive().await?;
+        let mut locate = self.driver.request(&Request::Locate { broadcast: id, executor: self.executor }).await?;
+        let offer: BroadcastOffer = locate.receiver.receive().await?;
+        let downloaded = self.download(id, &offer, &path).await;
+        locate.sender.send(&downloaded.is_ok()).await?;
+        downloaded?;
+        std::fs::set_permissions(&path, Permissions::from_mode(READ_ONLY_MODE))
+    }
+
+    async fn download(&self, id: BroadcastId, offer: &BroadcastOffer, path: &Path) -> io::Result<()> {
         let request = Request::Broadcast(id);
         let checksums = match offer.holder {
-            Some((holder, address)) => self.peers.download(holder, address, &request, &path).await,
-            None => receive_file(&mut self.driver.request(&request).await?.receiver, &path).await,
+            Some(holder) => self.peers.download(holder.executor, holder.address, &request, path).await?,
+            None => receive_file(&mut self.driver.request(&request).await?.receiver, path).await?,
         };
-        let arrived = checksums.and_then(|checksums| {
-            let whole = checksums == offer.checksums;
-            whole.then_some(()).ok_or_else(|| io::Error::other("the copy differs from the driver's"))
-        });
-        directions.sender.send(&arrived.is_ok()).await?;
-        arrived.and_then(|()| std::fs::set_permissions(&path, Permissions::from_mode(0o444)))
+        if checksums != offer.checksums {
+            return Err(io::Error::other("the copy differs from the driver's"));
+        }
+        Ok(())
     }
 }
 
 #[async_trait]
-impl BroadcastSource for Copies {
+impl BroadcastSource for BroadcastFetcher {
     async fn file(&self, id: BroadcastId) -> Result<PathBuf, TaskFailure> {
-        let once = Arc::clone(self.fetched.lock().unwrap_or_else(PoisonError::into_inner).entry(id).or_default());
-        let copies = self.clone();
-        // Not tied to the task that asks first, which may be cancelled while others wait.
-        let fetched = self.runtime.spawn(async move { once.get_or_try_init(|| copies.fetch(id)).await.copied() });
-        let fetched = fetched.await.unwrap_or_else(|error| Err(error.into()));
+        let once = Arc::clone(self.fetched.lock().entry(id).or_default());
+        let fetcher = self.clone();
+        // The fetch is not tied to the task that asks first, which may be cancelled while others wait.
+        let fetch = self.runtime.spawn(async move { once.get_or_try_init(|| fetcher.fetch(id)).await.copied() });
+        let fetched = fetch.await.unwrap_or_else(|error| Err(error.into()));
         fetched.map_err(|error| TaskFailure::from_io("cannot fetch a broadcast", &error))?;
         Ok(copy_path(&self.directory, id))
     }

@@ -1,4 +1,8 @@
-use std::collections::HashMap;
+//! An executor's life: it registers with the driver, runs tasks, and serves its files to its peers.
+
+mod shuffle_dir;
+mod worker;
+
 use std::io;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -7,204 +11,135 @@ use std::time::Duration;
 
 use anyhow::{Context, bail};
 use bytes::Bytes;
-use shuffle_core::{AttemptId, ExecutorId, ShuffleFile, StageId, Task, TaskEngine, TaskFailure, TaskServices};
+use shuffle_core::{TaskEngine, TaskServices};
 use shuffle_credentials::{Credentials, DRIVER_NAME};
-use shuffle_transport::{
-    Connection, Endpoint, ExtentServer, Launch, Peers, Receiver, Request, Stream, ToDriver, ToExecutor, send_file,
-};
-use tokio::sync::{Semaphore, mpsc};
-use tokio::task::{AbortHandle, JoinSet};
+use shuffle_transport::{Connection, Endpoint, ExtentServer, Peers, Request, Stream, ToDriver, ToExecutor, send_file};
+use tokio::sync::mpsc;
 
-use crate::broadcast::{Copies, copy_path};
+use self::worker::{Exit, Worker};
+use crate::broadcast::{BroadcastFetcher, copy_path};
 
-/// How long the first try at reaching the driver takes. Later ones take longer, up to the second.
-const CONNECTING: [Duration; 2] = [Duration::from_millis(400), Duration::from_secs(5)];
-/// An executor that is asked to leave goes after this long, whether or not its outputs were taken over.
-const LEAVING: Duration = Duration::from_secs(28);
-/// An upload holds some 24 MiB, for which the next task's memory leaves room only a few times.
-const SLOTS_FOR_EACH_OVERLAP: u32 = 4;
+/// The timeout of the first try at reaching the driver. Each later one is longer by [`CONNECT_TIMEOUT_GROWTH`].
+const MIN_CONNECT_TIMEOUT: Duration = Duration::from_millis(400);
+const MAX_CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
+const CONNECT_TIMEOUT_GROWTH: f64 = 1.25;
+/// An executor that is asked to leave goes after this long, whether or not its outputs were migrated. Kubernetes
+/// usually kills a pod after 30 s.
+const DECOMMISSION_TIMEOUT: Duration = Duration::from_secs(28);
+/// How long an executor that exits waits for the driver to hear of it.
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
+/// An executor's settings.
 pub struct ExecutorConfig {
+    /// Where the driver listens.
     pub driver: SocketAddr,
+    /// Where peers fetch this executor's blocks.
     pub listen: SocketAddr,
+    /// For logs and errors. A second executor of the same name takes this one's place.
     pub name: String,
+    /// How many tasks it runs at once.
     pub slots: u32,
+    /// The identity that the run's executors share.
     pub credentials: Credentials,
+    /// Where map outputs, spills and broadcasts go.
     pub work_dir: PathBuf,
+    /// The driver refuses an executor of another build than its own.
     pub build: String,
 }
 
-/// Runs tasks until the driver says stop, or is lost. When `leave` ends, it hands its map outputs to a peer and goes.
+/// Runs tasks until the driver says stop. When `decommission` ends, it migrates its map outputs to a peer and stops.
+///
+/// It is an error if the driver is lost, or replaces this executor because it keeps failing.
 pub async fn run_executor(
     config: ExecutorConfig,
     make_engine: impl FnOnce(Bytes, TaskServices) -> anyhow::Result<Arc<dyn TaskEngine>>,
-    leave: impl Future<Output = ()>,
+    decommission: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
     let ExecutorConfig { driver, listen, name, slots, credentials, work_dir, build } = config;
     std::fs::create_dir_all(&work_dir).with_context(|| format!("cannot create {}", work_dir.display()))?;
     let endpoint = Endpoint::bind(listen, &credentials).with_context(|| format!("cannot listen on {listen}"))?;
-    let mut leave = std::pin::pin!(leave);
+    let mut decommission = std::pin::pin!(decommission);
     let connection = tokio::select! {
-        connection = connect(&endpoint, driver) => connection.with_context(|| format!("cannot reach the driver at {driver}"))?,
-        () = &mut leave => return Ok(()),
+        connected = connect(&endpoint, driver) => {
+            connected.with_context(|| format!("cannot reach the driver at {driver}"))?
+        }
+        () = &mut decommission => return Ok(()),
     };
-    let Stream { mut sender, mut receiver } = connection.request(&Request::Register { build, name, slots }).await?;
+    let registration = Request::Register { build, name: name.clone(), slots };
+    let Stream { mut sender, mut receiver } = connection.request(&registration).await?;
     let (executor, setup) = match receiver.receive().await.context("the driver did not accept this executor")? {
         ToExecutor::Welcome { id, setup } => (id, setup),
         ToExecutor::Refused(cause) => bail!("the driver refused this executor: {cause}"),
+        // The job is already over.
         _ => return Ok(()),
     };
 
     let peers = Arc::new(Peers::new(endpoint.clone()));
-    let broadcasts = Arc::new(Copies {
+    let broadcasts = BroadcastFetcher::new(executor, work_dir.clone(), connection.clone(), Arc::clone(&peers));
+    let services = TaskServices {
         executor,
-        directory: work_dir.clone(),
-        driver: connection.clone(),
-        peers: Arc::clone(&peers),
-        runtime: tokio::runtime::Handle::current(),
-        fetched: Arc::default(),
-    });
-    let engine =
-        make_engine(setup, TaskServices { executor, shuffle_dir: work_dir.clone(), peers: peers.clone(), broadcasts })?;
-    let (outbox, mut queued) = mpsc::unbounded_channel();
-    let overlaps = Arc::new(Semaphore::new(slots.div_ceil(SLOTS_FOR_EACH_OVERLAP) as usize));
-    let worker = Worker {
-        engine,
-        driver: connection.clone(),
-        peers,
-        directory: work_dir.clone(),
-        outbox: outbox.clone(),
-        overlaps,
+        shuffle_dir: work_dir.clone(),
+        peers: peers.clone(),
+        broadcasts: Arc::new(broadcasts),
     };
-    let report = async {
-        while let Some(message) = queued.recv().await {
+    let engine = make_engine(setup, services)?;
+    let (outbox, mut queue) = mpsc::unbounded_channel();
+    let worker = Worker::new(name, slots, engine, connection, peers, work_dir.clone(), outbox.clone());
+
+    let send_messages = async {
+        while let Some(message) = queue.recv().await {
             sender.send(&message).await?;
         }
-        Ok(())
+        Ok(Exit::Stopped)
     };
-    let leaving = async {
-        leave.await;
-        let _ = outbox.send(ToDriver::Leaving);
-        tokio::time::sleep(LEAVING).await;
+    let leave_when_asked = async {
+        decommission.await;
+        let _ = outbox.send(ToDriver::Decommission);
+        tokio::time::sleep(DECOMMISSION_TIMEOUT).await;
     };
     let blocks = ExtentServer::new(work_dir.clone());
-    let ended = tokio::select! {
-        ended = worker.obey(&mut receiver) => ended,
-        ended = report => ended,
-        () = endpoint.serve(move |_, request, stream| serve(work_dir.clone(), blocks.clone(), request, stream)) => Ok(()),
-        () = leaving => Ok(()),
+    let serve_peers =
+        endpoint.serve(move |_, request, stream| handle_peer(work_dir.clone(), blocks.clone(), request, stream));
+    let exit = tokio::select! {
+        exit = worker.handle_messages(&mut receiver) => exit,
+        exit = send_messages => exit,
+        () = serve_peers => Ok(Exit::Stopped),
+        () = leave_when_asked => Ok(Exit::Stopped),
     };
     // The driver waits for this before it cleans up after the tasks. Its answer may be to close the connection.
-    let _ = tokio::time::timeout(Duration::from_secs(1), sender.flush_and_close()).await;
-    ended.context("lost the driver")
+    let _ = tokio::time::timeout(CLOSE_TIMEOUT, sender.flush_and_close()).await;
+    match exit.context("lost the driver")? {
+        Exit::Stopped => Ok(()),
+        Exit::Replaced(cause) => bail!("the driver replaces this executor, which keeps failing: {cause}"),
+    }
 }
 
 /// A driver listens only once it has examined its inputs, which may take any time. Whoever started this executor
 /// ends it if the driver is gone.
 async fn connect(endpoint: &Endpoint, driver: SocketAddr) -> io::Result<Connection> {
-    let [mut patience, longest] = CONNECTING;
+    let mut timeout = MIN_CONNECT_TIMEOUT;
     loop {
-        // A fresh start soon, as QUIC backs off while the driver is not yet listening.
-        if let Ok(connected) = tokio::time::timeout(patience, endpoint.connect(driver, DRIVER_NAME)).await {
+        // A new handshake gets through sooner, as QUIC backs off while the driver is not yet listening.
+        if let Ok(connected) = tokio::time::timeout(timeout, endpoint.connect(driver, DRIVER_NAME)).await {
             return connected;
         }
-        patience = (patience + patience / 4).min(longest);
-        if patience == longest {
+        timeout = timeout.mul_f64(CONNECT_TIMEOUT_GROWTH).min(MAX_CONNECT_TIMEOUT);
+        if timeout == MAX_CONNECT_TIMEOUT {
             tracing::info!("waiting for the driver at {driver}");
         }
     }
 }
 
-async fn serve(
-    directory: PathBuf,
-    blocks: ExtentServer,
-    request: Request,
-    Stream { mut sender, .. }: Stream,
-) -> io::Result<()> {
+async fn handle_peer(directory: PathBuf, blocks: ExtentServer, request: Request, stream: Stream) -> io::Result<()> {
+    let Stream { mut sender, .. } = stream;
     let path = match request {
         Request::Extents(extents) => return blocks.send(sender, extents).await,
         Request::File(file) => directory.join(file.name()),
         Request::Broadcast(id) => copy_path(&directory, id),
-        _ => return Err(io::Error::other("only the driver answers this")),
+        Request::Register { .. } | Request::Attachment(_) | Request::Locate { .. } => {
+            return Err(io::Error::other("only the driver answers this"));
+        }
     };
-    send_file(&mut sender, &path).await.map(drop)
-}
-
-#[derive(Clone)]
-struct Worker {
-    engine: Arc<dyn TaskEngine>,
-    driver: Connection,
-    peers: Arc<Peers>,
-    directory: PathBuf,
-    outbox: mpsc::UnboundedSender<ToDriver>,
-    /// For tasks that store their files after they have given up their slots.
-    overlaps: Arc<Semaphore>,
-}
-
-impl Worker {
-    async fn obey(&self, orders: &mut Receiver) -> io::Result<()> {
-        let mut plans: HashMap<StageId, Bytes> = HashMap::new();
-        let mut work = JoinSet::new();
-        let mut attempts: HashMap<AttemptId, AbortHandle> = HashMap::new();
-        loop {
-            let order = orders.receive().await?;
-            while work.try_join_next().is_some() {}
-            attempts.retain(|_, attempt| !attempt.is_finished());
-            let worker = self.clone();
-            match order {
-                ToExecutor::Launch(Launch { stage, plan, partition, attempt, slot, inputs }) => {
-                    let plan = plans.entry(stage).or_insert_with(|| plan.unwrap_or_default()).clone();
-                    let task = Task { stage, partition, attempt, slot, plan, inputs };
-                    let running = work.spawn(async move {
-                        let outcome =
-                            worker.run(task).await.unwrap_or_else(|failure| ToDriver::Failed(attempt, failure));
-                        drop(worker.outbox.send(outcome));
-                    });
-                    attempts.insert(attempt, running);
-                }
-                ToExecutor::Cancel(attempt) => attempts.remove(&attempt).iter().for_each(AbortHandle::abort),
-                ToExecutor::PeerGone(peer) => self.peers.forget(peer),
-                ToExecutor::Adopt { from, address, files } => drop(work.spawn(async move {
-                    let copied = worker.adopt(from, address, files).await.map_err(|error| error.to_string());
-                    drop(worker.outbox.send(ToDriver::Adopted { from, copied }));
-                })),
-                ToExecutor::Stop | ToExecutor::Refused(_) | ToExecutor::Welcome { .. } => {
-                    work.shutdown().await;
-                    self.engine.quiesce().await;
-                    return Ok(());
-                }
-            }
-        }
-    }
-
-    async fn run(&self, task: Task) -> Result<ToDriver, TaskFailure> {
-        let attempt = task.attempt;
-        let output = self.engine.run(task).await?;
-        if let Some(storing) = output.storing {
-            let overlap = self.overlaps.try_acquire();
-            if overlap.is_ok() {
-                let _ = self.outbox.send(ToDriver::Storing(attempt));
-            }
-            storing.await?;
-        }
-        if let Some(path) = &output.attachment {
-            let uploaded = async {
-                let mut stream = self.driver.request(&Request::Attachment(attempt)).await?;
-                send_file(&mut stream.sender, path).await?;
-                let stored: Result<(), String> = stream.receiver.receive().await?;
-                stored.map_err(io::Error::other)
-            };
-            let uploaded = uploaded.await.and(std::fs::remove_file(path));
-            uploaded.map_err(|error| TaskFailure::from_io("cannot send a result to the driver", &error))?;
-        }
-        let attached = output.attachment.is_some();
-        Ok(ToDriver::Succeeded { attempt, product: output.product, attached, counters: output.counters })
-    }
-
-    async fn adopt(&self, from: ExecutorId, address: SocketAddr, files: Vec<ShuffleFile>) -> io::Result<()> {
-        for file in files {
-            self.peers.download(from, address, &Request::File(file), &self.directory.join(file.name())).await?;
-        }
-        Ok(())
-    }
+    send_file(&mut sender, &path).await?;
+    Ok(())
 }

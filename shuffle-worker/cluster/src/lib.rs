@@ -5,8 +5,7 @@
 mod broadcast;
 mod driver;
 mod executor;
-mod roster;
 
 pub use driver::{Driver, DriverConfig};
 pub use executor::{ExecutorConfig, run_executor};
-pub use shuffle_scheduler::Config as SchedulerConfig;
+pub use shuffle_scheduler::{Config as SchedulerConfig, Demand};

@@ -11,6 +11,6 @@ mod stream;
 
 pub use endpoint::{Connection, Endpoint};
 pub use files::{ExtentServer, PIECE_BYTES, piece_checksums, receive_file, send_file};
-pub use message::{BroadcastOffer, Launch, Request, ToDriver, ToExecutor};
+pub use message::{BroadcastHolder, BroadcastOffer, LaunchTask, Request, ToDriver, ToExecutor};
 pub use peers::Peers;
 pub use stream::{Receiver, Sender, Stream, decode};

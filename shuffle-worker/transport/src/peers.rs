@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 use std::time::Duration;
 
 use async_trait::async_trait;
 use bytes::Bytes;
+use parking_lot::Mutex;
 use shuffle_core::{ExecutorId, Extent, ExtentSource, FetchError};
 use shuffle_credentials::EXECUTOR_NAME;
 use tokio::runtime::Handle;
@@ -19,8 +20,9 @@ use crate::files::receive_extents;
 use crate::{Connection, Endpoint, Request, Stream, receive_file};
 
 /// For a peer that answers heartbeats while its disk hangs.
-const MAX_READ: Duration = Duration::from_secs(120);
+const READ_TIMEOUT: Duration = Duration::from_secs(120);
 
+/// Reads from other executors, over one connection to each that is made when it is first needed.
 pub struct Peers {
     endpoint: Endpoint,
     /// The one that drives the endpoint. Reads run there, so that they go on while their task computes.
@@ -47,12 +49,13 @@ impl Peer {
 }
 
 impl Peers {
+    /// Call it on the runtime that drives `endpoint`.
     pub fn new(endpoint: Endpoint) -> Self {
         Self { endpoint, runtime: Handle::current(), peers: Mutex::default() }
     }
 
     fn peer(&self, id: ExecutorId) -> Arc<Peer> {
-        Arc::clone(self.peers.lock().unwrap_or_else(PoisonError::into_inner).entry(id).or_default())
+        Arc::clone(self.peers.lock().entry(id).or_default())
     }
 
     /// Ends all reads from the peer, now and later.
@@ -60,7 +63,7 @@ impl Peers {
         self.peer(id).gone.cancel();
     }
 
-    /// For a request that is answered with a file. Returns its pieces' checksums.
+    /// Makes a request that is answered with a file, and saves that as `to`. Returns its pieces' checksums.
     pub async fn download(
         &self,
         id: ExecutorId,
@@ -69,9 +72,14 @@ impl Peers {
         to: &Path,
     ) -> io::Result<Vec<u64>> {
         let peer = self.peer(id);
-        let download =
-            async { receive_file(&mut peer.request(&self.endpoint, address, request).await?.receiver, to).await };
-        peer.gone.run_until_cancelled(download).await.unwrap_or_else(|| Err(io::Error::other(gone(id))))
+        let download = async {
+            let mut stream = peer.request(&self.endpoint, address, request).await?;
+            receive_file(&mut stream.receiver, to).await
+        };
+        match peer.gone.run_until_cancelled(download).await {
+            Some(downloaded) => downloaded,
+            None => Err(io::Error::other(gone(id))),
+        }
     }
 }
 
@@ -82,11 +90,13 @@ fn gone(id: ExecutorId) -> String {
 #[async_trait]
 impl ExtentSource for Peers {
     async fn read(&self, id: ExecutorId, address: SocketAddr, extents: &[Extent]) -> Result<Vec<Bytes>, FetchError> {
-        let (peer, endpoint, extents) = (self.peer(id), self.endpoint.clone(), extents.to_vec());
+        let peer = self.peer(id);
+        let endpoint = self.endpoint.clone();
+        let extents = extents.to_vec();
         let unreachable =
             move |cause: &dyn ToString| FetchError::Unreachable(format!("{address}: {}", cause.to_string()));
         let read = self.runtime.spawn(async move {
-            let read = tokio::time::timeout(MAX_READ, async {
+            let read = tokio::time::timeout(READ_TIMEOUT, async {
                 let stream = peer.request(&endpoint, address, &Request::Extents(extents.clone())).await;
                 receive_extents(&mut stream.map_err(|error| unreachable(&error))?.receiver, &extents).await
             });

@@ -6,15 +6,21 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use tokio::io::AsyncReadExt;
 
-/// Above the plan of a stage that scans a million files.
+/// Far above any plan, list of blocks or map status.
 const MAX_MESSAGE_BYTES: u32 = 512 << 20;
+const LENGTH_BYTES: usize = size_of::<u32>();
 
+/// The half of a stream that sends.
 pub struct Sender(pub quinn::SendStream);
 
+/// The half of a stream that receives.
 pub struct Receiver(pub quinn::RecvStream);
 
+/// One request and all that follows it, in both directions.
 pub struct Stream {
+    /// Towards the other end.
     pub sender: Sender,
+    /// From the other end.
     pub receiver: Receiver,
 }
 
@@ -25,10 +31,11 @@ impl From<(quinn::SendStream, quinn::RecvStream)> for Stream {
 }
 
 impl Sender {
+    /// Sends one message. It waits while the other end has no room for it.
     pub async fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
-        let mut bytes = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
-        let length = checked_length(bytes.len() - 4)?;
-        bytes[..4].copy_from_slice(&length.to_le_bytes());
+        let mut bytes = postcard::to_extend(message, vec![0; LENGTH_BYTES]).map_err(io::Error::other)?;
+        let length = checked_length(bytes.len() - LENGTH_BYTES)?;
+        bytes[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
         self.0.write_chunk(bytes.into()).await.map_err(with_cause)
     }
 
@@ -41,9 +48,9 @@ impl Sender {
 }
 
 impl Receiver {
-    /// Not safe to cancel: the stream is then of no further use.
+    /// Waits for the next message. It is not safe to cancel: the stream is then of no further use.
     pub async fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
-        let mut length = [0; 4];
+        let mut length = [0; LENGTH_BYTES];
         self.0.read_exact(&mut length).await.map_err(with_cause)?;
         let length = checked_length(u32::from_le_bytes(length) as usize)?;
         // The buffer grows as bytes arrive, whatever length was claimed.
@@ -54,18 +61,22 @@ impl Receiver {
 }
 
 fn checked_length(length: usize) -> io::Result<u32> {
-    let within = u32::try_from(length).ok().filter(|length| *length <= MAX_MESSAGE_BYTES);
-    within.ok_or_else(|| {
-        io::Error::other(format!("a message of {length} bytes is over the limit of {MAX_MESSAGE_BYTES}"))
-    })
+    if length > MAX_MESSAGE_BYTES as usize {
+        return Err(io::Error::other(format!("a message of {length} bytes is over the limit of {MAX_MESSAGE_BYTES}")));
+    }
+    Ok(length as u32)
 }
 
+/// Decodes a message's bytes, without their length.
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> io::Result<T> {
     postcard::from_bytes(bytes).map_err(|error| io::Error::other(format!("a message cannot be decoded: {error}")))
 }
 
 /// quinn's errors say only "connection lost", and keep the reason as their source.
 pub(crate) fn with_cause(error: impl std::error::Error) -> io::Error {
-    let root = std::iter::successors(error.source(), |error| error.source()).last();
-    io::Error::other(root.map_or_else(|| error.to_string(), ToString::to_string))
+    let mut root: &dyn std::error::Error = &error;
+    while let Some(source) = root.source() {
+        root = source;
+    }
+    io::Error::other(root.to_string())
 }
