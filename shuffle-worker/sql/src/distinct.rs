@@ -20,7 +20,9 @@ use datafusion::logical_expr::{
 };
 use datafusion::optimizer::{ApplyOrder, OptimizerConfig, OptimizerRule};
 
-/// They pass over NULLs, have a small state, and give what `max` can pick.
+use crate::steps::named_as;
+
+/// These skip NULLs, have a small state, and give what `max` can pick.
 const PLAIN_FUNCTIONS: [&str; 5] = ["count", "sum", "avg", "min", "max"];
 /// A grouping set's id has a bit for each.
 const MAX_COLUMNS: usize = 60;
@@ -67,7 +69,7 @@ fn spread(aggregate: &Aggregate, calls: Vec<AggregateFunction>) -> Result<Logica
     let name = |kind: &str, at: usize| format!("__spread_{kind}_{at}");
     let keys: Vec<Expr> = (0..aggregate.group_expr.len()).map(|at| ident(name("key", at))).collect();
     let mut values: Vec<Expr> = Vec::new();
-    let mut of_calls = Vec::new();
+    let mut value_indices = Vec::new();
     for call in &calls {
         let argument = call.params.args[0].clone();
         let value = match &call.params.filter {
@@ -77,15 +79,19 @@ fn spread(aggregate: &Aggregate, calls: Vec<AggregateFunction>) -> Result<Logica
         if call.params.distinct && !values.contains(&value) {
             values.push(value.clone());
         }
-        of_calls.push(values.iter().position(|other| *other == value).filter(|_| call.params.distinct));
+        value_indices.push(values.iter().position(|other| *other == value).filter(|_| call.params.distinct));
     }
 
     // A set's id has a bit for each column that it lacks, and the values come last.
     let is_keys_alone =
         cast(ident(Aggregate::INTERNAL_GROUPING_ID), DataType::UInt64).eq(lit((1u64 << values.len()) - 1));
-    let (mut inner, mut outer, mut results) = (Vec::new(), Vec::new(), keys.clone());
-    for (at, (call, value)) in calls.into_iter().zip(of_calls).enumerate() {
-        let (partial, result, is_count) = (name("partial", at), name("result", at), call.func.name() == "count");
+    let mut inner = Vec::new();
+    let mut outer = Vec::new();
+    let mut results = keys.clone();
+    for (at, (call, value)) in calls.into_iter().zip(value_indices).enumerate() {
+        let partial = name("partial", at);
+        let result = name("result", at);
+        let is_count = call.func.name() == "count";
         outer.push(match value {
             Some(value) => call.func.call(vec![ident(name("value", value))]).alias(&result),
             None => {
@@ -98,15 +104,17 @@ fn spread(aggregate: &Aggregate, calls: Vec<AggregateFunction>) -> Result<Logica
     }
 
     let with_value = |at: usize| keys.iter().cloned().chain([ident(name("value", at))]).collect();
-    let sets = (0..values.len()).map(with_value).chain((!inner.is_empty()).then(|| keys.clone()));
+    let mut sets: Vec<Vec<Expr>> = (0..values.len()).map(with_value).collect();
+    if !inner.is_empty() {
+        sets.push(keys.clone());
+    }
     let named = |kind: &str, exprs: Vec<Expr>| -> Vec<Expr> {
         exprs.into_iter().enumerate().map(|(at, expr)| expr.unalias().alias(name(kind, at))).collect()
     };
-    let sets = grouping_set(sets.collect());
+    let sets = grouping_set(sets);
     let columns = aggregate.input.schema().columns().into_iter().map(Expr::Column);
     let columns = columns.chain(named("key", aggregate.group_expr.clone())).chain(named("value", values));
-    let results = results.into_iter().zip(aggregate.schema.iter());
-    let results = results.map(|(result, (table, field))| result.alias_qualified(table.cloned(), field.name()));
+    let results = named_as(results.into_iter(), &aggregate.schema);
     let rows = LogicalPlanBuilder::new_from_arc(aggregate.input.clone()).project(columns)?;
     rows.aggregate([sets], inner)?.aggregate(keys, outer)?.project(results)?.build()
 }

@@ -10,16 +10,16 @@ pub(super) struct Explodes(Vec<Span>);
 
 impl Explodes {
     pub(super) fn rename(tokens: &mut [TokenWithSpan]) -> Self {
-        let mut places = Vec::new();
+        let mut spans = Vec::new();
         for at in 1..tokens.len() {
             let is_explode = matches!(&tokens[at - 1].token,
                 Token::Word(word) if word.quote_style.is_none() && word.value.eq_ignore_ascii_case("explode"));
             if is_explode && tokens[at].token == Token::LParen {
                 tokens[at - 1].token = Token::make_keyword("unnest");
-                places.push(tokens[at - 1].span);
+                spans.push(tokens[at - 1].span);
             }
         }
-        Self(places)
+        Self(spans)
     }
 }
 

@@ -129,17 +129,17 @@ impl Pattern {
     }
 }
 
-/// A positive `limit` is the most pieces, the last holding the rest.
+/// A positive `limit` caps the number of pieces, and the last one holds the rest.
 fn split<'a>(text: &'a str, pattern: &Pattern, limit: i64, mut piece: impl FnMut(&'a str)) {
-    let most = usize::try_from(limit).ok().filter(|limit| *limit > 0).unwrap_or(usize::MAX);
+    let max_pieces = usize::try_from(limit).ok().filter(|limit| *limit > 0).unwrap_or(usize::MAX);
     if let Some(character) = pattern.character {
-        return text.splitn(most, character).for_each(piece);
+        return text.splitn(max_pieces, character).for_each(piece);
     }
     // As in Spark, an empty match at the start cuts nothing off, and the empty pattern leaves no empty last piece.
     let cuts = pattern.regex.find_iter(text).filter(|cut| cut.end() > 0);
     let cuts = cuts.filter(|cut| !(pattern.regex.as_str().is_empty() && cut.start() == text.len()));
     let mut start = 0;
-    for cut in cuts.take(most - 1) {
+    for cut in cuts.take(max_pieces - 1) {
         piece(&text[start..cut.start()]);
         start = cut.end();
     }

@@ -1,0 +1,37 @@
+//! From SQL text to logical plans with the right meaning. It knows nothing of files, stages or executors.
+//!
+//! A [`Catalog`] holds the names that SQL sees, and turns each text into a [`Query`]. [`link`] then joins a job's
+//! queries into optimised plans.
+//!
+//! In those plans, a value that is not deterministic is computed at one place. A CTE or subquery that has such values
+//! is a step of its own, and a call such as `random()` is a column of a [`VolatileProjection`].
+
+mod catalog;
+mod ctes;
+mod determinism;
+mod diagnostics;
+mod distinct;
+mod explode;
+mod functions;
+mod link;
+mod parser;
+mod query;
+mod session;
+mod spelling;
+mod splitting;
+mod steps;
+mod subqueries;
+mod tables;
+mod unsupported;
+mod volatile;
+mod window_calls;
+
+pub use catalog::Catalog;
+pub use determinism::aggregate_ignores_order;
+pub use diagnostics::{PartError, error_message};
+pub use link::{Linked, LinkedStep, StepQuery, link};
+pub use query::Query;
+pub use session::session;
+pub use tables::{NamedTable, TableKind};
+pub use volatile::VolatileProjection;
+pub use window_calls::wrap_window_calls;

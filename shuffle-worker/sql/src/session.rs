@@ -2,11 +2,15 @@
 
 use std::sync::Arc;
 
+use datafusion::error::Result;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
+use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::prelude::SessionConfig;
 
-use crate::nodes::KeepRaw;
-use crate::sql::{SpreadDistinct, StringToArray, functions, window_calls};
+use crate::distinct::SpreadDistinct;
+use crate::splitting::StringToArray;
+use crate::{functions, window_calls};
 
 /// DataFusion assumes that all partitions of a plan run in one process. With its defaults, a partition that runs
 /// alone reads its siblings' files, or waits for them for ever.
@@ -19,7 +23,7 @@ const PARTITIONS_RUN_ALONE: [(&str, bool); 12] = [
     ("optimizer.enable_aggregate_dynamic_filter_pushdown", false),
     // Routes by arrival order, so a retry would route differently.
     ("optimizer.enable_round_robin_repartition", false),
-    // The planner of stages splits the scans.
+    // Our planner splits the scans.
     ("optimizer.repartition_file_scans", false),
     // These three make operators that cannot be sent or cut.
     ("optimizer.enable_window_topn", false),
@@ -29,8 +33,8 @@ const PARTITIONS_RUN_ALONE: [(&str, bool); 12] = [
     ("sql_parser.map_string_types_to_utf8view", false),
 ];
 
-/// Its physical plans come unoptimised: joins are chosen first, from measured sizes.
-pub(crate) fn session() -> datafusion::error::Result<SessionState> {
+/// A session with our functions and logical rules, and with these physical rules in place of DataFusion's.
+pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>) -> Result<SessionState> {
     let mut config = SessionConfig::new();
     for (key, value) in PARTITIONS_RUN_ALONE {
         config.options_mut().set(&format!("datafusion.{key}"), &value.to_string())?;
@@ -40,7 +44,7 @@ pub(crate) fn session() -> datafusion::error::Result<SessionState> {
         .with_config(config)
         .with_default_features()
         .with_optimizer_rule(Arc::new(SpreadDistinct))
-        .with_physical_optimizer_rules(vec![Arc::new(KeepRaw)])
+        .with_physical_optimizer_rules(physical_rules)
         .build();
 
     state.register_udf(Arc::new(StringToArray(state.udf("string_to_array")?).into()))?;
@@ -63,6 +67,11 @@ pub(crate) fn session() -> datafusion::error::Result<SessionState> {
             state.register_udaf(function)?;
         }
     }
-    window_calls::register_twins(&mut state)?;
+    window_calls::register_wrappers(&mut state)?;
     Ok(state)
+}
+
+/// Coerces the plan's types, and checks that it is valid.
+pub(crate) fn analyze(state: &SessionState, plan: LogicalPlan) -> Result<LogicalPlan> {
+    state.analyzer().execute_and_check(plan, state.config_options(), |_, _| ())
 }

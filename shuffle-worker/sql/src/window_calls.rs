@@ -1,7 +1,7 @@
 //! Window functions in a form that reaches the executors whole.
 //!
 //! DataFusion's protobuf drops a window call's `FILTER`, its `IGNORE NULLS`, and the mark that the optimiser has
-//! reversed it. So such a call goes to a twin of its function, which has the filter as an argument and `IGNORE NULLS`
+//! reversed it. So such a call goes to a wrapper of its function, which has the filter as an argument and `IGNORE NULLS`
 //! in its name, and cannot be reversed.
 
 use std::sync::Arc;
@@ -21,30 +21,32 @@ use datafusion::logical_expr::{
 };
 use datafusion::physical_expr::PhysicalExpr;
 
-pub(crate) fn register_twins(state: &mut SessionState) -> Result<()> {
+pub(crate) fn register_wrappers(state: &mut SessionState) -> Result<()> {
     for function in state.aggregate_functions().clone().into_values() {
         state.register_udaf(Arc::new(Filtered::new(function).into()))?;
     }
     for function in state.window_functions().clone().into_values() {
         for ignore_nulls in [false, true] {
-            state.register_udwf(Arc::new(Forward::new(Arc::clone(&function), ignore_nulls).into()))?;
+            state.register_udwf(Arc::new(Irreversible::new(Arc::clone(&function), ignore_nulls).into()))?;
         }
     }
     Ok(())
 }
 
-/// For a plan that has been optimised.
-pub(crate) fn call_twins(plan: LogicalPlan) -> Result<LogicalPlan> {
+/// Has the window calls of an optimised plan go to wrappers that can be sent to the executors.
+pub fn wrap_window_calls(plan: LogicalPlan) -> Result<LogicalPlan> {
     let rewrite = |mut node: LogicalPlan| {
         if let LogicalPlan::Window(window) = &mut node {
-            window.window_expr.iter_mut().for_each(call_twin);
+            for call in &mut window.window_expr {
+                wrap_call(call);
+            }
         }
         Ok(Transformed::yes(node))
     };
     Ok(plan.transform_up_with_subqueries(rewrite)?.data)
 }
 
-fn call_twin(expr: &mut Expr) {
+fn wrap_call(expr: &mut Expr) {
     let Expr::WindowFunction(mut call) = expr.clone().unalias_nested().data else { return };
     call.fun = match &call.fun {
         WindowFunctionDefinition::AggregateUDF(function) => {
@@ -59,28 +61,29 @@ fn call_twin(expr: &mut Expr) {
             if !ignore_nulls && !matches!(function.reverse_expr(), ReversedUDWF::Reversed(_)) {
                 return;
             }
-            Arc::new(WindowUDF::from(Forward::new(Arc::clone(function), ignore_nulls))).into()
+            Arc::new(WindowUDF::from(Irreversible::new(Arc::clone(function), ignore_nulls))).into()
         }
     };
     let name = expr.schema_name().to_string();
     *expr = Expr::WindowFunction(call).alias(name);
 }
 
+/// A window function that the optimiser cannot reverse, with `IGNORE NULLS` as part of its name.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Forward {
+struct Irreversible {
     name: String,
     function: Arc<WindowUDF>,
     ignore_nulls: bool,
 }
 
-impl Forward {
+impl Irreversible {
     fn new(function: Arc<WindowUDF>, ignore_nulls: bool) -> Self {
         let nulls = if ignore_nulls { "ignoring" } else { "respecting" };
         Self { name: format!("{} over a window, {nulls} nulls", function.name()), function, ignore_nulls }
     }
 }
 
-impl WindowUDFImpl for Forward {
+impl WindowUDFImpl for Irreversible {
     fn name(&self) -> &str {
         &self.name
     }
@@ -107,7 +110,7 @@ impl WindowUDFImpl for Forward {
     }
 }
 
-/// The last argument says which rows count.
+/// An aggregate whose last argument says which rows count.
 #[derive(Debug, PartialEq, Eq, Hash)]
 struct Filtered {
     name: String,
@@ -152,31 +155,31 @@ impl AggregateUDFImpl for Filtered {
     }
 
     fn accumulator(&self, arguments: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Filtering(self.function.accumulator(without_filter(arguments))?)))
+        Ok(Box::new(FilteredAccumulator(self.function.accumulator(without_filter(arguments))?)))
     }
 
     fn create_sliding_accumulator(&self, arguments: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(Filtering(self.function.create_sliding_accumulator(without_filter(arguments))?)))
+        Ok(Box::new(FilteredAccumulator(self.function.create_sliding_accumulator(without_filter(arguments))?)))
     }
 }
 
 #[derive(Debug)]
-struct Filtering(Box<dyn Accumulator>);
+struct FilteredAccumulator(Box<dyn Accumulator>);
 
-fn chosen(arguments: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
+fn filtered_arguments(arguments: &[ArrayRef]) -> Result<Vec<ArrayRef>> {
     let Some(mask) = arguments.last().and_then(|mask| mask.as_boolean_opt()) else {
         return internal_err!("a window's filter is not true or false");
     };
     but_last(arguments).iter().map(|values| Ok(filter(values, mask)?)).collect()
 }
 
-impl Accumulator for Filtering {
+impl Accumulator for FilteredAccumulator {
     fn update_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
-        self.0.update_batch(&chosen(arguments)?)
+        self.0.update_batch(&filtered_arguments(arguments)?)
     }
 
     fn retract_batch(&mut self, arguments: &[ArrayRef]) -> Result<()> {
-        self.0.retract_batch(&chosen(arguments)?)
+        self.0.retract_batch(&filtered_arguments(arguments)?)
     }
 
     fn supports_retract_batch(&self) -> bool {
