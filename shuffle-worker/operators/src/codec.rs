@@ -25,26 +25,30 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::failure::external;
-use crate::nodes::{BroadcastRead, Expr, Operator, Pipe, Plan, Scan, ShuffleRead, View};
+use crate::nodes::{
+    BroadcastRead, Expr, Operator, PartitionSelector, Pipe, Plan, RowPosition, Scan, ShuffleRead, VolatileProjection,
+};
 
-/// An operator that travels.
-pub(crate) trait Portable: Operator {
+/// One of our operators that can be sent to an executor.
+pub(crate) trait Encodable: Operator {
     type Wire: Serialize + DeserializeOwned;
 
     fn to_wire(&self) -> Result<Self::Wire>;
     fn from_wire(wire: Self::Wire, context: &TaskContext) -> Result<Self>;
 }
 
-pub(crate) fn encode(plan: &Plan) -> Result<Vec<u8>> {
+/// Any scalar subquery in the plan must have its value by now.
+pub fn encode(plan: &Plan) -> Result<Vec<u8>> {
     Ok(physical_plan_to_bytes_with_proto_converter(Arc::clone(plan), &Codec, &Codec)?.into())
 }
 
-pub(crate) fn decode(bytes: &[u8], context: &TaskContext) -> Result<Plan> {
+/// The reverse of [`encode`]. `context` supplies the functions.
+pub fn decode(bytes: &[u8], context: &TaskContext) -> Result<Plan> {
     physical_plan_from_bytes_with_proto_converter(bytes, context, &Codec, &Codec)
 }
 
 /// Expressions travel as a projection, which brings the schema that they are over.
-pub(crate) fn encode_exprs(schema: &SchemaRef, exprs: &[Expr]) -> Result<Vec<u8>> {
+pub fn encode_exprs(schema: &SchemaRef, exprs: &[Expr]) -> Result<Vec<u8>> {
     let items = exprs.iter().enumerate().map(|(at, expr)| (Arc::clone(expr), at.to_string()));
     encode(&(Arc::new(ProjectionExec::try_new(items, Arc::new(EmptyExec::new(Arc::clone(schema))))?) as Plan))
 }
@@ -57,7 +61,8 @@ pub(crate) fn decode_exprs(bytes: &[u8], context: &TaskContext) -> Result<(Schem
     Ok((projection.input().schema(), projection.expr().iter().map(|item| Arc::clone(&item.expr)).collect()))
 }
 
-pub(crate) fn encode_batch(batch: &RecordBatch) -> Result<Vec<u8>> {
+/// As an Arrow IPC stream.
+pub fn encode_batch(batch: &RecordBatch) -> Result<Vec<u8>> {
     let mut writer = StreamWriter::try_new(Vec::new(), &batch.schema())?;
     writer.write(batch)?;
     Ok(writer.into_inner()?)
@@ -67,7 +72,8 @@ pub(crate) fn decode_batch(bytes: &[u8]) -> Result<RecordBatch> {
     Ok(StreamReader::try_new(bytes, None)?.next().ok_or_else(|| internal_datafusion_err!("a batch is missing"))??)
 }
 
-pub(crate) fn encode_schema(schema: &Schema) -> Result<Vec<u8>> {
+/// As JSON, because Arrow's types need a format that describes itself.
+pub fn encode_schema(schema: &Schema) -> Result<Vec<u8>> {
     serde_json::to_vec(schema).map_err(external)
 }
 
@@ -75,11 +81,13 @@ pub(crate) fn decode_schema(bytes: &[u8]) -> Result<SchemaRef> {
     serde_json::from_slice(bytes).map_err(external)
 }
 
-pub(crate) fn to_bytes(value: &impl Serialize) -> Result<Vec<u8>> {
+/// For our own types, as postcard.
+pub fn to_bytes(value: &impl Serialize) -> Result<Vec<u8>> {
     postcard::to_stdvec(value).map_err(|error| internal_datafusion_err!("cannot encode a message: {error}"))
 }
 
-pub(crate) fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+/// The reverse of [`to_bytes`].
+pub fn from_bytes<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes).map_err(|error| internal_datafusion_err!("cannot decode a message: {error}"))
 }
 
@@ -90,7 +98,7 @@ macro_rules! operators {
     ($($name:ident),*) => {
         #[derive(Serialize, Deserialize)]
         enum Wire {
-            $($name(Box<<$name as Portable>::Wire>)),*
+            $($name(Box<<$name as Encodable>::Wire>)),*
         }
 
         impl Wire {
@@ -110,7 +118,7 @@ macro_rules! operators {
     };
 }
 
-operators!(BroadcastRead, Pipe, Scan, ShuffleRead, View);
+operators!(BroadcastRead, Pipe, Scan, ShuffleRead, PartitionSelector, RowPosition, VolatileProjection);
 
 impl PhysicalExtensionCodec for Codec {
     fn try_decode(

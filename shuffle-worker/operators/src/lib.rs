@@ -1,32 +1,32 @@
-//! Plans a job's SQL, cuts it into stages, and runs their tasks. It is the only crate that knows DataFusion.
+//! What runs inside a task: our operators, the sinks that their rows go to, and the [`Engine`] that runs them.
 //!
-//! [`Job`] is the driver's half, and [`Engine`] the executor's. Both need a runtime from [`compute_runtime`].
+//! It also defines the form in which a stage travels, [`StagePlan`] and [`TaskPlan`]. It knows nothing of how stages
+//! are planned. A task executes one partition of its stage's operators, and shares no state with the other tasks.
+//!
+//! With a job's encryption key, no row is written to a scratch disk in plain text.
 
-mod catalog;
-mod codec;
-mod definition;
+mod broadcast_files;
+pub mod codec;
 mod engine;
 mod failure;
-mod job;
+mod join_tables;
 mod memory;
-mod nodes;
-mod planner;
-mod row_file;
-mod session;
-mod sql;
+pub mod nodes;
+mod resources;
+mod scratch;
 mod stage_plan;
 
-pub use definition::{
-    BroadcastDefinition, BroadcastSource, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
-    TableDefinition, Work,
-};
-pub use engine::{Engine, EngineSetup};
-pub use job::Job;
+pub use engine::Engine;
+pub use failure::{external, failed};
+pub use memory::{MemoryLimits, TaskMemory};
+pub use resources::EngineSetup;
+pub use scratch::{MemoryFile, RowFiles};
+pub use stage_plan::{BroadcastRef, PartsSink, Route, SampleSummary, ShuffleSink, Sink, SortKey, StagePlan, TaskPlan};
 
 /// Plans recurse as deeply as the SQL nests. The stacks cost only the pages that are touched.
 const STACK_BYTES: usize = 256 << 20;
 
-/// Apart from the runtime that drives QUIC, so that heartbeats never wait for a plan.
+/// A runtime for planning and for tasks. It is apart from the one that drives QUIC, so that heartbeats never wait.
 pub fn compute_runtime(threads: usize) -> std::io::Result<tokio::runtime::Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     builder.worker_threads(threads).thread_name("compute").thread_stack_size(STACK_BYTES).enable_all().build()

@@ -7,39 +7,59 @@ use std::sync::atomic::Ordering::Relaxed;
 use datafusion::common::{human_readable_size, resources_err};
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryLimit, MemoryPool, MemoryReservation};
+use serde::{Deserialize, Serialize};
 use shuffle_core::ShuffleSettings;
 
 /// What an executor takes before any task: its runtimes, the function registry, and QUIC's buffers.
 const EXECUTOR_BYTES: u64 = 40 << 20;
-/// The part of the rest that is handed out. The remainder covers what nothing counts: batches between operators,
-/// decoders, and the allocator's slack.
-const COUNTED: f64 = 0.65;
+/// Even the smallest executor is taken to have this much beyond that.
+const MIN_USABLE_BYTES: u64 = 20 << 20;
+/// The part of the rest that is shared out among the slots. The remainder covers what nothing counts: batches between
+/// operators, decoders, and the allocator's slack.
+const COUNTED_SHARE: f64 = 0.65;
+/// Of a slot's memory, what a map task's operators get. Its sink gets the rest.
+const MAP_OPERATORS_SHARE: f64 = 0.5;
+/// Of a slot's memory, the most that a reduce task's operators get, whatever `memoryFraction` says.
+const MAX_REDUCE_OPERATORS_SHARE: f64 = 0.8;
+/// Of what a reduce task's operators leave, the most that its fetches get.
+const IN_FLIGHT_SHARE: f64 = 0.25;
+/// Of what is left then, what its sink gets. The remainder is for the operators' overdrafts: see [`TaskPool`].
+const REDUCE_SINK_SHARE: f64 = 0.6;
 
 /// The limits of one task, in bytes.
-#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub(crate) struct TaskMemory {
-    /// For DataFusion's operators in a task that reads no shuffle.
-    pub(crate) map_pool: usize,
-    /// For DataFusion's operators in a task that reads a shuffle: `memoryFraction` of the task's share.
-    pub(crate) reduce_pool: usize,
-    /// For the shuffle writer or the output's files, in a task that reads no shuffle.
-    pub(crate) map_sink: usize,
-    pub(crate) reduce_sink: usize,
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct TaskMemory {
+    /// For a task that reads no shuffle.
+    pub map: MemoryLimits,
+    /// For a task that reads a shuffle. Its operators get `memoryFraction` of the executor's memory for each slot.
+    pub reduce: MemoryLimits,
     /// For blocks that were asked for and are not yet decoded.
-    pub(crate) in_flight: usize,
+    pub in_flight: usize,
+}
+
+/// The limits of one kind of task, in bytes.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct MemoryLimits {
+    /// For DataFusion's operators.
+    pub operators: usize,
+    /// For the shuffle writer or the output's files.
+    pub sink: usize,
 }
 
 impl TaskMemory {
-    pub(crate) fn new(executor_bytes: u64, cores: u32, shuffle: &ShuffleSettings) -> Self {
+    /// Shares out the memory of an executor with so many cores.
+    pub fn new(executor_bytes: u64, cores: u32, shuffle: &ShuffleSettings) -> Self {
         let cores = f64::from(cores.max(1));
-        let counted = executor_bytes.saturating_sub(EXECUTOR_BYTES).max(EXECUTOR_BYTES / 2) as f64 * COUNTED / cores;
-        let reduce_pool = (executor_bytes as f64 * shuffle.memory_fraction / cores).min(0.8 * counted);
-        let in_flight = ((counted - reduce_pool) / 4.0).min(shuffle.max_size_in_flight as f64);
+        let usable = executor_bytes.saturating_sub(EXECUTOR_BYTES).max(MIN_USABLE_BYTES);
+        let slot = usable as f64 * COUNTED_SHARE / cores;
+        let map_operators = slot * MAP_OPERATORS_SHARE;
+        let asked_for = executor_bytes as f64 * shuffle.memory_fraction / cores;
+        let reduce_operators = asked_for.min(slot * MAX_REDUCE_OPERATORS_SHARE);
+        let in_flight = ((slot - reduce_operators) * IN_FLIGHT_SHARE).min(shuffle.max_size_in_flight as f64);
+        let reduce_sink = (slot - reduce_operators - in_flight) * REDUCE_SINK_SHARE;
         Self {
-            map_pool: (counted / 2.0) as usize,
-            map_sink: (counted / 2.0) as usize,
-            reduce_pool: reduce_pool as usize,
-            reduce_sink: ((counted - reduce_pool - in_flight) * 0.6) as usize,
+            map: MemoryLimits { operators: map_operators as usize, sink: (slot - map_operators) as usize },
+            reduce: MemoryLimits { operators: reduce_operators as usize, sink: reduce_sink as usize },
             in_flight: in_flight as usize,
         }
     }
@@ -53,6 +73,7 @@ impl TaskMemory {
 pub(crate) struct TaskPool {
     limit: usize,
     used: AtomicUsize,
+    /// How many of the consumers can spill.
     can_spill: AtomicUsize,
 }
 
@@ -93,13 +114,15 @@ impl MemoryPool for TaskPool {
         let total = self.used.load(Relaxed).saturating_add(additional);
         let own = reservation.size().saturating_add(additional);
         let granted = if reservation.consumer().can_spill() {
-            total <= self.limit || own <= self.limit / (2 * self.can_spill.load(Relaxed).max(1))
+            // Half of the pool is promised to the operators that can spill, in equal shares.
+            let promised = self.limit / 2 / self.can_spill.load(Relaxed).max(1);
+            total <= self.limit || own <= promised
         } else {
-            total <= self.limit + self.limit / 2
+            let overdraft = self.limit / 2;
+            total <= self.limit + overdraft
         };
         if !granted {
-            let (name, own) = (reservation.consumer().name(), human_readable_size(own));
-            return resources_err!("{name} needs {own} of {self}");
+            return resources_err!("{} needs {} of {self}", reservation.consumer().name(), human_readable_size(own));
         }
         self.grow(reservation, additional);
         Ok(())

@@ -3,77 +3,130 @@
 mod broadcast_read;
 mod explode;
 mod join;
+mod partition_selector;
 mod pipe;
-mod raw;
-mod replay;
+mod row_position;
 mod scan;
 mod shuffle_read;
-mod step;
+mod stream_source;
 mod text_combine;
-mod view;
+mod volatile;
 mod whole_window;
 
 use std::fmt;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
+use datafusion::common::internal_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
+use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
 use datafusion::physical_expr::{EquivalenceProperties, Partitioning, PhysicalExpr};
 use datafusion::physical_plan::coop::make_cooperative;
 use datafusion::physical_plan::execution_plan::{Boundedness, EmissionType, SchedulingType};
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::stream::RecordBatchStreamAdapter;
-use datafusion::physical_plan::{DisplayAs, DisplayFormatType, ExecutionPlan, PlanProperties};
+use datafusion::physical_plan::{
+    DisplayAs, DisplayFormatType, ExecutionPlan, ExecutionPlanProperties, PlanProperties, apply_expression_roots,
+};
 use futures::StreamExt;
 use futures::stream::BoxStream;
 
-pub(crate) use broadcast_read::BroadcastRead;
+pub use broadcast_read::{BroadcastRead, is_broadcast};
 pub(crate) use explode::Explode;
 pub(crate) use join::TaskJoin;
-pub(crate) use pipe::Pipe;
-pub(crate) use raw::{KeepRaw, Raw};
-pub(crate) use replay::Replay;
-pub(crate) use scan::Scan;
-pub(crate) use shuffle_read::{KeyOrder, ReadLayout, ShuffleRead, Shuffled};
-pub(crate) use step::Step;
+pub use partition_selector::PartitionSelector;
+pub use pipe::Pipe;
+pub use row_position::RowPosition;
+pub use scan::Scan;
+pub use shuffle_read::{ReadOrder, ShuffleRead};
+pub(crate) use stream_source::StreamSource;
 pub(crate) use text_combine::TextCombine;
-pub(crate) use view::View;
+pub use volatile::VolatileProjection;
 pub(crate) use whole_window::WholeWindow;
 
-pub(crate) type Plan = Arc<dyn ExecutionPlan>;
-pub(crate) type Expr = Arc<dyn PhysicalExpr>;
-pub(crate) type Batches = BoxStream<'static, Result<RecordBatch>>;
+/// A physical plan.
+pub type Plan = Arc<dyn ExecutionPlan>;
+/// A physical expression.
+pub type Expr = Arc<dyn PhysicalExpr>;
+/// The rows of one partition.
+pub type Batches = BoxStream<'static, Result<RecordBatch>>;
 
-/// What differs between our operators. [`Node`] supplies the rest of an [`ExecutionPlan`].
-pub(crate) trait Operator: Clone + fmt::Debug + fmt::Display + Send + Sync + 'static {
+/// What the optimiser may rely on about an operator's rows.
+pub struct Shape {
+    /// Their schema, order, constants and equal columns.
+    pub equivalences: EquivalenceProperties,
+    /// How they are divided into partitions.
+    pub partitioning: Partitioning,
+}
+
+impl Shape {
+    /// Of rows about which nothing is known.
+    pub fn unknown(schema: &SchemaRef, partitions: usize) -> Self {
+        let equivalences = EquivalenceProperties::new(Arc::clone(schema));
+        Self { equivalences, partitioning: Partitioning::UnknownPartitioning(partitions) }
+    }
+
+    /// The same as that of `plan`.
+    pub fn of(plan: &Plan) -> Self {
+        Self { equivalences: plan.equivalence_properties().clone(), partitioning: plan.output_partitioning().clone() }
+    }
+
+    /// Of the rows of `plan`, with more columns at their end.
+    fn appending(plan: &Plan, more: impl IntoIterator<Item = FieldRef>) -> Self {
+        let input = plan.schema();
+        let fields: Vec<FieldRef> = input.fields().iter().cloned().chain(more).collect();
+        let unknown = EquivalenceProperties::new(Arc::new(Schema::new_with_metadata(fields, input.metadata().clone())));
+        // To know less of the rows is always safe.
+        let equivalences = unknown.clone().extend(plan.equivalence_properties().clone()).unwrap_or(unknown);
+        Self { equivalences, partitioning: plan.output_partitioning().clone() }
+    }
+}
+
+/// What differs between our operators. The rest of an [`ExecutionPlan`] is supplied by [`Operator::over`].
+pub trait Operator: Clone + fmt::Debug + fmt::Display + Send + Sync + 'static {
+    /// For `shuffle explain`.
     const NAME: &'static str;
+    /// Whether each partition's rows leave in the order they came.
+    const MAINTAINS_ORDER: bool = false;
 
-    /// What is known of the rows, their schema included, and how they are partitioned.
-    fn shape(&self, children: &[Plan]) -> (EquivalenceProperties, Partitioning);
+    /// What is known of its rows, given these children.
+    fn shape(&self, children: &[Plan]) -> Shape;
 
-    /// The batches take their column names from [`Operator::shape`].
-    fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches>;
+    /// The batches take their column names from [`Operator::shape`]. An operator that only the planner has, and
+    /// replaces before a stage runs, need not have this.
+    fn execute(&self, _children: &[Plan], _partition: usize, _context: Arc<TaskContext>) -> Result<Batches> {
+        internal_err!("{} should have been replaced by the planner", Self::NAME)
+    }
+
+    /// The expressions whose values are part of its rows.
+    fn expressions(&self) -> &[Expr] {
+        &[]
+    }
 
     /// The same, giving only these columns, if that saves work.
     fn narrow(&self, _columns: &[usize]) -> Result<Option<Self>> {
         Ok(None)
     }
 
+    /// A plan with this operator at its root.
     fn over(self, children: Vec<Plan>) -> Plan {
-        let (facts, partitioning) = self.shape(&children);
-        let properties = PlanProperties::new(facts, partitioning, EmissionType::Incremental, Boundedness::Bounded)
-            .with_scheduling_type(SchedulingType::Cooperative);
+        let Shape { equivalences, partitioning } = self.shape(&children);
+        let properties =
+            PlanProperties::new(equivalences, partitioning, EmissionType::Incremental, Boundedness::Bounded)
+                .with_scheduling_type(SchedulingType::Cooperative);
         Arc::new(Node { operator: self, children, properties: Arc::new(properties) })
     }
 
+    /// A plan of this operator alone.
     fn leaf(self) -> Plan {
         self.over(Vec::new())
     }
 
+    /// The root of `plan`, if it is of this type.
     fn of(plan: &Plan) -> Option<&Self> {
         plan.downcast_ref::<Node<Self>>().map(|node| &node.operator)
     }
@@ -105,8 +158,15 @@ impl<T: Operator> ExecutionPlan for Node<T> {
         self.children.iter().collect()
     }
 
-    fn apply_expressions(&self, _: &mut dyn FnMut(&Expr) -> Result<TreeNodeRecursion>) -> Result<TreeNodeRecursion> {
-        Ok(TreeNodeRecursion::Continue)
+    fn maintains_input_order(&self) -> Vec<bool> {
+        vec![T::MAINTAINS_ORDER; self.children.len()]
+    }
+
+    fn apply_expressions(
+        &self,
+        visit: &mut dyn FnMut(&Expr) -> Result<TreeNodeRecursion>,
+    ) -> Result<TreeNodeRecursion> {
+        apply_expression_roots(self.operator.expressions(), visit)
     }
 
     fn with_new_children(self: Arc<Self>, children: Vec<Plan>) -> Result<Plan> {
@@ -139,21 +199,30 @@ impl<T: Operator> ExecutionPlan for Node<T> {
 }
 
 /// The first columns of `batch`, under the names of `schema`.
-pub(crate) fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
+pub fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows())).with_match_field_names(false);
     let columns = batch.columns().iter().take(schema.fields().len()).cloned().collect();
     Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
 }
 
-pub(crate) fn partitions(plan: &Plan) -> usize {
-    plan.properties().output_partitioning().partition_count()
+/// How many partitions the plan has.
+pub fn partitions(plan: &Plan) -> usize {
+    plan.output_partitioning().partition_count()
 }
 
-pub(crate) fn children(plan: &Plan) -> Vec<Plan> {
+/// The plan's inputs.
+pub fn children(plan: &Plan) -> Vec<Plan> {
     plan.children().into_iter().cloned().collect()
 }
 
-/// The shape of rows about which nothing is known.
-fn plain(schema: &SchemaRef, partitions: usize) -> (EquivalenceProperties, Partitioning) {
-    (EquivalenceProperties::new(Arc::clone(schema)), Partitioning::UnknownPartitioning(partitions))
+/// A reference to the column of `schema` at `index`.
+pub fn column(schema: &Schema, index: usize) -> Expr {
+    Arc::new(Column::new(schema.field(index).name(), index))
+}
+
+/// Cuts `batch` into slices of at most `batch_rows`.
+fn sliced(batch: RecordBatch, batch_rows: usize) -> Batches {
+    let rows = batch.num_rows();
+    let slices = (0..rows).step_by(batch_rows).map(move |start| Ok(batch.slice(start, batch_rows.min(rows - start))));
+    futures::stream::iter(slices).boxed()
 }

@@ -1,98 +1,136 @@
 //! What the driver tells executors about a stage, and what its tasks answer.
 
-use std::fmt;
-
+use bytes::Bytes;
 use datafusion::arrow::compute::SortOptions;
 use serde::{Deserialize, Serialize};
-use shuffle_core::WriterKind;
+use shuffle_core::{BroadcastId, WriterKind};
 use shuffle_output::{Format, Staging};
 
+/// What all tasks of a stage share.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct StagePlan {
+pub struct StagePlan {
     /// See [`crate::codec::encode`].
-    pub(crate) operators: Vec<u8>,
-    /// The partition of the operators that each task executes.
-    pub(crate) partitions: Vec<u32>,
-    pub(crate) batch_rows: usize,
-    pub(crate) sink: Sink,
+    pub operators: Vec<u8>,
+    /// The most rows in a batch.
+    pub batch_rows: usize,
+    /// Where the rows go.
+    pub sink: Sink,
+}
+
+/// What one task alone is sent, besides the list of its shuffle blocks.
+#[derive(Serialize, Deserialize)]
+pub struct TaskPlan {
+    /// The partition of the stage's operators that it executes.
+    pub partition: usize,
+    /// By [`crate::nodes::Scan::number`]: the encoded splits that it reads there, if any.
+    pub splits: Vec<Option<Bytes>>,
 }
 
 /// Where a task's rows go.
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Sink {
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Sink {
+    /// Into a map output.
     Shuffle(ShuffleSink),
-    /// To the driver, as the attachment.
+    /// To the driver, as the attachment. See [`crate::RowFiles`].
     Collect,
-    /// About this many of them to the driver, with a [`Sample`] as the summary.
+    /// A sample to the driver, as the attachment, with a [`SampleSummary`] as the summary.
     Sample {
+        /// About how many.
         rows: usize,
     },
-    /// Into files of an output, listed in the attachment.
+    /// Into part files of an output. Their list is the summary, or if it is long, the attachment.
     Parts(PartsSink),
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct ShuffleSink {
-    pub(crate) route: Route,
-    pub(crate) partitions: u32,
-    pub(crate) writer: WriterKind,
+/// How a task writes its map output.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ShuffleSink {
+    /// How a row's partition is chosen.
+    pub route: Route,
+    /// The number of reduce partitions.
+    pub partitions: u32,
+    /// Which of the shuffle's writers to use.
+    pub writer: WriterKind,
     /// Empty if the consumer wants no order.
-    pub(crate) order: Vec<SortKey>,
+    pub order: Vec<SortKey>,
     /// Set when the rows come from a partial aggregate: how many of the first columns are its keys.
-    pub(crate) combine_keys: Option<usize>,
+    pub combine_keys: Option<usize>,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Route {
+/// How a row's reduce partition is chosen.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Route {
+    /// There is only one.
     Single,
-    /// See [`crate::codec::encode_exprs`].
+    /// By the hash of its keys.
     Hash {
+        /// See [`crate::codec::encode_exprs`].
         keys: Vec<u8>,
     },
-    /// By the sink's order. See [`crate::codec::encode_batch`].
+    /// By the sink's order.
     Range {
+        /// The keys at which each partition after the first begins. See [`crate::codec::encode_batch`].
         bounds: Vec<u8>,
     },
 }
 
-impl fmt::Display for Route {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Single => "single",
-            Self::Hash { .. } => "hash",
-            Self::Range { .. } => "range",
-        })
-    }
-}
-
+/// A column to sort by, and in which direction.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-pub(crate) struct SortKey {
-    pub(crate) column: usize,
+pub struct SortKey {
+    /// The column's index.
+    pub column: usize,
     descending: bool,
     nulls_first: bool,
 }
 
 impl SortKey {
-    pub(crate) fn new(column: usize, SortOptions { descending, nulls_first }: SortOptions) -> Self {
+    /// From Arrow's options, which cannot be serialised.
+    pub fn new(column: usize, SortOptions { descending, nulls_first }: SortOptions) -> Self {
         Self { column, descending, nulls_first }
     }
 
-    pub(crate) fn options(self) -> SortOptions {
+    /// The direction, as Arrow takes it.
+    pub fn options(self) -> SortOptions {
         SortOptions { descending: self.descending, nulls_first: self.nulls_first }
     }
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct PartsSink {
-    pub(crate) staging: Staging,
-    pub(crate) format: Format,
-    /// See [`crate::codec::encode_schema`].
-    pub(crate) schema: Vec<u8>,
-    pub(crate) partition_by: Vec<usize>,
+/// How a task writes its share of an output.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct PartsSink {
+    /// Where the parts wait for the commit.
+    pub staging: Staging,
+    /// Of the parts.
+    pub format: Format,
+    /// The columns as the user spells them. See [`crate::codec::encode_schema`].
+    pub schema: Vec<u8>,
+    /// The columns that become directories.
+    pub partition_by: Vec<usize>,
 }
 
+/// What a task says of its sample.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Sample {
+pub struct SampleSummary {
     /// How many rows each sampled key stands for.
-    pub(crate) rows_per_key: f64,
+    pub rows_per_key: f64,
+}
+
+/// A file that the driver broadcasts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct BroadcastRef {
+    /// For the report.
+    pub name: String,
+    /// What executors ask for it by.
+    pub id: BroadcastId,
+    /// Before any encryption.
+    pub bytes: u64,
+    /// Makes the content part of every plan that reads it, so that no checkpoint is reused after it changed.
+    pub digest: u64,
+}
+
+impl BroadcastRef {
+    /// For a dry run, in which nothing is published.
+    pub fn estimated(name: &str, bytes: u64) -> Self {
+        Self { name: name.to_owned(), id: BroadcastId(0), bytes, digest: 0 }
+    }
 }

@@ -1,4 +1,4 @@
-//! The map-side combine. The plan's partial aggregate is its hash table, and this folds what that had to give up early.
+//! The map-side combine. The plan's partial aggregate is its hash table, and this merges the states that it emitted early.
 
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use shuffle_blocks::Combiner;
 use shuffle_core::TaskFailure;
 
 use crate::failure::task_failure;
-use crate::nodes::{Plan, Replay};
+use crate::nodes::{Plan, StreamSource};
 
 pub(super) struct StateCombiner {
     pub(super) partial: Plan,
@@ -30,7 +30,7 @@ impl StateCombiner {
             partial.group_expr().as_final(),
             partial.aggr_expr().to_vec(),
             vec![None; partial.aggr_expr().len()],
-            Replay::plan(partial.schema(), futures::stream::iter([Ok(states)]).boxed()),
+            StreamSource::plan(partial.schema(), futures::stream::iter([Ok(states)]).boxed()),
             partial.input_schema(),
         )?;
         // It waits for nothing, as long as tokio does not ask it to yield.

@@ -1,116 +1,129 @@
 //! Where a task's rows go.
 
+use std::fs::File;
+use std::io::Write;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use datafusion::arrow::array::{ArrayRef, RecordBatch, UInt32Array, UInt64Array};
-use datafusion::arrow::compute::{concat_batches, take_record_batch};
-use datafusion::arrow::datatypes::{DataType, Field, Schema};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::sorts::sort::SortExec;
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_blocks::{Combiner, Partitioner, SharedCounters, Writer, WriterSpec};
-use shuffle_core::{MapStatus, Storing, Task, TaskOutput, TaskProduct};
+use shuffle_core::{Task, TaskOutput, TaskProduct};
 use shuffle_output::PartWriter;
-use twox_hash::XxHash3_64;
 
-use super::Executor;
 use super::combine::StateCombiner;
+use super::sample::sample;
 use crate::failure::{failed, task_failure};
-use crate::nodes::{Batches, Expr, Plan, Replay, relabel};
-use crate::stage_plan::{PartsSink, Route, Sample, ShuffleSink, Sink};
-use crate::{codec, row_file};
+use crate::nodes::{Batches, Expr, Operator, Plan, RowPosition, StreamSource, column, relabel};
+use crate::resources::ExecutorResources;
+use crate::{PartsSink, Route, RowFiles, ShuffleSink, Sink, codec};
 
-/// A longer list of parts travels as a file.
-const MAX_SUMMARY: usize = 2 << 10;
+/// A longer list of parts travels as an attachment.
+const MAX_SUMMARY_BYTES: usize = 2 << 10;
 
-pub(super) struct Filling<'a> {
-    pub(super) executor: &'a Executor,
+pub(super) struct TaskSink<'a> {
+    pub(super) executor: &'a ExecutorResources,
     pub(super) task: &'a Task,
     pub(super) context: Arc<TaskContext>,
+    /// In bytes.
     pub(super) memory: usize,
     pub(super) counters: &'a SharedCounters,
 }
 
-impl Filling<'_> {
-    pub(super) async fn fill(&self, sink: Sink, plan: &Plan, rows: SendableRecordBatchStream) -> Result<TaskOutput> {
-        let file = self.executor.services.shuffle_dir.join(format!("result_{}", self.task.attempt));
-        let (product, attachment, storing) = match sink {
-            Sink::Shuffle(sink) => {
-                let (status, storing) = self.shuffle(sink, plan, rows).await?;
-                (TaskProduct::Shuffle(status), None, storing)
-            }
+impl TaskSink<'_> {
+    /// `rows` come from executing `plan`.
+    pub(super) async fn write(&self, sink: Sink, plan: &Plan, rows: SendableRecordBatchStream) -> Result<TaskOutput> {
+        let row_files = RowFiles(&self.executor.scratch_codec);
+        match sink {
+            Sink::Shuffle(sink) => self.write_shuffle(sink, plan, rows).await,
+            Sink::Parts(sink) => self.write_parts(sink, rows).await,
             Sink::Collect => {
-                row_file::write(&file, &plan.schema(), rows).await?;
-                (TaskProduct::Result(Bytes::new()), Some(file), None)
+                row_files.write(&self.attachment(), &plan.schema(), rows).await?;
+                Ok(self.with_attachment(Bytes::new()))
             }
             Sink::Sample { rows: wanted } => {
-                let (sample, rows_per_key) = sample(rows, wanted, self.task.partition).await?;
-                row_file::write(&file, &plan.schema(), futures::stream::iter([Ok(sample)])).await?;
-                (TaskProduct::Result(codec::to_bytes(&Sample { rows_per_key })?.into()), Some(file), None)
+                let (sample, summary) = sample(rows, wanted, self.task.partition).await?;
+                row_files.write(&self.attachment(), &plan.schema(), stream::iter([Ok(sample)])).await?;
+                Ok(self.with_attachment(codec::to_bytes(&summary)?.into()))
             }
-            Sink::Parts(sink) => match self.parts(sink, rows).await? {
-                (list, storing) if list.len() <= MAX_SUMMARY => (TaskProduct::Result(list.into()), None, storing),
-                (list, storing) => {
-                    std::fs::write(&file, list)?;
-                    (TaskProduct::Result(Bytes::new()), Some(file), storing)
-                }
-            },
-        };
-        Ok(TaskOutput { product, attachment, storing, counters: self.counters.get() })
+        }
     }
 
-    async fn shuffle(
+    fn attachment(&self) -> PathBuf {
+        self.executor.services.shuffle_dir.join(format!("result_{}", self.task.attempt))
+    }
+
+    fn output(&self, product: TaskProduct) -> TaskOutput {
+        TaskOutput { product, attachment: None, storing: None, counters: self.counters.get() }
+    }
+
+    fn with_attachment(&self, summary: Bytes) -> TaskOutput {
+        TaskOutput { attachment: Some(self.attachment()), ..self.output(TaskProduct::Result(summary)) }
+    }
+
+    async fn write_shuffle(
         &self,
         sink: ShuffleSink,
         plan: &Plan,
         mut rows: SendableRecordBatchStream,
-    ) -> Result<(MapStatus, Option<Storing>)> {
-        let schema = plan.schema();
-        let column = |at: usize| -> Expr { Arc::new(Column::new(schema.field(at).name(), at)) };
-        let (partitioner, keys) = match &sink.route {
-            Route::Single => (Partitioner::hash(1), Vec::new()),
-            Route::Hash { keys } => (Partitioner::hash(sink.partitions), codec::decode_exprs(keys, &self.context)?.1),
-            Route::Range { bounds } => {
-                let options: Vec<_> = sink.order.iter().map(|key| key.options()).collect();
-                let partitioner = Partitioner::range(sink.partitions, codec::decode_batch(bounds)?.columns(), &options);
-                (partitioner.map_err(failed)?, sink.order.iter().map(|key| column(key.column)).collect())
-            }
-        };
-        let combiner = |keys| -> Arc<dyn Combiner> {
+    ) -> Result<TaskOutput> {
+        let (partitioner, keys) = self.partitioner(&sink, plan)?;
+        let combiner = sink.combine_keys.map(|keys| -> Arc<dyn Combiner> {
             Arc::new(StateCombiner { partial: Arc::clone(plan), keys, context: Arc::clone(&self.context) })
-        };
+        });
+        let order: Vec<_> = sink.order.iter().map(|key| (key.column, key.options())).collect();
         let spec = WriterSpec {
             shuffle: self.task.stage,
             attempt: self.task.attempt,
             slot: self.task.slot,
             kind: sink.writer,
-            schema: Arc::clone(&schema),
+            schema: plan.schema(),
             partitioner,
-            order: (!sink.order.is_empty()).then(|| sink.order.iter().map(|key| (key.column, key.options())).collect()),
-            combiner: sink.combine_keys.map(combiner),
+            order: if order.is_empty() { None } else { Some(order) },
+            combiner,
             memory: self.memory,
         };
-        let mut writer =
-            Writer::new(Arc::clone(&self.executor.storage), spec, self.counters.clone()).map_err(failed)?;
+        let storage = Arc::clone(&self.executor.storage);
+        let mut writer = Writer::new(storage, spec, self.counters.clone()).map_err(failed)?;
         while let Some(batch) = rows.try_next().await? {
             let keys = keys.iter().map(|key| key.evaluate(&batch)?.into_array(batch.num_rows()));
             writer.write(&batch, &keys.collect::<Result<Vec<_>>>()?).map_err(failed)?;
         }
+        // The operators' memory is free while the writer merges its spills.
         drop(rows);
-        writer.finish().await.map_err(failed)
+        let (status, storing) = writer.finish().await.map_err(failed)?;
+        Ok(TaskOutput { storing, ..self.output(TaskProduct::Shuffle(status)) })
     }
 
-    async fn parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<(Vec<u8>, Option<Storing>)> {
+    /// With the keys that it routes by.
+    fn partitioner(&self, sink: &ShuffleSink, plan: &Plan) -> Result<(Partitioner, Vec<Expr>)> {
+        match &sink.route {
+            Route::Single => Ok((Partitioner::hash(1), Vec::new())),
+            Route::Hash { keys } => {
+                let (_, keys) = codec::decode_exprs(keys, &self.context)?;
+                Ok((Partitioner::hash(sink.partitions), keys))
+            }
+            Route::Range { bounds } => {
+                let bounds = codec::decode_batch(bounds)?;
+                let options: Vec<_> = sink.order.iter().map(|key| key.options()).collect();
+                let partitioner = Partitioner::range(sink.partitions, bounds.columns(), &options).map_err(failed)?;
+                Ok((partitioner, sink.order.iter().map(|key| column(&plan.schema(), key.column)).collect()))
+            }
+        }
+    }
+
+    async fn write_parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<TaskOutput> {
         let PartsSink { staging, format, schema, partition_by } = sink;
         let schema = codec::decode_schema(&schema)?;
         let rows = self
             .grouped(rows, &partition_by)?
-            .map(|batch| relabel(&batch?, &schema))
+            .map(|batch: Result<RecordBatch>| relabel(&batch?, &schema))
             .map_err(|error| task_failure(&error));
         let writer = PartWriter {
             staging,
@@ -120,53 +133,28 @@ impl Filling<'_> {
             attempt: self.task.attempt,
             buckets: Arc::clone(&self.executor.buckets),
             scratch: self.executor.services.shuffle_dir.clone(),
+            scratch_codec: self.executor.scratch_codec.clone(),
             memory: self.memory,
         };
         let (parts, storing) = writer.write(rows, self.task.partition == 0).await.map_err(failed)?;
-        Ok((codec::to_bytes(&parts)?, storing))
-    }
-
-    /// Brings together the rows of each partition directory, in the order they came. Their number is a last column.
-    fn grouped(&self, rows: SendableRecordBatchStream, by: &[usize]) -> Result<Batches> {
-        let mut fields = rows.schema().fields().to_vec();
-        fields.push(Arc::new(Field::new("arrival", DataType::UInt64, false)));
-        let schema = Arc::new(Schema::new(fields));
-        let keys = by.iter().copied().chain([schema.fields().len() - 1]);
-        let keys = keys.map(|at| PhysicalSortExpr::new_default(Arc::new(Column::new(schema.field(at).name(), at))));
-        let Some(order) = LexOrdering::new(keys).filter(|_| !by.is_empty()) else { return Ok(rows.boxed()) };
-        let (mut arrived, numbered_schema) = (0, Arc::clone(&schema));
-        let numbered = rows.map(move |batch| {
-            let batch = batch?;
-            let numbers: ArrayRef = Arc::new(UInt64Array::from_iter_values(arrived..arrived + batch.num_rows() as u64));
-            arrived += batch.num_rows() as u64;
-            Ok(RecordBatch::try_new(Arc::clone(&numbered_schema), [batch.columns(), &[numbers]].concat())?)
-        });
-        Ok(SortExec::new(order, Replay::plan(schema, numbered.boxed())).execute(0, Arc::clone(&self.context))?.boxed())
-    }
-}
-
-/// Between `wanted` and twice as many rows, if there are so many, and how many rows each stands for. The same rows
-/// give the same sample.
-async fn sample(mut rows: SendableRecordBatchStream, wanted: usize, seed: u32) -> Result<(RecordBatch, f64)> {
-    let schema = rows.schema();
-    let (mut kept, mut lots): (Vec<RecordBatch>, Vec<u64>) = (Vec::new(), Vec::new());
-    let (mut seen, mut limit) = (0u64, u64::MAX);
-    let below = |batch: &RecordBatch, lots: &mut Vec<u64>, limit: u64| {
-        let chosen: UInt32Array =
-            (0..).zip(lots.iter()).filter(|(_, lot)| **lot <= limit).map(|(row, _)| row).collect();
-        lots.retain(|lot| *lot <= limit);
-        take_record_batch(batch, &chosen)
-    };
-    while let Some(batch) = rows.try_next().await? {
-        let numbers = seen..seen + batch.num_rows() as u64;
-        seen = numbers.end;
-        let mut drawn = numbers.map(|row| XxHash3_64::oneshot_with_seed(seed.into(), &row.to_le_bytes())).collect();
-        kept.push(below(&batch, &mut drawn, limit)?);
-        lots.append(&mut drawn);
-        while lots.len() > 2 * wanted {
-            limit /= 2;
-            kept = vec![below(&concat_batches(&schema, &kept)?, &mut lots, limit)?];
+        let list = codec::to_bytes(&parts)?;
+        if list.len() <= MAX_SUMMARY_BYTES {
+            return Ok(TaskOutput { storing, ..self.output(TaskProduct::Result(list.into())) });
         }
+        // The names of partition directories hold values of rows.
+        let mut file = self.executor.scratch_codec.writer(File::create(self.attachment())?);
+        file.write_all(&list)?;
+        file.finish()?;
+        Ok(TaskOutput { storing, ..self.with_attachment(Bytes::new()) })
     }
-    Ok((concat_batches(&schema, &kept)?, seen as f64 / lots.len().max(1) as f64))
+
+    /// Brings together the rows of each partition directory, in the order they came. They may gain a last column.
+    fn grouped(&self, rows: SendableRecordBatchStream, by: &[usize]) -> Result<Batches> {
+        let schema = rows.schema();
+        let keys = by.iter().map(|index| PhysicalSortExpr::new_default(column(&schema, *index)));
+        let Some(mut order) = LexOrdering::new(keys) else { return Ok(rows.boxed()) };
+        let numbered = RowPosition.over(vec![StreamSource::plan(schema, rows.boxed())]);
+        order.push(RowPosition::sort_key(&numbered));
+        Ok(SortExec::new(order, numbered).execute(0, Arc::clone(&self.context))?.boxed())
+    }
 }

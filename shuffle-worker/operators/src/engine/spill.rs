@@ -10,28 +10,28 @@ use datafusion::execution::{SpillFile, SpillWriter, TempFileFactory};
 use futures::Stream;
 use shuffle_blocks::SharedCounters;
 
-use super::Executor;
 use crate::failure::failed;
+use crate::resources::ExecutorResources;
 
 const FRAME_BYTES: usize = 128 << 10;
 
 #[derive(Clone)]
-pub(super) struct Spills {
-    pub(super) executor: Arc<Executor>,
+pub(super) struct SpillFactory {
+    pub(super) executor: Arc<ExecutorResources>,
     pub(super) counters: SharedCounters,
 }
 
-impl TempFileFactory for Spills {
+impl TempFileFactory for SpillFactory {
     fn create_temp_file(&self, _: &str) -> Result<Arc<dyn SpillFile>> {
         let file = shuffle_blocks::SpillFile::new(&self.executor.services.shuffle_dir).map_err(failed)?;
         self.counters.update(|counters| counters.spills += 1);
-        Ok(Arc::new(Spill { spills: self.clone(), file, held: Vec::new() }))
+        Ok(Arc::new(Spill { factory: self.clone(), file, held: Vec::new() }))
     }
 }
 
 #[derive(Clone)]
 struct Spill {
-    spills: Spills,
+    factory: SpillFactory,
     file: Arc<shuffle_blocks::SpillFile>,
     /// What a writer has not yet made a frame of.
     held: Vec<u8>,
@@ -43,7 +43,7 @@ impl SpillFile for Spill {
     }
 
     fn read_stream(&self) -> Result<Pin<Box<dyn Stream<Item = Result<Bytes>> + Send>>> {
-        let codec = self.spills.executor.storage.codec().clone();
+        let codec = self.factory.executor.storage.codec().clone();
         let frames = self.file.frames(0..self.file.length(), move |frame| Ok(codec.open(frame)?.0.into_owned()));
         Ok(Box::pin(futures::stream::iter(frames.map(|frame| frame.map(Bytes::from).map_err(failed)))))
     }
@@ -68,9 +68,9 @@ impl Write for Spill {
             return Ok(());
         }
         let mut frame = Vec::new();
-        self.spills.executor.storage.codec().seal(&self.held, &mut frame).map_err(io::Error::other)?;
+        self.factory.executor.storage.codec().seal(&self.held, &mut frame).map_err(io::Error::other)?;
         self.held.clear();
-        self.spills.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
+        self.factory.counters.update(|counters| counters.bytes_spilled += frame.len() as u64);
         self.file.append(&frame).map_err(io::Error::other)
     }
 }

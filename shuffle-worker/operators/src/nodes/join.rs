@@ -8,7 +8,8 @@ use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
 use datafusion::execution::memory_pool::MemoryConsumer;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
-use datafusion::physical_expr::{EquivalenceProperties, LexOrdering, Partitioning, PhysicalSortExpr};
+use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
+use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::joins::{
     HashJoinExec, NestedLoopJoinExec, PartitionMode, PreparedHashJoinBuild, SortMergeJoinExec,
@@ -16,12 +17,12 @@ use datafusion::physical_plan::joins::{
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
-use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Batches, Expr, Operator, Plan, Replay, View, children, partitions};
-use crate::engine::TaskResources;
-use crate::planner::is_broadcast;
+use super::{
+    Batches, Expr, Operator, PartitionSelector, Plan, Shape, StreamSource, children, is_broadcast, partitions,
+};
+use crate::resources::TaskResources;
 
 /// What a hash table adds to each row of the build side.
 const TABLE_BYTES_PER_ROW: usize = 40;
@@ -36,8 +37,10 @@ pub(crate) struct TaskJoin {
 impl TaskJoin {
     /// `None` for anything but the joins whose partitions wait for each other or cannot spill.
     pub(crate) fn wrap(plan: &Plan, number: usize) -> Option<Plan> {
-        let is_join = plan.is::<HashJoinExec>() || plan.is::<NestedLoopJoinExec>();
-        is_join.then(|| Self { join: Arc::clone(plan), number }.over(children(plan)))
+        if !plan.is::<HashJoinExec>() && !plan.is::<NestedLoopJoinExec>() {
+            return None;
+        }
+        Some(Self { join: Arc::clone(plan), number }.over(children(plan)))
     }
 }
 
@@ -50,14 +53,15 @@ impl fmt::Display for TaskJoin {
 impl Operator for TaskJoin {
     const NAME: &'static str = "TaskJoin";
 
-    fn shape(&self, _: &[Plan]) -> (EquivalenceProperties, Partitioning) {
-        (self.join.equivalence_properties().clone(), self.join.output_partitioning().clone())
+    fn shape(&self, _: &[Plan]) -> Shape {
+        Shape::of(&self.join)
     }
 
     fn execute(&self, sides: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
-        let build = View::only(&sides[0], if partitions(&sides[0]) == 1 { 0 } else { partition });
-        let probe = View::only(&sides[1], partition);
-        let (Self { join, number }, is_shared) = (self.clone(), is_broadcast(&sides[0])?);
+        let build = PartitionSelector::only(&sides[0], if partitions(&sides[0]) == 1 { 0 } else { partition });
+        let probe = PartitionSelector::only(&sides[1], partition);
+        let Self { join, number } = self.clone();
+        let is_shared = is_broadcast(&sides[0]);
         let chosen = async move {
             if let Some(hash) = join.downcast_ref::<HashJoinExec>().filter(|_| is_shared)
                 && let Some(table) = TaskResources::of(&context)?.join_tables.get(number, hash, &build, &context).await
@@ -102,12 +106,13 @@ async fn hash_or_merge(join: &HashJoinExec, build: &Plan, probe: Plan, context: 
         held.push(Ok(batch));
     }
     if fits {
-        let build = Replay::plan(build.schema(), stream::iter(held).boxed());
+        let build = StreamSource::plan(build.schema(), stream::iter(held).boxed());
         let join = join.builder().reset_state().with_partition_mode(PartitionMode::Partitioned);
         return join.with_new_children(vec![build, probe])?.recompute_properties().build_exec();
     }
 
-    let build = Replay::plan(build.schema(), stream::iter(held).chain(rest).boxed());
+    tracing::debug!("a hash join falls back to a sort-merge join, as its build side does not fit");
+    let build = StreamSource::plan(build.schema(), stream::iter(held).chain(rest).boxed());
     let (build_keys, probe_keys): (Vec<Expr>, Vec<Expr>) = join.on().iter().cloned().unzip();
     let merge = SortMergeJoinExec::try_new(
         sorted(build, build_keys)?,

@@ -4,28 +4,32 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::TaskContext;
-use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
 use futures::{StreamExt, TryStreamExt};
+use serde::{Deserialize, Serialize};
 use shuffle_core::TaskFailure;
 use shuffle_pipe::{Format, Program};
 
-use super::{Batches, Operator, Plan, partitions, plain, relabel};
-use crate::codec::{self, Portable};
-use crate::engine::TaskResources;
+use super::{Batches, Operator, Plan, Shape, partitions, relabel};
+use crate::BroadcastRef;
+use crate::codec::{self, Encodable};
 use crate::failure::failed;
-use crate::row_file::Published;
+use crate::resources::TaskResources;
 
 /// Runs the user's program, once in each task.
 #[derive(Clone, Debug)]
-pub(crate) struct Pipe {
-    pub(crate) step: String,
-    pub(crate) command: Vec<String>,
-    pub(crate) format: Format,
-    /// The columns that the program reads and prints, as the user spells them.
-    pub(crate) reads: SchemaRef,
-    pub(crate) prints: SchemaRef,
+pub struct Pipe {
+    /// The name of its step.
+    pub step: String,
+    /// The program and its arguments.
+    pub command: Vec<String>,
+    /// How rows are written to the program, and read from it.
+    pub format: Format,
+    /// The columns that the program reads, as the user spells them. Any further columns of its input are left out.
+    pub reads: SchemaRef,
+    /// The columns that it prints.
+    pub prints: SchemaRef,
     /// What it finds in `$SHUFFLE_BROADCAST_DIR`, each under its name.
-    pub(crate) files: Vec<(String, Published)>,
+    pub files: Vec<(String, BroadcastRef)>,
 }
 
 impl fmt::Display for Pipe {
@@ -34,6 +38,7 @@ impl fmt::Display for Pipe {
     }
 }
 
+/// Lets a program's failures and its input's errors share one stream.
 struct Failure(DataFusionError);
 
 impl From<TaskFailure> for Failure {
@@ -45,8 +50,8 @@ impl From<TaskFailure> for Failure {
 impl Operator for Pipe {
     const NAME: &'static str = "Pipe";
 
-    fn shape(&self, children: &[Plan]) -> (EquivalenceProperties, Partitioning) {
-        plain(&self.prints, partitions(&children[0]))
+    fn shape(&self, children: &[Plan]) -> Shape {
+        Shape::unknown(&self.prints, partitions(&children[0]))
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
@@ -65,29 +70,37 @@ impl Operator for Pipe {
         let input = children[0].execute(partition, context)?;
         let input = input.map(move |batch| batch.and_then(|batch| relabel(&batch, &reads)).map_err(Failure)).boxed();
         let started = async move {
-            let directory = executor.broadcast_directory(&files).await?;
-            program.run(input, &directory, &executor.reaper)
+            let directory = executor.broadcast_files.directory(&files, &executor.services).await?;
+            program.run(input, directory, &executor.reaper)
         };
         Ok(futures::stream::once(started).err_into::<Failure>().try_flatten().map_err(|Failure(error)| error).boxed())
     }
 }
 
-impl Portable for Pipe {
-    type Wire = (String, Vec<String>, Format, [Vec<u8>; 2], Vec<(String, Published)>);
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PipeWire {
+    step: String,
+    command: Vec<String>,
+    format: Format,
+    reads: Vec<u8>,
+    prints: Vec<u8>,
+    files: Vec<(String, BroadcastRef)>,
+}
 
-    fn to_wire(&self) -> Result<Self::Wire> {
+impl Encodable for Pipe {
+    type Wire = PipeWire;
+
+    fn to_wire(&self) -> Result<PipeWire> {
         let Self { step, command, format, reads, prints, files } = self.clone();
-        Ok((step, command, format, [codec::encode_schema(&reads)?, codec::encode_schema(&prints)?], files))
+        let reads = codec::encode_schema(&reads)?;
+        let prints = codec::encode_schema(&prints)?;
+        Ok(PipeWire { step, command, format, reads, prints, files })
     }
 
-    fn from_wire((step, command, format, [reads, prints], files): Self::Wire, _: &TaskContext) -> Result<Self> {
-        Ok(Self {
-            step,
-            command,
-            format,
-            reads: codec::decode_schema(&reads)?,
-            prints: codec::decode_schema(&prints)?,
-            files,
-        })
+    fn from_wire(wire: PipeWire, _: &TaskContext) -> Result<Self> {
+        let PipeWire { step, command, format, reads, prints, files } = wire;
+        let reads = codec::decode_schema(&reads)?;
+        let prints = codec::decode_schema(&prints)?;
+        Ok(Self { step, command, format, reads, prints, files })
     }
 }

@@ -6,37 +6,40 @@ use std::sync::Arc;
 use datafusion::arrow::array::{ArrayRef, BooleanArray, UInt64Array};
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::pruning::PruningStatistics;
-use datafusion::common::{Column, ScalarValue, exec_err};
+use datafusion::common::{Column, ScalarValue, exec_err, internal_err};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
-use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
 use datafusion::physical_optimizer::pruning::PruningPredicateBuilder;
 use futures::StreamExt;
 use serde::{Deserialize, Serialize};
-use shuffle_input::{ReadSpec, RowGroupFilter, RowGroupStatistics, Split, Table, TableSize};
+use shuffle_input::{ReadSpec, RowGroupFilter, RowGroupStatistics, Split};
 use tokio::sync::mpsc;
 
-use super::{Batches, Expr, Operator, Plan, plain};
-use crate::codec::{self, Portable};
-use crate::engine::TaskResources;
+use super::{Batches, Expr, Operator, Plan, Shape};
+use crate::codec::{self, Encodable};
 use crate::failure::failed;
+use crate::resources::TaskResources;
 
-/// Reads a table's files. Each partition has its own splits, and knows nothing of the others.
+/// From S3, so that a task computes while it waits.
+const BATCHES_READ_AHEAD: usize = 2;
+
+/// Reads the splits that its task was sent, whichever partition is executed.
 #[derive(Clone)]
-pub(crate) struct Scan {
-    pub(crate) table: String,
+pub struct Scan {
+    /// Which of its stage's scans this is. See [`crate::TaskPlan::splits`].
+    pub number: usize,
+    /// The input's name.
+    pub table: String,
     /// All of the table's columns, as its files spell them.
-    pub(crate) stored: SchemaRef,
-    pub(crate) columns: Vec<usize>,
+    pub stored: SchemaRef,
+    /// The indices of those that are read.
+    pub columns: Vec<usize>,
     /// Those that are read, as SQL sees them.
-    pub(crate) schema: SchemaRef,
-    /// Each partition's splits, encoded, so that a task decodes only its own.
-    pub(crate) tasks: Arc<Vec<bytes::Bytes>>,
+    pub schema: SchemaRef,
+    /// How many partitions it shows to the operators above.
+    pub partitions: usize,
     /// Over `schema`. It only lets Parquet row groups be skipped: the rows are filtered later.
-    pub(crate) predicate: Option<Expr>,
-    pub(crate) size: TableSize,
-    /// On the driver: the table, and which of its files are read.
-    pub(crate) source: Option<(Arc<Table>, Arc<Vec<bool>>)>,
+    pub predicate: Option<Expr>,
 }
 
 impl fmt::Debug for Scan {
@@ -55,29 +58,22 @@ impl fmt::Display for Scan {
 impl Operator for Scan {
     const NAME: &'static str = "Scan";
 
-    fn shape(&self, _: &[Plan]) -> (EquivalenceProperties, Partitioning) {
-        plain(&self.schema, self.tasks.len())
+    fn shape(&self, _: &[Plan]) -> Shape {
+        Shape::unknown(&self.schema, self.partitions)
     }
 
-    fn narrow(&self, kept: &[usize]) -> Result<Option<Self>> {
-        let (Some((table, files)), None) = (&self.source, &self.predicate) else { return Ok(None) };
-        let columns: Vec<usize> = kept.iter().map(|at| self.columns[*at]).collect();
-        Ok(Some(Self {
-            size: table.size(&columns, files),
-            columns,
-            schema: Arc::new(self.schema.project(kept)?),
-            ..self.clone()
-        }))
-    }
-
-    fn execute(&self, _: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
-        let splits: Vec<Split> = codec::from_bytes(&self.tasks[partition])?;
+    fn execute(&self, _: &[Plan], _: usize, context: Arc<TaskContext>) -> Result<Batches> {
+        let task = TaskResources::of(&context)?;
+        let Some(Some(splits)) = task.splits.get(self.number) else {
+            return internal_err!("a task lacks its splits of {}", self.table);
+        };
+        let splits: Vec<Split> = codec::from_bytes(splits)?;
         let spec = ReadSpec {
             schema: Arc::clone(&self.stored),
             columns: self.columns.clone(),
             batch_rows: context.session_config().batch_size(),
             row_groups: self.row_group_filter(),
-            buckets: Arc::clone(&TaskResources::of(&context)?.executor.buckets),
+            buckets: Arc::clone(&task.executor.buckets),
         };
         let is_remote = splits.iter().any(Split::is_on_s3);
         let mut batches = splits
@@ -92,7 +88,7 @@ impl Operator for Scan {
             // On the task's own thread, where the rows are still in the cache when they are used.
             return Ok(futures::stream::iter(batches).boxed());
         }
-        let (sender, mut ahead) = mpsc::channel(2);
+        let (sender, mut ahead) = mpsc::channel(BATCHES_READ_AHEAD);
         tokio::task::spawn_blocking(move || {
             for batch in batches {
                 let is_last = batch.is_err();
@@ -116,6 +112,7 @@ impl Scan {
     }
 }
 
+/// Shows a Parquet file's row groups to DataFusion's pruning.
 struct Bounds<'a> {
     scan: &'a Scan,
     groups: &'a RowGroupStatistics<'a>,
@@ -155,30 +152,32 @@ impl PruningStatistics for Bounds<'_> {
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct ScanWire {
+    number: usize,
     table: String,
     stored: Vec<u8>,
     columns: Vec<usize>,
+    partitions: usize,
     schema_and_predicate: Vec<u8>,
-    tasks: Vec<bytes::Bytes>,
 }
 
-impl Portable for Scan {
+impl Encodable for Scan {
     type Wire = ScanWire;
 
     fn to_wire(&self) -> Result<ScanWire> {
         Ok(ScanWire {
+            number: self.number,
             table: self.table.clone(),
             stored: codec::encode_schema(&self.stored)?,
             columns: self.columns.clone(),
+            partitions: self.partitions,
             schema_and_predicate: codec::encode_exprs(&self.schema, self.predicate.as_slice())?,
-            tasks: self.tasks.to_vec(),
         })
     }
 
     fn from_wire(wire: ScanWire, context: &TaskContext) -> Result<Self> {
-        let ScanWire { table, stored, columns, schema_and_predicate, tasks } = wire;
+        let ScanWire { number, table, stored, columns, partitions, schema_and_predicate } = wire;
         let (schema, mut predicate) = codec::decode_exprs(&schema_and_predicate, context)?;
-        let (stored, tasks, predicate) = (codec::decode_schema(&stored)?, Arc::new(tasks), predicate.pop());
-        Ok(Self { table, stored, columns, schema, tasks, predicate, size: TableSize::default(), source: None })
+        let stored = codec::decode_schema(&stored)?;
+        Ok(Self { number, table, stored, columns, schema, partitions, predicate: predicate.pop() })
     }
 }

@@ -12,16 +12,17 @@ use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
 use datafusion::physical_expr::aggregate::AggregateFunctionExpr;
-use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
 use datafusion::physical_plan::ExecutionPlanProperties;
 use datafusion::physical_plan::aggregates::{AggregateExec, AggregateMode};
 use futures::{StreamExt, TryStreamExt, stream};
 
 use self::keys::Keys;
-use super::{Batches, Expr, Operator, Plan, children};
+use super::{Batches, Expr, Operator, Plan, Shape, children, sliced};
 
-/// After this many rows, combining stops if over four in five of them began a group.
+/// After this many rows, combining stops unless it pays.
 const TRIAL_ROWS: usize = 100_000;
+/// It does not pay if a greater share of the rows began a group.
+const MAX_GROUPS_PER_ROW: f64 = 0.8;
 /// Within the reach of 32-bit offsets, for the keys and for states of text.
 const MAX_BYTES: usize = 1 << 30;
 
@@ -44,7 +45,10 @@ impl TextCombine {
             && *plan.schema().field(0).data_type() == DataType::Utf8
             && aggregate.filter_expr().iter().all(Option::is_none)
             && calls.iter().all(|call| call.groups_accumulator_supported() && call.order_bys().is_empty());
-        is_simple.then(|| Self { aggregate: Arc::clone(plan), key: Arc::clone(key), calls }.over(children(plan)))
+        if !is_simple {
+            return None;
+        }
+        Some(Self { aggregate: Arc::clone(plan), key: Arc::clone(key), calls }.over(children(plan)))
     }
 }
 
@@ -57,13 +61,13 @@ impl fmt::Display for TextCombine {
 impl Operator for TextCombine {
     const NAME: &'static str = "TextCombine";
 
-    fn shape(&self, _: &[Plan]) -> (EquivalenceProperties, Partitioning) {
-        (self.aggregate.equivalence_properties().clone(), self.aggregate.output_partitioning().clone())
+    fn shape(&self, _: &[Plan]) -> Shape {
+        Shape::of(&self.aggregate)
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
-        let most = context.session_config().batch_size();
-        let table = Table {
+        let batch_rows = context.session_config().batch_size();
+        let table = GroupTable {
             operator: self.clone(),
             schema: self.aggregate.schema(),
             reservation: MemoryConsumer::new(Self::NAME).with_can_spill(true).register(context.memory_pool()),
@@ -71,14 +75,10 @@ impl Operator for TextCombine {
             keys: Keys::default(),
             accumulators: self.accumulators()?,
             rows: 0,
-            is_passing: false,
+            is_passing_through: false,
         };
         let states = stream::try_unfold(table, async |mut table| Ok(table.next().await?.map(|states| (states, table))));
-        let slices = move |states: RecordBatch| {
-            let rows = states.num_rows();
-            stream::iter((0..rows).step_by(most).map(move |start| Ok(states.slice(start, most.min(rows - start)))))
-        };
-        Ok(states.map(move |states: Result<_>| states.map(slices)).try_flatten().boxed())
+        Ok(states.map(move |states: Result<_>| states.map(|states| sliced(states, batch_rows))).try_flatten().boxed())
     }
 }
 
@@ -88,32 +88,32 @@ impl TextCombine {
     }
 }
 
-struct Table {
+struct GroupTable {
     operator: TextCombine,
     schema: SchemaRef,
     reservation: MemoryReservation,
-    /// Until its end.
+    /// Absent once it has ended.
     input: Option<SendableRecordBatchStream>,
     keys: Keys,
     accumulators: Vec<Box<dyn GroupsAccumulator>>,
-    /// That went into the table since it was last emptied.
+    /// The rows that went into the table since it was last flushed.
     rows: usize,
     /// Whether each row becomes a state of its own.
-    is_passing: bool,
+    is_passing_through: bool,
 }
 
-impl Table {
+impl GroupTable {
     async fn next(&mut self) -> Result<Option<RecordBatch>> {
         while let Some(input) = &mut self.input {
             let Some(batch) = input.try_next().await? else {
                 self.input = None;
-                return (self.rows > 0).then(|| self.empty()).transpose();
+                return if self.rows > 0 { self.flush().map(Some) } else { Ok(None) };
             };
             let evaluate = |expr: &Expr| expr.evaluate(&batch)?.into_array(batch.num_rows());
             let key = evaluate(&self.operator.key)?;
             let arguments = self.operator.calls.iter().map(|call| call.expressions().iter().map(evaluate).collect());
             let arguments: Vec<Vec<ArrayRef>> = arguments.collect::<Result<_>>()?;
-            if self.is_passing {
+            if self.is_passing_through {
                 let states =
                     self.accumulators.iter().zip(&arguments).map(|(it, values)| it.convert_to_state(values, None));
                 return assemble(&self.schema, key, states).map(Some);
@@ -123,17 +123,18 @@ impl Table {
                 accumulator.update_batch(values, &groups, None, self.keys.len())?;
             }
             self.rows += batch.num_rows();
-            self.is_passing = self.rows >= TRIAL_ROWS && 5 * self.keys.len() > 4 * self.rows;
+            self.is_passing_through =
+                self.rows >= TRIAL_ROWS && self.keys.len() as f64 > MAX_GROUPS_PER_ROW * self.rows as f64;
             let bytes = self.keys.bytes() + self.accumulators.iter().map(|it| it.size()).sum::<usize>();
-            // Twice, for a vector that grows, and for the copy that emptying may make.
-            if self.is_passing || bytes > MAX_BYTES || self.reservation.try_resize(2 * bytes).is_err() {
-                return self.empty().map(Some);
+            // Twice, for a vector that grows, and for the copy that flushing may make.
+            if self.is_passing_through || bytes > MAX_BYTES || self.reservation.try_resize(2 * bytes).is_err() {
+                return self.flush().map(Some);
             }
         }
         Ok(None)
     }
 
-    fn empty(&mut self) -> Result<RecordBatch> {
+    fn flush(&mut self) -> Result<RecordBatch> {
         let accumulators = std::mem::replace(&mut self.accumulators, self.operator.accumulators()?);
         let key = Arc::new(std::mem::take(&mut self.keys).finish());
         self.rows = 0;

@@ -14,13 +14,15 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::logical_expr::Accumulator;
 use datafusion::physical_expr::window::{PlainAggregateWindowExpr, WindowExpr};
-use datafusion::physical_expr::{EquivalenceProperties, Partitioning};
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
 use datafusion::physical_plan::windows::WindowAggExec;
 use datafusion::physical_plan::{ExecutionPlan, SpillManager};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Batches, Operator, Plan, children};
+use super::{Batches, Operator, Plan, Shape, children, sliced};
+
+/// A partition that can spill does so when it takes the task's memory divided by this.
+const SPILL_DIVISOR: usize = 4;
 
 #[derive(Clone, Debug)]
 pub(crate) struct WholeWindow(WindowAggExec);
@@ -40,19 +42,20 @@ impl fmt::Display for WholeWindow {
 impl Operator for WholeWindow {
     const NAME: &'static str = "WholeWindow";
 
-    fn shape(&self, _: &[Plan]) -> (EquivalenceProperties, Partitioning) {
-        (self.0.properties().equivalence_properties().clone(), self.0.properties().output_partitioning().clone())
+    fn shape(&self, _: &[Plan]) -> Shape {
+        Shape::of(&(Arc::new(self.0.clone()) as Plan))
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
         let rows = children[0].execute(partition, Arc::clone(&context))?.fuse().boxed();
-        let (calls, schema) = (self.0.window_expr().to_vec(), self.0.schema());
+        let calls = self.0.window_expr().to_vec();
+        let schema = self.0.schema();
         let next = |mut windows: Windows| async { Result::<_>::Ok(windows.next().await?.map(|rows| (rows, windows))) };
         Ok(stream::try_unfold(Windows { calls, schema, rows, unread: None, context }, next).try_flatten().boxed())
     }
 }
 
-/// The rows of each partition come together.
+/// Evaluates the calls over an input in which each partition's rows are adjacent.
 struct Windows {
     calls: Vec<Arc<dyn WindowExpr>>,
     schema: SchemaRef,
@@ -76,16 +79,17 @@ impl Windows {
             MemoryLimit::Finite(limit) => limit,
             MemoryLimit::Infinite | MemoryLimit::Unknown => usize::MAX,
         };
-        let (mut bytes, mut held) = (0, vec![batch.clone()]);
+        let mut bytes = 0;
+        let mut held = vec![batch.clone()];
         while let Some(more) = self.more_of(&batch).await? {
             for column in more.columns() {
                 bytes += column.to_data().get_slice_memory_size()?;
             }
             held.push(more);
-            if bytes > limit / 4
+            if bytes > limit / SPILL_DIVISOR
                 && let Some(totals) = self.accumulators()?
             {
-                return self.through_disk(held, totals).await.map(Some);
+                return self.spill_partition(held, totals).await.map(Some);
             }
             if bytes > limit {
                 return resources_err!("one partition of a window takes over {}", human_readable_size(limit));
@@ -104,15 +108,15 @@ impl Windows {
         Ok(self.unread.take())
     }
 
-    /// The next rows, if they are of the partition that `begun` starts with.
-    async fn more_of(&mut self, begun: &RecordBatch) -> Result<Option<RecordBatch>> {
+    /// The next rows, if they are of the partition that `first` starts with.
+    async fn more_of(&mut self, first: &RecordBatch) -> Result<Option<RecordBatch>> {
         let Some(batch) = self.read().await? else { return Ok(None) };
-        let rows = self.partitions(&batch, Some(&begun.slice(0, 1)))?[0].len() - 1;
+        let rows = self.partitions(&batch, Some(&first.slice(0, 1)))?[0].len() - 1;
         self.unread = Some(batch.slice(rows, batch.num_rows() - rows));
-        Ok((rows > 0).then(|| batch.slice(0, rows)))
+        Ok(if rows > 0 { Some(batch.slice(0, rows)) } else { None })
     }
 
-    /// Of `before` and `batch` together.
+    /// The ranges of the partitions in the rows of `before` followed by those of `batch`.
     fn partitions(&self, batch: &RecordBatch, before: Option<&RecordBatch>) -> Result<Vec<Range<usize>>> {
         let batches = || before.into_iter().chain([batch]);
         let keys = self.calls[0].partition_by().iter().map(|key| {
@@ -127,27 +131,39 @@ impl Windows {
             joined(partitions.iter().map(|partition| call.evaluate(&batch.slice(partition.start, partition.len()))))
         });
         let batch = extended(&self.schema, &batch, results)?;
-        let (rows, step) = (batch.num_rows(), self.context.session_config().batch_size());
-        Ok(stream::iter((0..rows).step_by(step).map(move |start| Ok(batch.slice(start, step.min(rows - start)))))
-            .boxed())
+        Ok(sliced(batch, self.context.session_config().batch_size()))
     }
 
     /// `None` unless every call is an aggregate of the whole partition. None has a filter: see `window_calls.rs`.
     fn accumulators(&self) -> Result<Option<Vec<Box<dyn Accumulator>>>> {
         let accumulator = |call: &Arc<dyn WindowExpr>| {
-            let (frame, plain) = (call.get_window_frame(), call.as_any().downcast_ref::<PlainAggregateWindowExpr>()?);
+            let aggregate = call.as_any().downcast_ref::<PlainAggregateWindowExpr>()?.get_aggregate_expr();
+            let frame = call.get_window_frame();
             let is_whole = frame.start_bound.is_unbounded() && frame.end_bound.is_unbounded();
-            is_whole.then(|| plain.get_aggregate_expr().create_accumulator())
+            if is_whole { Some(aggregate.create_accumulator()) } else { None }
         };
         self.calls.iter().map(accumulator).collect::<Option<Result<_>>>().transpose()
     }
 
     /// Adds the partition up on its way to a spill, and then reads it back.
-    async fn through_disk(&mut self, held: Vec<RecordBatch>, mut totals: Vec<Box<dyn Accumulator>>) -> Result<Batches> {
-        let (begun, metrics) = (held[0].clone(), SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0));
-        let spills = SpillManager::new(self.context.runtime_env(), metrics, begun.schema());
-        let (mut file, mut held) = (spills.create_in_progress_file("a window's partition")?, held.into_iter());
-        while let Some(batch) = if held.len() > 0 { held.next() } else { self.more_of(&begun).await? } {
+    async fn spill_partition(
+        &mut self,
+        held: Vec<RecordBatch>,
+        mut totals: Vec<Box<dyn Accumulator>>,
+    ) -> Result<Batches> {
+        let first = held[0].clone();
+        let metrics = SpillMetrics::new(&ExecutionPlanMetricsSet::new(), 0);
+        let spills = SpillManager::new(self.context.runtime_env(), metrics, first.schema());
+        let mut file = spills.create_in_progress_file("a window's partition")?;
+        let mut held = held.into_iter();
+        loop {
+            let batch = match held.next() {
+                Some(batch) => batch,
+                None => match self.more_of(&first).await? {
+                    Some(batch) => batch,
+                    None => break,
+                },
+            };
             for (call, total) in self.calls.iter().zip(&mut totals) {
                 total.update_batch(&call.evaluate_args(&batch)?)?;
             }

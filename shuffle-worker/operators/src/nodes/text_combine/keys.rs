@@ -7,55 +7,57 @@ use datafusion::arrow::array::{Array, StringArray, StringBuilder};
 use twox_hash::XxHash3_64;
 
 /// A text of up to 15 bytes itself, with its length in the last byte. For a longer one, a hash and [`LONG`].
-type Mark = u128;
+type Fingerprint = u128;
 
-const LONG: Mark = 0xfe << 120;
-const NULL: Mark = 0xff << 120;
-/// Stands first among the marks, for the slots that are empty. No text has it.
-const VACANT: Mark = 0xfd << 120;
+const LONG: Fingerprint = 0xfe << 120;
+const NULL: Fingerprint = 0xff << 120;
+/// Stands first among the fingerprints, for the slots that are empty. No text has it.
+const VACANT: Fingerprint = 0xfd << 120;
 /// At least, so that most keys are in their first slot.
 const SLOTS_PER_KEY: usize = 3;
 
 pub(super) struct Keys {
-    /// Each an index into `marks`.
+    /// Each an index into `fingerprints`.
     slots: Vec<u32>,
-    marks: Vec<Mark>,
+    fingerprints: Vec<Fingerprint>,
     texts: StringBuilder,
 }
 
 impl Default for Keys {
     fn default() -> Self {
-        Self { slots: vec![0; 256], marks: vec![VACANT], texts: StringBuilder::new() }
+        Self { slots: vec![0; 256], fingerprints: vec![VACANT], texts: StringBuilder::new() }
     }
 }
 
-fn mark(content: &[u8], start: usize, length: usize) -> Mark {
+fn fingerprint(content: &[u8], start: usize, length: usize) -> Fingerprint {
     if length > 15 {
-        return LONG | Mark::from(XxHash3_64::oneshot(&content[start..start + length]));
+        return LONG | Fingerprint::from(XxHash3_64::oneshot(&content[start..start + length]));
     }
     let bytes = content[start..].first_chunk().copied().unwrap_or_else(|| {
         let mut padded = [0; 16];
         padded[..length].copy_from_slice(&content[start..start + length]);
         padded
     });
-    Mark::from_le_bytes(bytes) & ((1 << (8 * length)) - 1) | (length as Mark) << 120
+    Fingerprint::from_le_bytes(bytes) & ((1 << (8 * length)) - 1) | (length as Fingerprint) << 120
 }
 
-fn hash(mark: Mark) -> usize {
+fn hash(fingerprint: Fingerprint) -> usize {
     let fold = |value: u64, by: u64| {
         let product = u128::from(value) * u128::from(by);
         product as u64 ^ (product >> 64) as u64
     };
-    fold(fold(mark as u64, 0x9e37_79b9_7f4a_7c15) ^ (mark >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
+    fold(fold(fingerprint as u64, 0x9e37_79b9_7f4a_7c15) ^ (fingerprint >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
 }
 
 impl Keys {
     pub(super) fn len(&self) -> usize {
-        self.marks.len() - 1
+        self.fingerprints.len() - 1
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(self.slots.as_slice()) + (size_of::<Mark>() + 4) * self.len() + self.texts.values_slice().len()
+        size_of_val(self.slots.as_slice())
+            + (size_of::<Fingerprint>() + 4) * self.len()
+            + self.texts.values_slice().len()
     }
 
     /// The keys, in the order of their numbers.
@@ -65,41 +67,47 @@ impl Keys {
 
     /// The number of each row's text. New ones are numbered in the order they come.
     pub(super) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
-        let (content, ends) = (texts.value_data(), texts.value_offsets().windows(2));
-        let mut marks: Vec<Mark> =
-            ends.map(|ends| mark(content, ends[0] as usize, (ends[1] - ends[0]) as usize)).collect();
+        let content = texts.value_data();
+        let ends = texts.value_offsets().windows(2);
+        let mut fingerprints: Vec<Fingerprint> =
+            ends.map(|ends| fingerprint(content, ends[0] as usize, (ends[1] - ends[0]) as usize)).collect();
         if let Some(nulls) = texts.nulls() {
-            (!nulls.inner()).set_indices().for_each(|row| marks[row] = NULL);
+            (!nulls.inner()).set_indices().for_each(|row| fingerprints[row] = NULL);
         }
         let mask = self.slots.len() - 1;
-        let mut numbers: Vec<usize> =
-            marks.iter().map(|mark| (self.slots[hash(*mark) & mask] as usize).wrapping_sub(1)).collect();
-        let (mut unsettled, mut count) = (vec![0u32; marks.len() + 1], 0);
-        for (row, (mark, number)) in (0..).zip(marks.iter().zip(&numbers)) {
-            unsettled[count] = row;
-            count += usize::from((self.marks[number.wrapping_add(1)] != *mark) | (mark >> 120 == LONG >> 120));
+        let mut numbers: Vec<usize> = fingerprints
+            .iter()
+            .map(|fingerprint| (self.slots[hash(*fingerprint) & mask] as usize).wrapping_sub(1))
+            .collect();
+        let mut to_probe = vec![0u32; fingerprints.len() + 1];
+        let mut count = 0;
+        for (row, (fingerprint, number)) in (0..).zip(fingerprints.iter().zip(&numbers)) {
+            to_probe[count] = row;
+            count += usize::from(
+                (self.fingerprints[number.wrapping_add(1)] != *fingerprint) | (fingerprint >> 120 == LONG >> 120),
+            );
         }
-        for row in unsettled[..count].iter().map(|row| *row as usize) {
-            numbers[row] = self.find_or_add(marks[row], texts, row);
+        for row in to_probe[..count].iter().map(|row| *row as usize) {
+            numbers[row] = self.find_or_add(fingerprints[row], texts, row);
         }
         numbers
     }
 
-    fn find_or_add(&mut self, mark: Mark, texts: &StringArray, row: usize) -> usize {
+    fn find_or_add(&mut self, fingerprint: Fingerprint, texts: &StringArray, row: usize) -> usize {
         let mask = self.slots.len() - 1;
-        let mut slot = hash(mark) & mask;
+        let mut slot = hash(fingerprint) & mask;
         while let Some(number) = (self.slots[slot] as usize).checked_sub(1) {
-            if self.marks[number + 1] == mark
-                && (mark >> 120 != LONG >> 120 || self.text(number) == texts.value(row).as_bytes())
+            if self.fingerprints[number + 1] == fingerprint
+                && (fingerprint >> 120 != LONG >> 120 || self.text(number) == texts.value(row).as_bytes())
             {
                 return number;
             }
             slot = (slot + 1) & mask;
         }
-        self.slots[slot] = self.marks.len() as u32;
-        self.marks.push(mark);
-        self.texts.append_option((mark != NULL).then(|| texts.value(row)));
-        if self.marks.len() * SLOTS_PER_KEY > self.slots.len() {
+        self.slots[slot] = self.fingerprints.len() as u32;
+        self.fingerprints.push(fingerprint);
+        self.texts.append_option((fingerprint != NULL).then(|| texts.value(row)));
+        if self.fingerprints.len() * SLOTS_PER_KEY > self.slots.len() {
             self.grow();
         }
         self.len() - 1
@@ -113,8 +121,8 @@ impl Keys {
     fn grow(&mut self) {
         self.slots = vec![0; 2 * self.slots.len()];
         let mask = self.slots.len() - 1;
-        for (index, mark) in (0..).zip(&self.marks).skip(1) {
-            let mut slot = hash(*mark) & mask;
+        for (index, fingerprint) in (0..).zip(&self.fingerprints).skip(1) {
+            let mut slot = hash(*fingerprint) & mask;
             while self.slots[slot] != 0 {
                 slot = (slot + 1) & mask;
             }
@@ -131,7 +139,7 @@ mod tests {
 
     #[test]
     fn equal_texts_and_only_they_share_a_number() {
-        // Of each length around the 15 bytes of a mark, and differing only in their end, or in a zero byte there.
+        // Of each length around the 15 bytes of a fingerprint, and differing only in their end, or in a zero byte there.
         let text = |seed: u64| {
             let [length, end, kind, ..] = XxHash3_64::oneshot(&seed.to_le_bytes()).to_le_bytes();
             let ending = ["".to_owned(), "\0".to_owned(), (end % 100).to_string(), "é".to_owned()];
