@@ -1,182 +1,155 @@
-//! Cuts queries into stages, and runs each stage as soon as it is cut, so that later choices rest on measured sizes.
-//!
-//! A plan passes through three states. It is *raw* as DataFusion first makes it, without exchanges.
-//! [`Planner::resolve`] chooses its joins and supplies its steps and subqueries, which runs stages.
-//! [`Planner::stages`] then has DataFusion optimise it and add exchanges, and runs all that lies below them. What is
-//! left is *cut*: it reads only files, shuffles and broadcasts, and can be a stage.
-
-mod exchange;
-mod joins;
-mod not_in;
-mod order;
-mod rehearsal;
-mod resume;
-mod size;
-mod stage;
-mod survey;
-mod tasks;
-mod tuning;
-
-use std::collections::BTreeMap;
-use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
-
-use datafusion::arrow::datatypes::{FieldRef, Schema};
-use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
-use datafusion::common::{ScalarValue, exec_err, internal_datafusion_err};
-use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::LogicalPlan;
-use datafusion::physical_expr::expressions::Column;
-use datafusion::physical_optimizer::PhysicalOptimizerRule;
-use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
-use datafusion::physical_plan::execution_plan::{InvariantLevel, replace_children_if_necessary};
-use datafusion::physical_plan::limit::LocalLimitExec;
-use datafusion::physical_plan::memory::LazyMemoryExec;
-use datafusion::physical_plan::projection::ProjectionExec;
-use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
-use datafusion::physical_planner::{DefaultPhysicalPlanner, PhysicalPlanner};
-use futures::future::{BoxFuture, try_join_all};
-use shuffle_core::StageRunner;
+use shuffle_core::StageId;
+use shuffle_operators::nodes::{Operator, Plan};
+use shuffle_operators::{StagePlan, codec};
+use shuffle_sql::PartError;
 
-pub(crate) use joins::is_broadcast;
-pub(crate) use rehearsal::Rehearsal;
-pub(crate) use resume::Checkpoints;
-pub(crate) use stage::StageNote;
-pub(crate) use tuning::Tuning;
+use crate::context::Context;
+use crate::graph::{StageResult, Target};
+use crate::node::Node;
+use crate::rules::{self, order, pipes};
+use crate::submit::{self, ReadyStage, StageDescription};
+use crate::{OutputPlan, Program, StepPlan, Tuning};
 
-use crate::nodes::{Expr, Operator, Plan, Raw, ReadLayout, Scan, Step, View, children};
-use crate::row_file;
-use crate::sql::window_calls;
-
-/// DataFusion's rules that we leave out. The first three trust statistics or choose joins, which is done here. The
-/// others add operators that our leaves make needless.
-const SKIPPED_RULES: [&str; 5] =
-    ["aggregate_statistics", "EliminateConstantJoin", "join_selection", "HashJoinBuffering", "EnsureCooperative"];
-
-pub(crate) struct Planner<'a> {
-    runner: &'a dyn StageRunner,
-    state: SessionState,
-    rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>,
-    tuning: Tuning,
-    /// Where broadcasts are assembled. There is none in a rehearsal, where no stage gives any rows.
-    work_dir: Option<&'a Path>,
-    checkpoints: Option<&'a Checkpoints>,
-    /// Resolved plans for steps and declared broadcasts, by name.
-    named: Mutex<BTreeMap<String, Plan>>,
-    notes: Mutex<Vec<StageNote>>,
+/// What the planner wants done.
+pub enum Command {
+    /// Run this stage: all that it needs has finished. Answer with [`Planner::stage_finished`], unless it is an
+    /// output's or is released first.
+    Submit(Box<ReadyStage>),
+    /// No later stage reads this one. If it is still running, it is no longer wanted.
+    Release(StageId),
 }
 
-impl<'a> Planner<'a> {
-    pub(crate) fn new(
-        runner: &'a dyn StageRunner,
-        mut state: SessionState,
-        tuning: Tuning,
-        work_dir: Option<&'a Path>,
-        checkpoints: Option<&'a Checkpoints>,
-    ) -> Self {
-        state.config_mut().options_mut().execution.target_partitions = tuning.partitions as usize;
-        let mut rules = PhysicalOptimizer::new().rules;
-        rules.retain(|rule| !SKIPPED_RULES.contains(&rule.name()));
-        Self { runner, state, rules, tuning, work_dir, checkpoints, named: Mutex::default(), notes: Mutex::default() }
-    }
+/// Plans one run through a job, as its stages finish.
+pub struct Planner {
+    context: Context,
+    /// The steps and outputs that are not fully planned yet. Steps come before their readers.
+    roots: Vec<Root>,
+}
 
-    /// The stages so far, in the order of their ids.
-    pub(crate) fn into_notes(self) -> Vec<StageNote> {
-        let mut notes = self.notes.into_inner().unwrap_or_else(PoisonError::into_inner);
-        notes.sort_by_key(|note| note.id);
-        notes
-    }
+struct Root {
+    /// For errors.
+    part: String,
+    /// The name that its rows are read by. An output has none.
+    step: Option<String>,
+    node: Node,
+}
 
-    /// The resolved form of an optimised logical plan.
-    pub(crate) async fn plan(&self, query: &LogicalPlan) -> Result<Plan> {
-        let query = window_calls::call_twins(query.clone())?;
-        let planned = DefaultPhysicalPlanner::default().create_physical_plan(&query, &self.state).await?;
-        let Raw(raw) = Raw::of(&planned).ok_or_else(|| internal_datafusion_err!("the plan was optimised too soon"))?;
-        self.resolve(Arc::clone(raw)).await
-    }
-
-    /// Makes `rows` what later plans get for `name`.
-    pub(crate) fn define(&self, name: String, rows: Plan) {
-        self.named.lock().unwrap_or_else(PoisonError::into_inner).insert(name, rows);
-    }
-
-    /// Computes a resolved plan now. The plan that comes back may be read any number of times.
-    pub(crate) async fn materialize(&self, rows: Plan) -> Result<Plan> {
-        Ok(View::spread(self.spool(rows).await?.with_layout(ReadLayout::ByMap).leaf()))
-    }
-
-    /// The cut form of a resolved plan.
-    pub(crate) async fn stages(&self, rows: Plan) -> Result<Plan> {
-        self.cut(self.optimize(rows)?).await
-    }
-
-    fn optimize(&self, rows: Plan) -> Result<Plan> {
-        let options: &ConfigOptions = self.state.config_options();
-        let optimized = self.rules.iter().try_fold(rows, |rows, rule| rule.optimize(rows, options))?;
-        optimized
-            .apply(|node| node.check_invariants(InvariantLevel::Executable).map(|()| TreeNodeRecursion::Continue))?;
-        Ok(optimized)
-    }
-
-    fn resolve(&self, raw: Plan) -> BoxFuture<'_, Result<Plan>> {
-        Box::pin(async move {
-            if let Some(parent) = raw.downcast_ref::<ScalarSubqueryExec>() {
-                let links = parent.subqueries();
-                let values = try_join_all(links.iter().map(|link| self.scalar(Arc::clone(&link.plan)))).await?;
-                for (link, value) in links.iter().zip(values) {
-                    parent.results().set(link.index, value)?;
-                }
-                return self.resolve(Arc::clone(parent.input())).await;
-            }
-            if let Some(Step { name, .. }) = Step::of(&raw) {
-                let rows = self.named.lock().unwrap_or_else(PoisonError::into_inner).get(name).cloned();
-                return rename(rows.ok_or_else(|| internal_datafusion_err!("{name} has no rows yet"))?, &raw.schema());
-            }
-            if Scan::of(&raw).is_some() || raw.is::<LazyMemoryExec>() {
-                return Ok(View::spread(with_its_column(raw)?));
-            }
-            let resolved = try_join_all(children(&raw).into_iter().map(|child| self.resolve(child))).await?;
-            self.choose_join(replace_children_if_necessary(raw, resolved)?).await
-        })
-    }
-
-    async fn scalar(&self, raw: Plan) -> Result<ScalarValue> {
-        let rows = self.stages(self.resolve(raw).await?).await?;
-        let mut value = None;
-        let null = ScalarValue::try_from(rows.schema().field(0).data_type())?;
-        for file in self.collect(Arc::new(LocalLimitExec::new(rows, 2))).await? {
-            for batch in row_file::read(&file)? {
-                let batch = batch?;
-                for row in 0..batch.num_rows() {
-                    if value.replace(ScalarValue::try_from_array(batch.column(0), row)?).is_some() {
-                        return exec_err!("a scalar subquery gave more than one row");
-                    }
-                }
+impl Planner {
+    /// `state` comes from [`crate::session`]. Stage ids count up from `first_stage`.
+    pub fn new(state: SessionState, tuning: Tuning, program: Program, first_stage: StageId) -> Result<Self, PartError> {
+        let mut context = Context::new(state, tuning, first_stage);
+        let mut roots = Vec::new();
+        // From the last reader backwards, so that each step's uses have been counted when it is planned.
+        for (index, output) in program.outputs.into_iter().enumerate().rev() {
+            let part = output.part.clone();
+            let node = plan_output(&mut context, index, output).map_err(in_part(&part))?;
+            roots.push(Root { part, step: None, node });
+        }
+        for step in program.steps.into_iter().rev() {
+            if context.steps.uses(&step.name) > 0 {
+                let node = plan_step(&mut context, &step).map_err(in_part(&step.part))?;
+                roots.push(Root { part: step.part, step: Some(step.name), node });
             }
         }
-        Ok(value.unwrap_or(null))
+        roots.reverse();
+        for (name, read) in program.broadcasts {
+            context.steps.define(&name, read.leaf());
+        }
+        Ok(Self { context, roots })
+    }
+
+    /// All stages of a job, planned from estimated sizes. An error is one that running the job would meet too.
+    pub fn dry_run(
+        state: SessionState,
+        mut tuning: Tuning,
+        program: Program,
+    ) -> Result<Vec<StageDescription>, PartError> {
+        tuning.settings.adaptive = false;
+        let task_context = state.task_ctx();
+        let mut planner = Self::new(state, tuning, program, StageId(0))?;
+        let mut descriptions = Vec::new();
+        while !planner.is_done() {
+            for command in planner.poll()? {
+                let Command::Submit(stage) = command else { continue };
+                // What an executor could not decode is refused now.
+                let plan: StagePlan = codec::from_bytes(&stage.spec.plan).map_err(in_part(&stage.part))?;
+                codec::decode(&plan.operators, &task_context).map_err(in_part(&stage.part))?;
+                planner.context.graph.assume_finished(&stage);
+                descriptions.push(stage.description);
+            }
+        }
+        descriptions.sort_by_key(|description| description.id);
+        Ok(descriptions)
+    }
+
+    /// Records what a stage produced. A stage that has been released is ignored.
+    pub fn stage_finished(&mut self, stage: StageId, result: StageResult) {
+        self.context.graph.finish(stage, result);
+    }
+
+    /// Slots are standing idle, so the next poll may start a stage that might turn out not to be needed.
+    pub fn slots_idle(&mut self) {
+        self.context.has_idle_slots = true;
+    }
+
+    /// Plans as far as the finished stages allow. Call it at the start, and after each event.
+    ///
+    /// The commands are to be carried out in order: a stage is submitted before its inputs are released.
+    pub fn poll(&mut self) -> Result<Vec<Command>, PartError> {
+        for Root { part, step, node } in std::mem::take(&mut self.roots) {
+            self.context.part.clone_from(&part);
+            match (node.advance(&mut self.context).map_err(in_part(&part))?, step) {
+                (Node::Resolved(rows), Some(name)) => self.context.steps.define(&name, rows),
+                (Node::Resolved(_), None) => {}
+                (node, step) => self.roots.push(Root { part, step, node }),
+            }
+        }
+        self.context.has_idle_slots = false;
+
+        let mut commands = Vec::new();
+        for stage in self.context.graph.take_ready() {
+            let ready = submit::prepare(&stage, &self.context.tuning).map_err(in_part(&stage.part))?;
+            commands.push(Command::Submit(Box::new(ready)));
+        }
+        commands.extend(self.context.graph.take_released().into_iter().map(Command::Release));
+        Ok(commands)
+    }
+
+    /// Whether every stage has been submitted.
+    pub fn is_done(&self) -> bool {
+        self.roots.is_empty() && !self.context.graph.has_waiting_stages()
+    }
+
+    /// An id above those of all its stages, for a planner that takes its place.
+    pub fn next_stage_id(&self) -> StageId {
+        self.context.graph.next_id()
     }
 }
 
-/// A series whose column is not read must still make it, as DataFusion's protobuf drops the projection.
-fn with_its_column(leaf: Plan) -> Result<Plan> {
-    let Some(series) = leaf.downcast_ref::<LazyMemoryExec>().filter(|_| leaf.schema().fields().is_empty()) else {
-        return Ok(leaf);
+fn in_part(part: &str) -> impl Fn(datafusion::error::DataFusionError) -> PartError {
+    move |error| PartError { part: part.to_owned(), error }
+}
+
+/// A step that is read once runs within its reader's stages. Any other is computed once, into a shuffle.
+fn plan_step(context: &mut Context, step: &StepPlan) -> Result<Node> {
+    let is_shared = context.steps.uses(&step.name) > 1;
+    let mut node = rules::resolve(context, &step.plan)?;
+    if let Some(pipe) = step.pipe.clone() {
+        node = node.then(move |context, rows| pipes::plan(context, rows, pipe));
+    }
+    if is_shared {
+        node = node.then(rules::materialize);
+    }
+    Ok(node)
+}
+
+fn plan_output(context: &mut Context, index: usize, output: OutputPlan) -> Result<Node> {
+    let add_last_stage = move |context: &mut Context, rows: Plan| {
+        let rows = context.optimize_and_cut(rows)?;
+        context.add_stage(rows, Target::Output { index, sink: output.sink })?;
+        Ok(Node::without_rows())
     };
-    let trial = series.generators()[0].read().reset_state();
-    let Some(first) = trial.write().generate_next_batch()? else { return Ok(leaf) };
-    rename(Arc::new(LazyMemoryExec::try_new(first.schema(), series.generators().clone())?), &Schema::empty())
-}
-
-/// The columns of `rows` under the names in `names`.
-fn rename(rows: Plan, names: &Schema) -> Result<Plan> {
-    let renamed = columns(&rows.schema()).into_iter().zip(names.fields().iter().map(|field| field.name().clone()));
-    Ok(Arc::new(ProjectionExec::try_new(renamed, rows)?))
-}
-
-pub(crate) fn columns(schema: &Schema) -> Vec<Expr> {
-    let column = |(index, field): (usize, &FieldRef)| -> Expr { Arc::new(Column::new(field.name(), index)) };
-    schema.fields().iter().enumerate().map(column).collect()
+    Ok(rules::resolve(context, &output.plan)?.then(order::keep_order).then(add_last_stage))
 }
