@@ -1,144 +1,173 @@
 //! The broadcasts that a job declares.
 
 use std::io::Write;
-use std::path::Path;
+use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use datafusion::common::human_readable_size;
 use shuffle_core::{Buckets, Location, StageRunner};
 use shuffle_input::{Format, Listing, ReadSpec, Table};
+use shuffle_operators::nodes::BroadcastRead;
+use shuffle_operators::{BroadcastRef, MemoryFile, external};
+use shuffle_sql::{Catalog, error_message};
 
-use super::program::{Program, Scope};
-use crate::definition::{BroadcastDefinition, BroadcastSource, JobDefinition};
-use crate::failure::external;
-use crate::memory::TaskMemory;
-use crate::nodes::{BroadcastRead, Operator, Plan};
-use crate::row_file::{self, Published};
+use crate::queries::discover;
+use crate::work_dir::WorkDir;
+use crate::{BroadcastContent, BroadcastDefinition, JobDefinition};
 
 const BATCH_ROWS: usize = 8192;
 
-pub(super) struct Declared {
-    pub(super) name: String,
-    pub(super) listing: Listing,
+pub(crate) struct DeclaredBroadcast {
+    pub(crate) name: String,
+    pub(crate) listing: Listing,
     /// Absent if it is only a file.
-    pub(super) table: Option<Table>,
+    pub(crate) table: Option<Table>,
     /// Whether SQL reads it.
-    pub(super) as_table: bool,
-    /// Whether a pipe may.
-    pub(super) as_files: bool,
+    pub(crate) is_read_as_table: bool,
+    /// Whether a pipe may read it.
+    pub(crate) is_read_as_files: bool,
     buckets: Arc<dyn Buckets>,
+    /// Holds the inline value of an encrypted job.
+    _inline: Option<MemoryFile>,
 }
 
+/// What plans need in order to read the declared broadcasts.
 #[derive(Default)]
-pub(super) struct Publications {
-    /// By the broadcast's name.
-    tables: Vec<Published>,
-    /// By the path in `$SHUFFLE_BROADCAST_DIR`.
-    pub(super) files: Vec<(String, Published)>,
+pub(crate) struct Published {
+    /// Each with its table's name.
+    pub(crate) tables: Vec<(String, BroadcastRead)>,
+    /// Each with its path in `$SHUFFLE_BROADCAST_DIR`.
+    pub(crate) files: Vec<(String, BroadcastRef)>,
 }
 
-impl Declared {
-    pub(super) fn new(
+impl Published {
+    /// Reads the broadcasts that the job uses, and offers them to the executors. It blocks.
+    pub(crate) fn new(broadcasts: &[DeclaredBroadcast], runner: &dyn StageRunner, work_dir: &WorkDir) -> Result<Self> {
+        let mut published = Self::default();
+        for broadcast in broadcasts {
+            published.add(broadcast, runner, work_dir).with_context(|| format!("broadcast {}", broadcast.name))?;
+        }
+        Ok(published)
+    }
+
+    /// Nothing is read, and the sizes are estimates.
+    pub(crate) fn for_dry_run(broadcasts: &[DeclaredBroadcast]) -> Self {
+        let mut published = Self::default();
+        for broadcast in broadcasts {
+            if let Some(table) = broadcast.table_in_use() {
+                published.add_table(table, BroadcastRef::estimated(&broadcast.name, table.whole_size().bytes));
+            }
+        }
+        published
+    }
+
+    fn add_table(&mut self, table: &Table, broadcast: BroadcastRef) {
+        let name = broadcast.name.to_lowercase();
+        self.tables.push((name, BroadcastRead { broadcast, schema: Arc::clone(&table.schema) }));
+    }
+
+    fn add(&mut self, broadcast: &DeclaredBroadcast, runner: &dyn StageRunner, work_dir: &WorkDir) -> Result<()> {
+        let name = &broadcast.name;
+        if let Some(table) = broadcast.table_in_use() {
+            let path = write_rows(table, &broadcast.buckets, work_dir)?;
+            self.add_table(table, work_dir.publish(runner, name, &path)?);
+        }
+        if !broadcast.is_read_as_files {
+            return Ok(());
+        }
+        for (within, blob) in &broadcast.listing.files {
+            let path = work_dir.store(blob.reader(&*broadcast.buckets)?)?;
+            let file_name = if within.is_empty() { name.clone() } else { format!("{name}/{within}") };
+            // The report lists the table under the same name.
+            let is_ambiguous = broadcast.is_read_as_table && within.is_empty();
+            let label = if is_ambiguous { format!("{name} (as a file)") } else { file_name.clone() };
+            self.files.push((file_name, work_dir.publish(runner, &label, &path)?));
+        }
+        Ok(())
+    }
+}
+
+impl DeclaredBroadcast {
+    /// Lists its files, and finds out whether they are a table. It blocks.
+    pub(crate) fn open(
         definition: &BroadcastDefinition,
-        scope: &mut Scope,
+        job: &JobDefinition,
+        catalog: &Catalog,
         buckets: &Arc<dyn Buckets>,
-        work_dir: &Path,
+        work_dir: &WorkDir,
     ) -> Result<Self> {
         let BroadcastDefinition { table, source } = definition;
+        let mut inline = None;
         let location = match source {
-            BroadcastSource::Files(location) => location.clone(),
-            BroadcastSource::Inline(text) => {
-                let (mut file, path) = row_file::create_in(work_dir)?;
+            BroadcastContent::Files(location) => location.clone(),
+            BroadcastContent::Inline(text) if job.encryption_key.is_some() => {
+                Location::File(inline.insert(MemoryFile::new(text.as_bytes())?).path().to_owned())
+            }
+            BroadcastContent::Inline(text) => {
+                let (mut file, path) = work_dir.create()?;
                 file.write_all(text.as_bytes())?;
                 Location::File(path)
             }
         };
-        let listing = tokio::task::block_in_place(|| shuffle_input::list(&location, &**buckets))?;
-        let is_known =
-            |(_, blob): &(String, shuffle_input::Blob)| Format::of_file(&blob.location.to_string()).is_some();
+        let listing = shuffle_input::list(&location, &**buckets)?;
         let is_described = table.format.is_some() || table.schema.is_some() || table.options != Default::default();
-        let found = match scope.discover(table, &location, &**buckets) {
+        let looks_like_table =
+            listing.files.iter().all(|(_, blob)| Format::of_file(&blob.location.to_string()).is_some());
+        let found = match discover(catalog, table, &location, &**buckets) {
+            Ok(found) => Some(found),
             Err(error) if is_described => return Err(error),
             // Such as a JSON file of settings, which is meant for a pipe.
-            Err(error) if listing.files.iter().all(is_known) => {
+            Err(error) if looks_like_table => {
                 tracing::warn!("broadcast {} is only a file, as it is no table: {error:#}", table.name);
                 None
             }
-            found => found.ok(),
+            Err(_) => None,
         };
-        found.iter().try_for_each(|found| scope.add_step(&table.name, &found.schema))?;
-        let (name, buckets) = (table.name.clone(), Arc::clone(buckets));
-        Ok(Self { name, listing, table: found, as_table: false, as_files: false, buckets })
+        Ok(Self {
+            name: table.name.clone(),
+            listing,
+            table: found,
+            is_read_as_table: false,
+            is_read_as_files: false,
+            buckets: Arc::clone(buckets),
+            _inline: inline,
+        })
     }
 
-    pub(super) fn check_fits(&self, job: &JobDefinition) -> Result<()> {
+    fn table_in_use(&self) -> Option<&Table> {
+        self.table.as_ref().filter(|_| self.is_read_as_table)
+    }
+
+    pub(crate) fn check_fits(&self, job: &JobDefinition) -> Result<()> {
         let memory = job.executors.memory;
-        let (bytes, limit) = match self.table.as_ref().filter(|_| self.as_table) {
-            Some(table) => {
-                (table.whole_size().bytes, TaskMemory::new(memory, job.executors.cores, &job.shuffle).map_pool as u64)
-            }
+        let (bytes, limit) = match self.table_in_use() {
+            Some(table) => (table.whole_size().bytes, job.task_memory().map.operators as u64),
             None => (self.listing.files.iter().map(|(_, blob)| blob.size).sum(), memory),
         };
-        let [size, most, memory] = [bytes, limit, memory].map(|bytes| human_readable_size(bytes as usize));
+        let [size, room, memory] = [bytes, limit, memory].map(|bytes| human_readable_size(bytes as usize));
         ensure!(
             bytes <= limit,
-            "it takes {size}, and an executor of {memory} has room for {most}; raise executors.memory, or make it an input"
+            "it takes {size}, and an executor of {memory} has room for {room}; raise executors.memory, or make it an input"
         );
         Ok(())
     }
-
-    /// A leaf with its rows. In a rehearsal nothing is published.
-    pub(super) fn rows(&self, published: Option<&Publications>) -> Option<Plan> {
-        let value = published.and_then(|all| all.tables.iter().find(|value| value.name == self.name)).cloned();
-        let value = value.unwrap_or_else(|| Published::rehearsed(&self.name));
-        Some(BroadcastRead { value, schema: Arc::clone(&self.table.as_ref()?.schema) }.leaf())
-    }
-
-    async fn publish(&self, runner: &dyn StageRunner, work_dir: &Path, all: &mut Publications) -> Result<()> {
-        if let Some(table) = self.table.as_ref().filter(|_| self.as_table) {
-            let (_, path) = row_file::create_in(work_dir)?;
-            tokio::task::block_in_place(|| self.write_rows(table, &path))?;
-            all.tables.push(Published::new(runner, &self.name, &path).await?);
-        }
-        for (within, blob) in self.listing.files.iter().filter(|_| self.as_files) {
-            let (mut file, path) = row_file::create_in(work_dir)?;
-            tokio::task::block_in_place(|| anyhow::Ok(std::io::copy(&mut blob.reader(&*self.buckets)?, &mut file)?))?;
-            let name = if within.is_empty() { self.name.clone() } else { format!("{}/{within}", self.name) };
-            let label = if self.as_table && within.is_empty() { format!("{name} (as a file)") } else { name.clone() };
-            all.files.push((name, Published::new(runner, &label, &path).await?));
-        }
-        Ok(())
-    }
-
-    fn write_rows(&self, table: &Table, path: &Path) -> Result<()> {
-        let spec = ReadSpec {
-            schema: Arc::clone(&table.schema),
-            columns: (0..table.schema.fields().len()).collect(),
-            batch_rows: BATCH_ROWS,
-            row_groups: None,
-            buckets: Arc::clone(&self.buckets),
-        };
-        let splits = table.tasks(&vec![true; table.file_count()], 1, &*self.buckets)?.concat();
-        let batches = splits
-            .iter()
-            .flat_map(|split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
-        let batches = futures::stream::iter(batches.map(|batch| batch.map_err(external)));
-        futures::executor::block_on(row_file::write(path, &table.schema, batches))
-            .map_err(|error| anyhow::anyhow!(crate::failure::cause(&error)))
-    }
 }
 
-impl Program {
-    /// Reads the broadcasts that the job uses, and offers them to the executors.
-    pub(super) async fn publish(&self, runner: &dyn StageRunner, work_dir: &Path) -> Result<Publications> {
-        let mut all = Publications::default();
-        for declared in &self.broadcasts {
-            declared
-                .publish(runner, work_dir, &mut all)
-                .await
-                .with_context(|| format!("broadcast {}", declared.name))?;
-        }
-        Ok(all)
-    }
+fn write_rows(table: &Table, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
+    let spec = ReadSpec {
+        schema: Arc::clone(&table.schema),
+        columns: (0..table.schema.fields().len()).collect(),
+        batch_rows: BATCH_ROWS,
+        row_groups: None,
+        buckets: Arc::clone(buckets),
+    };
+    let splits = table.tasks(&vec![true; table.file_count()], 1, &**buckets)?.concat();
+    let batches =
+        splits.iter().flat_map(|split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+    let batches = futures::stream::iter(batches.map(|batch| batch.map_err(external)));
+    let (_, path) = work_dir.create()?;
+    let written = futures::executor::block_on(work_dir.row_files().write(&path, &table.schema, batches));
+    written.map_err(|error| anyhow!(error_message(&error)))?;
+    Ok(path)
 }

@@ -1,23 +1,34 @@
-//! A job, with its defaults filled in and its paths resolved.
+//! A job, with its defaults filled in and its paths resolved. docs/fields.md describes each field for users.
 
 use std::path::PathBuf;
 
 use shuffle_core::{Location, ShuffleSettings};
+use shuffle_operators::TaskMemory;
+use shuffle_planner::Settings;
 
+/// All that a driver needs of a manifest.
 pub struct JobDefinition {
+    /// Each with its file, directory or glob.
     pub inputs: Vec<(TableDefinition, Location)>,
+    /// The declared broadcasts.
     pub broadcasts: Vec<BroadcastDefinition>,
+    /// Each may read those before it.
     pub steps: Vec<StepDefinition>,
+    /// At least one.
     pub outputs: Vec<OutputDefinition>,
+    /// For the shuffle's writers and readers.
     pub shuffle: ShuffleSettings,
     /// Chosen from the inputs' size if absent.
     pub partitions: Option<u32>,
+    /// The largest side of a join that is broadcast unasked, in bytes.
     pub broadcast_threshold: u64,
+    /// Whether measured sizes may change the plan.
     pub adaptive: bool,
-    /// For blocks and spills at rest.
+    /// For all that goes to a scratch disk or to the shuffle storage.
     pub encryption_key: Option<shuffle_blocks::Key>,
     /// On S3. Without it, map outputs stay on their executors.
     pub storage: Option<Location>,
+    /// Their number and size.
     pub executors: Executors,
     /// Where pipes run.
     pub base_dir: PathBuf,
@@ -25,59 +36,106 @@ pub struct JobDefinition {
     pub withheld: Vec<String>,
 }
 
+impl JobDefinition {
+    pub(crate) fn task_memory(&self) -> TaskMemory {
+        TaskMemory::new(self.executors.memory, self.executors.cores, &self.shuffle)
+    }
+
+    pub(crate) fn planner_settings(&self) -> Settings {
+        Settings {
+            shuffle: self.shuffle.clone(),
+            adaptive: self.adaptive,
+            partitions: self.partitions,
+            broadcast_threshold: self.broadcast_threshold,
+            slots: self.executors.slots(),
+            memory: self.task_memory(),
+        }
+    }
+}
+
+/// How an input or a broadcast is read as a table.
 pub struct TableDefinition {
+    /// As the user spells it.
     pub name: String,
+    /// Detected if absent.
     pub format: Option<shuffle_input::Format>,
     /// Such as `id BIGINT, zip VARCHAR`.
     pub schema: Option<String>,
+    /// What is not given here is detected.
     pub options: shuffle_input::Options,
 }
 
+/// A value that every executor gets a copy of.
 pub struct BroadcastDefinition {
+    /// For SQL. A pipe gets the files as they are.
     pub table: TableDefinition,
-    pub source: BroadcastSource,
+    /// Where its bytes are.
+    pub source: BroadcastContent,
 }
 
-pub enum BroadcastSource {
+/// Where a broadcast's bytes are.
+pub enum BroadcastContent {
+    /// In a file, a directory or a glob.
     Files(Location),
+    /// In the manifest.
     Inline(String),
 }
 
+/// Rows that later steps and outputs read by name.
 pub struct StepDefinition {
+    /// As the user spells it.
     pub name: String,
+    /// What makes its rows.
     pub work: Work,
 }
 
+/// What makes a step's rows.
 pub enum Work {
+    /// A query.
     Sql(String),
+    /// A user's program.
     Pipe(PipeDefinition),
 }
 
+/// A user's mapper or reducer.
 #[derive(Clone)]
 pub struct PipeDefinition {
+    /// The table that it reads.
     pub from: String,
+    /// Rows that are equal in these columns go to one task.
     pub partition_by: Vec<String>,
     /// Each a column, which may be followed by `ASC` or `DESC`.
     pub sort_by: Vec<String>,
+    /// The program and its arguments.
     pub command: Vec<String>,
+    /// Of the rows on its standard input and output.
     pub format: shuffle_pipe::Format,
+    /// The columns that it prints. Without them, each line is a row.
     pub schema: Option<String>,
 }
 
+/// One of a job's results.
 pub struct OutputDefinition {
+    /// Its query.
     pub sql: String,
     /// Printed if absent.
     pub location: Option<Location>,
+    /// Of its files, or of the printed rows.
     pub format: shuffle_output::Format,
+    /// The columns that become directories.
     pub partition_by: Vec<String>,
+    /// Whether it may replace files that this job did not write.
     pub overwrite: bool,
 }
 
+/// The number and size of a job's executors.
 #[derive(Clone, Copy, Debug)]
 pub struct Executors {
+    /// How many there are at the start.
     pub instances: u32,
-    /// What they may grow to. Stages are cut for so many.
+    /// What they may grow to. Stages are planned for so many.
     pub max_instances: u32,
+    /// The tasks that each runs at once.
     pub cores: u32,
     /// Of each, in bytes.
     pub memory: u64,

@@ -3,43 +3,48 @@
 use std::fmt;
 
 use datafusion::arrow::datatypes::{DataType, Schema, TimeUnit};
+use shuffle_input::Table;
 
-use super::Job;
+use crate::Job;
 
 impl fmt::Display for Job {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let inputs = self.program.inputs.iter().map(|(name, table)| ("Input", name, Some(&**table)));
-        let broadcasts =
-            self.program.broadcasts.iter().map(|declared| ("Broadcast", &declared.name, declared.table.as_ref()));
-        for (kind, name, table) in inputs.chain(broadcasts) {
-            writeln!(out, "{kind} {name}")?;
-            let Some(table) = table else {
-                writeln!(out, "  a file for pipes, and no table\n")?;
-                continue;
-            };
-            table.describe().iter().try_for_each(|line| writeln!(out, "  {line}"))?;
-            table.notes().iter().try_for_each(|note| writeln!(out, "  {note}"))?;
-            writeln!(out, "  schema: {}\n", column_list(&table.schema))?;
+        for input in &self.queries.inputs {
+            writeln!(out, "Input {}", input.name)?;
+            describe_table(out, &input.table)?;
         }
-        for (at, (planned, output)) in self.program.outputs.iter().zip(&self.definition.outputs).enumerate() {
+        for broadcast in &self.queries.broadcasts {
+            writeln!(out, "Broadcast {}", broadcast.name)?;
+            match &broadcast.table {
+                Some(table) => describe_table(out, table)?,
+                None => writeln!(out, "  a file for pipes, and no table\n")?,
+            }
+        }
+        for (index, (layout, output)) in self.queries.layouts.iter().zip(&self.definition.outputs).enumerate() {
             let location = output.location.as_ref().map_or_else(|| "printed".to_owned(), ToString::to_string);
-            writeln!(out, "Output {at}: {location}\n  schema: {}\n", column_list(&planned.schema))?;
+            writeln!(out, "Output {index}: {location}\n  schema: {}\n", column_list(&layout.schema))?;
         }
-        for note in &self.notes {
-            let inputs: Vec<String> = note.inputs.iter().map(|stage| format!(", after stage {stage}")).collect();
-            writeln!(out, "Stage {}: {}\n  tasks: {}{}", note.id, note.name, note.tasks, inputs.concat())?;
-            writeln!(out, "  rows: {}", note.destination)?;
-            note.operators.lines().try_for_each(|line| writeln!(out, "    {line}"))?;
-            writeln!(out)?;
+        for stage in &self.stages {
+            writeln!(out, "{stage}")?;
         }
-        if self.tuning.adaptive {
+        if self.definition.adaptive {
             writeln!(
                 out,
-                "The job is adaptive: as it runs, it may merge or split tasks, and broadcast a side that proves small."
+                "The job is adaptive: as it runs, it may coalesce or split tasks, and broadcast a side that proves small."
             )?;
         }
         Ok(())
     }
+}
+
+fn describe_table(out: &mut fmt::Formatter<'_>, table: &Table) -> fmt::Result {
+    for line in table.describe() {
+        writeln!(out, "  {line}")?;
+    }
+    for note in table.notes() {
+        writeln!(out, "  {note}")?;
+    }
+    writeln!(out, "  schema: {}\n", column_list(&table.schema))
 }
 
 /// As the field `schema` takes it, where SQL has a name for the type.

@@ -1,107 +1,105 @@
-//! A job on the driver: from its definition to its committed outputs.
-
-mod broadcasts;
-mod explain;
-mod program;
-mod staging;
-
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use shuffle_core::{Buckets, Location, OutputSummary, RunError, StageOutcome, StageRunner, TaskResult};
-use shuffle_output::{Claim, Destination, Owner, Scratch, Staging, overlaps};
+use shuffle_core::{Buckets, Location, OutputSummary, StageRunner, TaskResult};
+use shuffle_operators::{EngineSetup, codec};
+use shuffle_output::{Claim, Committed, Destination, Owner, Scratch, Staging, overlaps};
+use shuffle_planner::{Planner, StageDescription, Tuning};
+use tokio::task::block_in_place;
 
-use self::program::Program;
-use crate::failure::{cause, find};
-use crate::nodes::relabel;
-use crate::planner::{Checkpoints, Planner, Rehearsal, StageNote, Tuning};
-use crate::{EngineSetup, JobDefinition, codec, row_file};
+use crate::broadcasts::Published;
+use crate::checkpoints::Checkpoints;
+use crate::queries::{Queries, output_part};
+use crate::run::{Cluster, run_stages};
+use crate::work_dir::WorkDir;
+use crate::{JobDefinition, outputs};
 
-/// How often the job may start over, because rows that it had built on were lost and came out differently.
-const FRESH_STARTS: u32 = 3;
-
-/// A job that has passed every check.
+/// A job that has passed every check. Its `Display` is what `shuffle explain` prints.
 pub struct Job {
-    definition: JobDefinition,
-    program: Program,
+    pub(crate) definition: JobDefinition,
+    pub(crate) queries: Queries,
+    /// From the dry run.
+    pub(crate) stages: Vec<StageDescription>,
     tuning: Tuning,
     owner: Owner,
     buckets: Arc<dyn Buckets>,
-    work_dir: PathBuf,
-    notes: Vec<StageNote>,
-    /// By output. Each becomes a claim.
+    work_dir: WorkDir,
+    /// By output, with none for one that is printed. Each becomes a claim.
     destinations: Vec<Option<Destination>>,
     claims: Vec<Option<Claim>>,
     checkpoints: Option<Checkpoints>,
 }
 
 impl Job {
-    /// An error refuses the job. Nothing outside `work_dir` is changed.
+    /// Opens the inputs, and plans the job in a dry run. An error refuses it. Nothing outside `work_dir` is changed.
     pub async fn prepare(
         definition: JobDefinition,
         owner: Owner,
         buckets: Arc<dyn Buckets>,
         work_dir: &Path,
     ) -> Result<Self> {
-        let program = Program::new(&definition, &buckets, work_dir).await?;
-        check_overlaps(&definition, &program)?;
-        let tuning = Tuning::new(&definition, program.input_bytes());
+        let work_dir = WorkDir::new(work_dir, definition.encryption_key.as_ref())?;
+        let queries = Queries::new(&definition, &buckets, &work_dir).await?;
+        check_overlaps(&definition, &queries)?;
+        let tuning = Tuning::new(definition.planner_settings(), queries.input_bytes());
 
-        let rehearsal = Rehearsal::default();
-        let unmeasured = Tuning { adaptive: false, ..tuning.clone() };
-        let planner = Planner::new(&rehearsal, program.state.clone(), unmeasured, None, None);
-        let stagings: Vec<_> =
-            definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run)).collect();
-        let staged = program.start_stages(&planner, &definition, &stagings, None).await;
-        staged.map_err(|(part, error)| anyhow::anyhow!("{part}: {}", cause(&error)))?;
-        let notes = planner.into_notes();
+        let stagings = definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run));
+        let program = queries.program(&Published::for_dry_run(&queries.broadcasts), stagings.collect())?;
+        let stages = Planner::dry_run(queries.state.clone(), tuning.clone(), program)?;
 
         let mut destinations = Vec::new();
-        for (at, output) in definition.outputs.iter().enumerate() {
-            let check = output
-                .location
-                .as_ref()
-                .map(|location| Destination::check(location, &owner, output.overwrite, &buckets));
-            destinations.push(
-                futures::future::OptionFuture::from(check)
-                    .await
-                    .transpose()
-                    .with_context(|| format!("outputs[{at}]"))?,
-            );
+        for (index, output) in definition.outputs.iter().enumerate() {
+            destinations.push(match &output.location {
+                Some(location) => {
+                    let checked = Destination::check(location, &owner, output.overwrite, &buckets).await;
+                    Some(checked.with_context(|| output_part(index))?)
+                }
+                None => None,
+            });
         }
-        let work_dir = work_dir.to_owned();
+        let claims = Vec::new();
         Ok(Self {
             definition,
-            program,
+            queries,
+            stages,
             tuning,
             owner,
             buckets,
             work_dir,
-            notes,
             destinations,
-            claims: Vec::new(),
+            claims,
             checkpoints: None,
         })
     }
 
-    /// Takes the output directories and the shuffle storage. An error refuses the job. Call [`Self::release`] in any case.
-    pub async fn claim(&mut self, build: &str) -> Result<EngineSetup> {
+    /// Takes the output directories and the shuffle storage. An error refuses the job. Call [`Self::release`] in any
+    /// case. `has_successor` says whether another driver may take the run over, which only one of this `build` can do
+    /// without computing it all again.
+    pub async fn claim(&mut self, build: &str, has_successor: bool) -> Result<EngineSetup> {
         for destination in std::mem::take(&mut self.destinations) {
-            self.claims
-                .push(futures::future::OptionFuture::from(destination.map(Destination::claim)).await.transpose()?);
+            self.claims.push(match destination {
+                Some(destination) => Some(destination.claim().await?),
+                None => None,
+            });
         }
-        let JobDefinition { shuffle, encryption_key: key, base_dir, withheld, .. } = &self.definition;
-        let mut storage = None;
-        if let Some(location) = &self.definition.storage {
-            let scratch = Scratch::claim(location, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?;
-            if let Location::S3 { bucket, key } = scratch.location() {
-                storage = Some((bucket.clone(), key.clone()));
-            }
-            self.checkpoints = Some(Checkpoints { scratch, salt: codec::to_bytes(&(build, key))? });
+        let definition = &self.definition;
+        if let Some(location) = &definition.storage {
+            self.checkpoints = Some(Checkpoints {
+                scratch: Scratch::claim(location, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?,
+                salt: codec::to_bytes(&(build, definition.encryption_key))?,
+                has_predecessor: self.owner.attempt > 0,
+                has_successor,
+            });
         }
-        let (shuffle, base_dir, withheld) = (shuffle.clone(), base_dir.clone(), withheld.clone());
-        Ok(EngineSetup { shuffle, key: *key, storage, memory: self.tuning.memory, base_dir, withheld })
+        Ok(EngineSetup {
+            shuffle: definition.shuffle.clone(),
+            key: definition.encryption_key,
+            storage: self.checkpoints.as_ref().map(|checkpoints| checkpoints.scratch.location().clone()),
+            memory: definition.task_memory(),
+            base_dir: definition.base_dir.clone(),
+            withheld: definition.withheld.clone(),
+        })
     }
 
     /// Runs all stages, calls `computed`, and then commits or prints each output.
@@ -110,77 +108,51 @@ impl Job {
             tracing::info!("an earlier attempt of this run has committed every output");
             return Ok(earlier);
         }
-        let outcomes = self.compute(runner).await;
+        let results = self.compute(runner).await;
         computed();
         runner.stop().await;
         let mut summaries = Vec::new();
-        for (at, outcome) in outcomes?.into_iter().enumerate() {
-            let StageOutcome::Results(tasks) = outcome else { bail!("outputs[{at}] gave no results") };
-            summaries.push(self.deliver(at, &tasks).await.with_context(|| format!("outputs[{at}]"))?);
+        for (index, tasks) in results?.iter().enumerate() {
+            summaries.push(self.deliver(index, tasks).await.with_context(|| output_part(index))?);
         }
         Ok(summaries)
     }
 
     async fn committed_earlier(&self) -> Result<Option<Vec<OutputSummary>>> {
+        if self.owner.attempt == 0 {
+            return Ok(None);
+        }
         let mut summaries = Vec::new();
-        for (claim, output) in self.claims.iter().zip(&self.definition.outputs) {
-            let Some(claim) = claim.as_ref().filter(|_| self.owner.attempt > 0) else { return Ok(None) };
+        for (index, claim) in self.claims.iter().enumerate() {
+            let Some(claim) = claim else { return Ok(None) };
             let Some(committed) = claim.destination().committed_by_this_run().await? else { return Ok(None) };
-            let path = output.location.as_ref().map(Location::to_string);
-            summaries.push(OutputSummary { path, rows: committed.rows, files: committed.files });
+            summaries.push(self.summary(index, committed));
         }
         Ok(Some(summaries))
     }
 
-    async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<StageOutcome>> {
-        let stagings: Vec<_> = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging)).collect();
-        let published = self.program.publish(runner, &self.work_dir).await?;
-        let mut fresh_starts = 0;
-        loop {
-            let (state, tuning) = (self.program.state.clone(), self.tuning.clone());
-            let planner = Planner::new(runner, state, tuning, Some(&self.work_dir), self.checkpoints.as_ref());
-            let outcomes =
-                match self.program.start_stages(&planner, &self.definition, &stagings, Some(&published)).await {
-                    Ok(stages) => runner.wait(&stages).await,
-                    Err((part, error)) => Err(find(&error)
-                        .cloned()
-                        .unwrap_or_else(|| RunError::Failed(format!("{part}: {}", cause(&error))))),
-                };
-            match outcomes {
-                Err(error @ RunError::Invalidated(_)) if fresh_starts < FRESH_STARTS => {
-                    tracing::warn!("starting over: {error}")
-                }
-                settled => return Ok(settled?),
-            }
-            fresh_starts += 1;
-        }
+    async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<Vec<TaskResult>>> {
+        let published = block_in_place(|| Published::new(&self.queries.broadcasts, runner, &self.work_dir))?;
+        let stagings = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging));
+        let program = self.queries.program(&published, stagings.collect())?;
+        let new_planner = |first_stage| {
+            Ok(Planner::new(self.queries.state.clone(), self.tuning.clone(), program.clone(), first_stage)?)
+        };
+        run_stages(Cluster { runner, work_dir: &self.work_dir, checkpoints: self.checkpoints.as_ref() }, new_planner)
+            .await
     }
 
-    /// The output's tasks have sent their rows, or the lists of their parts.
-    async fn deliver(&self, at: usize, tasks: &[TaskResult]) -> Result<OutputSummary> {
-        let (output, schema) = (&self.definition.outputs[at], &self.program.outputs[at].schema);
-        let Some(claim) = &self.claims[at] else {
-            let batches = tasks.iter().filter_map(|task| task.attachment.as_ref()).flat_map(|file| {
-                let (batches, error) =
-                    row_file::read(file).map_or_else(|error| (None, Some(Err(error))), |rows| (Some(rows), None));
-                batches.into_iter().flatten().chain(error)
-            });
-            let batches = batches.map(|batch| Ok(relabel(&batch?, schema)?));
-            let out = std::io::BufWriter::new(std::io::stdout());
-            let rows = tokio::task::block_in_place(|| shuffle_output::print(output.format, schema, batches, out))?;
-            return Ok(OutputSummary { path: None, rows, files: 0 });
+    async fn deliver(&self, index: usize, tasks: &[TaskResult]) -> Result<OutputSummary> {
+        let layout = &self.queries.layouts[index];
+        let delivered = match &self.claims[index] {
+            Some(claim) => outputs::commit(claim, layout, tasks, &self.work_dir).await?,
+            None => Committed { rows: outputs::print(layout, tasks, &self.work_dir)?, files: 0 },
         };
-        let mut parts = Vec::new();
-        for task in tasks {
-            let attached = task.attachment.as_ref().map(std::fs::read).transpose()?;
-            parts.extend(codec::from_bytes::<Vec<_>>(attached.as_deref().unwrap_or(&task.summary))?);
-        }
-        let committed = claim.commit(output.format, parts).await?;
-        Ok(OutputSummary {
-            path: output.location.as_ref().map(Location::to_string),
-            rows: committed.rows,
-            files: committed.files,
-        })
+        Ok(self.summary(index, delivered))
+    }
+
+    fn summary(&self, index: usize, Committed { rows, files }: Committed) -> OutputSummary {
+        OutputSummary { path: self.definition.outputs[index].location.as_ref().map(Location::to_string), rows, files }
     }
 
     /// Removes what was staged, and unless it is to be kept, the shuffle storage. What it cannot, a later run will.
@@ -189,7 +161,9 @@ impl Job {
         for claim in self.claims.into_iter().flatten() {
             removals.push(claim.release().await);
         }
-        if let Some(checkpoints) = self.checkpoints.filter(|_| !keep_shuffle) {
+        if let Some(checkpoints) = self.checkpoints
+            && !keep_shuffle
+        {
             removals.push(checkpoints.scratch.remove().await);
         }
         for error in removals.into_iter().filter_map(Result::err) {
@@ -198,16 +172,19 @@ impl Job {
     }
 }
 
-fn check_overlaps(definition: &JobDefinition, program: &Program) -> Result<()> {
-    let mut taken: Vec<(String, &Location)> = program.footprints().collect();
-    let outputs = definition
-        .outputs
-        .iter()
-        .enumerate()
-        .filter_map(|(at, output)| Some((format!("outputs[{at}]"), output.location.as_ref()?)));
-    for (name, location) in
-        definition.storage.iter().map(|location| ("the shuffle storage".to_owned(), location)).chain(outputs)
-    {
+/// Refuses a job that would write where it reads, or write two things to one directory.
+fn check_overlaps(definition: &JobDefinition, queries: &Queries) -> Result<()> {
+    let mut written = Vec::new();
+    if let Some(location) = &definition.storage {
+        written.push(("the shuffle storage".to_owned(), location));
+    }
+    for (index, output) in definition.outputs.iter().enumerate() {
+        if let Some(location) = &output.location {
+            written.push((output_part(index), location));
+        }
+    }
+    let mut taken = queries.locations_read();
+    for (name, location) in written {
         if let Some((other, other_location)) = taken.iter().find(|(_, other)| overlaps(location, other)) {
             bail!("{name} ({location}) overlaps {other} ({other_location}); give it a directory of its own");
         }

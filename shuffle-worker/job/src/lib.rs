@@ -1,0 +1,23 @@
+//! A job on the driver: from its definition to its committed outputs.
+//!
+//! This crate does the I/O that the planner does not. It opens the inputs, submits each stage that the planner has
+//! ready, feeds the results back, and commits. It needs a runtime from [`shuffle_operators::compute_runtime`].
+//!
+//! All that would refuse a job is found by [`Job::prepare`], before any task runs.
+
+mod broadcasts;
+mod checkpoints;
+mod definition;
+mod explain;
+mod inputs;
+mod job;
+mod outputs;
+mod queries;
+mod run;
+mod work_dir;
+
+pub use definition::{
+    BroadcastContent, BroadcastDefinition, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
+    TableDefinition, Work,
+};
+pub use job::Job;
