@@ -82,7 +82,7 @@ fn a_small_spill_batch_size_gives_a_spill_more_frames() {
         assert_eq!(outcome.rows(), regrouped(rows));
         outcome.of_stage(0, "bytesSpilled")
     };
-    let [large_batches, small_batches] = [10_000, 2].map(bytes_spilled);
+    let [large_batches, small_batches] = [10_000, 1].map(bytes_spilled);
     // Each frame has a header.
     assert!(large_batches > 0 && small_batches > 2 * large_batches, "{large_batches}, {small_batches}");
 }
