@@ -97,6 +97,12 @@ impl StageGraph {
         }
     }
 
+    pub(crate) fn release_unfinished(&mut self) {
+        for stage in self.stages.values_mut().filter(|stage| !stage.is_finished()) {
+            stage.release();
+        }
+    }
+
     /// Consumers have higher ids than their inputs, so one pass from the top settles every stage.
     pub(crate) fn needs(&self) -> Needs {
         let mut needs = Needs::default();

@@ -163,13 +163,11 @@ impl Scheduler {
     /// If it has not finished it is cancelled, unless a stage that was submitted needs it. [`Action::Free`] follows
     /// once no stage can need it again, not even to recompute a lost output.
     pub fn release(&mut self, stage: StageId) {
-        if matches!(self.phase, Phase::Open | Phase::Finishing) {
-            self.graph.release(stage);
-        }
+        self.graph.release(stage);
     }
 
     /// Says that no more stages will be submitted. [`JobEvent::OutputsFinished`] follows when all output stages are
-    /// complete at one moment, and every stage is then freed.
+    /// complete at one moment. Other stages that have not finished by then are cancelled.
     pub fn finish(&mut self) {
         if self.phase == Phase::Open {
             self.phase = Phase::Finishing;
@@ -245,7 +243,7 @@ impl Scheduler {
             && let Some(results) = self.graph.finish_outputs()
         {
             self.phase = Phase::Finished;
-            self.graph.release_all();
+            self.graph.release_unfinished();
             self.actions.push(Action::Notify(Ok(JobEvent::OutputsFinished(results))));
         }
     }

@@ -55,6 +55,17 @@ fn a_shuffle_stays_until_it_is_released() {
 }
 
 #[test]
+fn a_shuffle_that_the_job_keeps_for_the_next_driver_outlives_the_outputs() {
+    let mut rig = Rig::new();
+    rig.register();
+    let map = rig.submit(SHUFFLE, 1, &[]);
+    let output = rig.submit(StageKind::Output, 1, &[map]);
+    rig.scheduler.finish();
+    rig.run_all();
+    assert_eq!(rig.freed(), [output]);
+}
+
+#[test]
 fn an_input_stays_while_its_consumers_outputs_could_be_lost() {
     let Chain { mut rig, first, second, output } = chain(Rig::new());
     assert_eq!(rig.freed(), []);

@@ -170,10 +170,10 @@ impl Simulation {
     /// Lets all messages arrive, and checks that nothing is left.
     fn drain(&mut self) {
         for _ in 0..MAX_STEPS {
+            self.step().unwrap();
             if self.cluster.is_quiet() {
                 break;
             }
-            self.step().unwrap();
         }
         assert!(self.cluster.is_quiet() && self.world.scheduler.is_idle());
         self.cluster.assert_nothing_left();

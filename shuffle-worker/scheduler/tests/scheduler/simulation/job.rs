@@ -171,7 +171,10 @@ impl Job {
             None => {}
             Some(Ok(JobEvent::StageFinished(stage, outcome))) => self.stage_finished(world, cluster, stage, outcome),
             Some(Ok(JobEvent::SlotsIdle)) => self.submit_unused(world),
-            Some(Ok(JobEvent::OutputsFinished(results))) => self.check_results(cluster, &results),
+            Some(Ok(JobEvent::OutputsFinished(results))) => {
+                self.check_results(cluster, &results);
+                self.cancel_unused(world);
+            }
             Some(Err(_)) => {
                 world.reached.insert(Reached::FreshStart);
                 world.scheduler.restart();
