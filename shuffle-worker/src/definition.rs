@@ -8,7 +8,7 @@ use anyhow::{Context, Error, Result};
 use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
 use shuffle_core::{Compression, Location, Manager, ShuffleSettings};
 use shuffle_job::{
-    BroadcastDefinition, BroadcastContent, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
+    BroadcastContent, BroadcastDefinition, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
     TableDefinition, Work,
 };
 
@@ -16,21 +16,28 @@ const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
 
 pub(crate) fn read_manifest(path: &Path) -> Result<ShuffleJob> {
     let mut bytes = Vec::new();
-    let read = File::open(path).and_then(|file| file.take(MAX_MANIFEST_BYTES as u64 + 1).read_to_end(&mut bytes));
-    read.map_err(Error::new)
-        .and_then(|_| api::load_manifest(&bytes).map_err(Error::msg))
-        .with_context(|| path.display().to_string())
+    let name = || path.display().to_string();
+    // One byte over the limit is enough for the manifest to be refused.
+    let mut file = File::open(path).with_context(name)?.take(MAX_MANIFEST_BYTES as u64 + 1);
+    file.read_to_end(&mut bytes).with_context(name)?;
+    api::load_manifest(&bytes).map_err(Error::msg).with_context(name)
 }
 
 fn bytes(size: &Option<Size>) -> Result<Option<u64>> {
     size.as_ref().map(Size::bytes).transpose().map_err(Error::msg)
 }
 
-/// `defaults` gives the cores and memory of each of so many executors.
-pub(crate) fn executors(job: &ShuffleJob, defaults: impl FnOnce(u32) -> (u32, u64)) -> Result<Executors> {
+/// What one executor may use.
+pub(crate) struct ExecutorSize {
+    pub(crate) cores: u32,
+    pub(crate) memory: u64,
+}
+
+/// `default_size` is given the number of executors.
+pub(crate) fn executors(job: &ShuffleJob, default_size: impl FnOnce(u32) -> ExecutorSize) -> Result<Executors> {
     let given = job.spec.executors.clone().unwrap_or_default();
     let instances = given.instances.unwrap_or(api::pod::DEFAULT_EXECUTORS) as u32;
-    let (cores, memory) = defaults(instances);
+    let ExecutorSize { cores, memory } = default_size(instances);
     Ok(Executors {
         instances,
         max_instances: instances,
@@ -156,17 +163,18 @@ fn settings(given: &api::Shuffle) -> Result<ShuffleSettings> {
             api::Manager::TungstenSort => Manager::TungstenSort,
             api::Manager::Hash => Manager::Hash,
         }),
-        bypass_merge_threshold: given.bypass_merge_threshold.map_or(default.bypass_merge_threshold, |most| most as u32),
+        bypass_merge_threshold: given
+            .bypass_merge_threshold
+            .map_or(default.bypass_merge_threshold, |threshold| threshold as u32),
         consolidate_files: given.consolidate_files.unwrap_or(default.consolidate_files),
         file_buffer: bytes(&given.file_buffer)?.map_or(default.file_buffer, |bytes| bytes as usize),
         max_size_in_flight: bytes(&given.max_size_in_flight)?
             .map_or(default.max_size_in_flight, |bytes| bytes as usize),
         max_retries: given.max_retries.map_or(default.max_retries, |retries| retries as u32),
-        retry_wait: given
-            .retry_wait
-            .as_ref()
-            .map_or(Ok(default.retry_wait), api::Wait::duration)
-            .map_err(Error::msg)?,
+        retry_wait: match &given.retry_wait {
+            Some(wait) => wait.duration().map_err(Error::msg)?,
+            None => default.retry_wait,
+        },
         memory_fraction: given.memory_fraction.unwrap_or(default.memory_fraction),
         spill_batch_size: given.spill_batch_size.map_or(default.spill_batch_size, |rows| rows as usize),
         compression: given.compression.map_or(default.compression, |compression| match compression {

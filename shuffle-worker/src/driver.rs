@@ -9,19 +9,26 @@ use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
 use shuffle_api::ShuffleJob;
 use shuffle_cluster::{Driver, DriverConfig, SchedulerConfig};
+use shuffle_core::DurableStore;
 use shuffle_credentials::Credentials;
-use shuffle_output::Owner;
 use shuffle_job::{Job, JobDefinition};
 use shuffle_operators::EngineSetup;
+use shuffle_output::Owner;
 use shuffle_report::{About, Report, State};
 use shuffle_s3::{S3Buckets, S3Settings};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use crate::watch::{Watch, about};
+use crate::monitor::{Monitor, about};
 
+/// The threads on which a driver plans, commits and prints.
+pub(crate) const COMPUTE_THREADS: usize = 2;
 /// How long the first tasks wait for the other executors, once one is there.
-const GATHERING: Duration = Duration::from_secs(10);
+const REGISTRATION_WAIT: Duration = Duration::from_secs(10);
+/// A shuffle's map statuses are not worth a file unless they take this much memory.
+const MIN_ARCHIVED_BYTES: usize = 8 << 20;
+/// Each driver of a run numbers its task attempts in a range of its own, of this many bits.
+const TASK_ATTEMPT_BITS: u32 = 32;
 
 /// What each executor gets when it registers.
 #[derive(Serialize, Deserialize)]
@@ -30,15 +37,18 @@ pub(crate) struct Setup {
     pub(crate) s3: S3Settings,
 }
 
-pub(crate) struct Launch {
+/// One driver's attempt at a job.
+pub(crate) struct JobAttempt {
     pub(crate) manifest: ShuffleJob,
     pub(crate) definition: JobDefinition,
+    /// The id that all attempts of the run share.
     pub(crate) run: String,
     pub(crate) attempt: u32,
     pub(crate) work_dir: PathBuf,
 }
 
-pub(crate) struct Serving {
+/// What differs between a driver in a pod and one under `shuffle run`.
+pub(crate) struct DriverOptions {
     pub(crate) listen: SocketAddr,
     pub(crate) credentials: Credentials,
     /// How long the job may be without any executor.
@@ -67,14 +77,30 @@ pub(crate) fn exit_status(report: &Report) -> u8 {
     }
 }
 
-impl Launch {
+impl JobAttempt {
     fn s3(&self) -> S3Settings {
         let given = self.manifest.spec.s3.clone().unwrap_or_default();
         S3Settings { endpoint: given.endpoint, region: given.region }
     }
 
+    fn scheduler_config(&self, executor_wait: Duration) -> SchedulerConfig {
+        SchedulerConfig {
+            speculation: self.manifest.spec.shuffle.as_ref().and_then(|shuffle| shuffle.speculation).unwrap_or(false),
+            first_attempt: u64::from(self.attempt) << TASK_ATTEMPT_BITS,
+            expected_executors: self.definition.executors.instances,
+            registration_wait: REGISTRATION_WAIT,
+            executor_wait,
+            min_archived_bytes: MIN_ARCHIVED_BYTES,
+        }
+    }
+
+    /// Examines the job's inputs and checks its queries, without running or writing anything.
     pub(crate) async fn prepare(self, compute: &Handle) -> Result<Job> {
         let buckets = Arc::new(S3Buckets::new(self.s3()));
+        self.prepare_with(buckets, compute).await
+    }
+
+    async fn prepare_with(self, buckets: Arc<S3Buckets>, compute: &Handle) -> Result<Job> {
         let Self { manifest, definition, run, attempt, work_dir } = self;
         let owner = Owner {
             job: manifest.metadata.name.unwrap_or_default(),
@@ -85,44 +111,45 @@ impl Launch {
         compute.spawn(async move { Job::prepare(definition, owner, buckets, &work_dir).await }).await?
     }
 
-    /// `attend` runs beside the job, from the moment that executors can register until they have been sent away.
-    pub(crate) async fn drive(
+    /// Runs the job to its end. `alongside` runs from the moment that executors can register, and should return when
+    /// its token is cancelled, which is after they have been stopped.
+    pub(crate) async fn run(
         self,
-        serving: Serving,
-        attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
+        options: DriverOptions,
+        alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Report {
         let about = about(&self.manifest);
-        self.try_drive(about.clone(), serving, attend).await.unwrap_or_else(|cause| refused(about, &cause))
+        self.try_run(about.clone(), options, alongside).await.unwrap_or_else(|cause| refused(about, &cause))
     }
 
     /// An error refuses the job.
-    async fn try_drive(
+    async fn try_run(
         self,
         about: About,
-        serving: Serving,
-        attend: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
+        options: DriverOptions,
+        alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Result<Report> {
-        let (compute, mut termination) = (crate::compute(2)?, Box::pin(crate::termination()?));
-        let Serving { listen, credentials, executor_wait, keep_shuffle, has_successor } = serving;
-        let scheduler = SchedulerConfig {
-            speculation: self.manifest.spec.shuffle.as_ref().and_then(|shuffle| shuffle.speculation).unwrap_or(false),
-            first_attempt: u64::from(self.attempt) << 32,
-            expected_executors: self.definition.executors.instances,
-            gathering: GATHERING,
-            executor_wait,
-        };
-        let (s3, work_dir, started) = (self.s3(), self.work_dir.clone(), Instant::now());
+        let compute = crate::compute(COMPUTE_THREADS)?;
+        let mut termination = Box::pin(crate::termination()?);
+        let started = Instant::now();
+        let DriverOptions { listen, credentials, executor_wait, keep_shuffle, has_successor } = options;
+        let scheduler = self.scheduler_config(executor_wait);
+        let work_dir = self.work_dir.clone();
+        let s3 = self.s3();
+        let buckets = Arc::new(S3Buckets::new(s3.clone()));
         let mut job = tokio::select! {
-            prepared = self.prepare(&compute) => prepared?,
+            prepared = self.prepare_with(Arc::clone(&buckets), &compute) => prepared?,
             () = &mut termination => return Ok(Report::new(about, State::Interrupted)),
         };
-        let start = |engine| {
+
+        let start_driver = |engine: EngineSetup| {
+            let durable = engine.durable(&*buckets)?.map(|durable| Arc::new(durable) as Arc<dyn DurableStore>);
             let setup = postcard::to_stdvec(&Setup { engine, s3 })?.into();
-            let config =
-                DriverConfig { listen, credentials, work_dir, setup, build: crate::BUILD.to_owned(), scheduler };
+            let build = crate::BUILD.to_owned();
+            let config = DriverConfig { listen, credentials, work_dir, setup, build, scheduler, durable, keep_shuffle };
             Driver::start(config).with_context(|| format!("cannot listen on {listen}"))
         };
-        let driver = match job.claim(crate::BUILD).await.and_then(start) {
+        let driver = match job.claim(crate::BUILD, has_successor).await.and_then(start_driver) {
             Ok(driver) => Arc::new(driver),
             Err(refusal) => {
                 job.release(false).await;
@@ -130,36 +157,50 @@ impl Launch {
             }
         };
 
-        let (over, interrupted, runner) = (CancellationToken::new(), CancellationToken::new(), Arc::clone(&driver));
-        let watch = Watch::new(Arc::clone(&driver), about, started);
-        let run = async {
-            let watch = watch.clone();
-            let _over = over.clone().drop_guard();
-            compute.spawn(async move { (job.run(&*runner, || watch.stages_ended()).await, job) }).await
+        let job_over = CancellationToken::new();
+        let interrupted = CancellationToken::new();
+        let monitor = Monitor::new(Arc::clone(&driver), about, started);
+        let run_job = async {
+            let _cancel_on_return = job_over.clone().drop_guard();
+            let driver = Arc::clone(&driver);
+            let monitor = monitor.clone();
+            let running = compute.spawn(async move {
+                let outputs = job.run(&*driver, || monitor.stages_ended()).await;
+                (job, outputs)
+            });
+            running.await
         };
-        let interrupt = over.run_until_cancelled(async {
-            termination.await;
-            interrupted.cancel();
-            driver.fail("interrupted".to_owned());
-            // A commit is finished, and printing goes on, unless the user insists.
-            if let Ok(again) = crate::termination() {
-                again.await;
-                std::process::exit(crate::FAILED.into());
-            }
-        });
-        let (ran, ..) = tokio::join!(run, interrupt, attend(Arc::clone(&driver), over.clone()), watch.until(&over));
+        let (ran, ..) = tokio::join!(
+            run_job,
+            job_over.run_until_cancelled(interrupt_on(termination, &driver, &interrupted)),
+            alongside(Arc::clone(&driver), job_over.clone()),
+            monitor.show_until(&job_over),
+        );
+
         let outputs = match ran {
-            Ok((outputs, job)) => {
+            Ok((job, outputs)) => {
                 let is_resumable = has_successor && outputs.is_err() && interrupted.is_cancelled();
                 job.release(keep_shuffle || is_resumable).await;
                 outputs
             }
             Err(panic) => Err(anyhow!("a bug in ShuffleJob or DataFusion: {panic}")),
         };
-        Ok(watch.report(match outputs {
+        let state = match outputs {
             Ok(outputs) => State::Succeeded(outputs),
             Err(_) if interrupted.is_cancelled() => State::Interrupted,
             Err(error) => State::Failed(format!("{error:#}")),
-        }))
+        };
+        Ok(monitor.report(state))
+    }
+}
+
+/// The first signal fails the job, but lets a commit finish and printing go on. A second ends the process.
+async fn interrupt_on(signal: impl Future<Output = ()>, driver: &Driver, interrupted: &CancellationToken) {
+    signal.await;
+    interrupted.cancel();
+    driver.fail("interrupted".to_owned());
+    if let Ok(second_signal) = crate::termination() {
+        second_signal.await;
+        std::process::exit(crate::FAILED.into());
     }
 }

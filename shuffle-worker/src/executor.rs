@@ -10,15 +10,18 @@ use shuffle_api::pod::{DRIVER_DIR, DRIVER_FILE, RUN_DIR, WORK_DIR};
 use shuffle_cluster::{ExecutorConfig, run_executor};
 use shuffle_core::TaskEngine;
 use shuffle_credentials::Credentials;
-use shuffle_pipe::Reaper;
 use shuffle_operators::Engine;
+use shuffle_pipe::Reaper;
 use shuffle_s3::S3Buckets;
 use tokio_util::sync::CancellationToken;
 
 use crate::driver::Setup;
 
-/// Not 0, so that whoever started the executor starts another.
-const LEFT: u8 = 143;
+/// The exit status after SIGTERM. It is not 0, so that whoever started the executor starts another.
+const DECOMMISSIONED: u8 = 143;
+/// An orphan's siblings and its own tasks are still busy in the directory that it removes.
+const MAX_REMOVAL_TRIES: u32 = 5;
+const DRIVER_FILE_POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -47,23 +50,17 @@ pub(crate) struct Arguments {
     remove_if_orphaned: Option<PathBuf>,
 }
 
-pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
+pub(crate) async fn run(arguments: Arguments) -> Result<u8> {
     let Arguments { driver, name, cores, listen, credentials, work_dir, lifeline, remove_if_orphaned } = arguments;
     if lifeline {
-        std::thread::spawn(move || {
-            let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
-            // Its siblings and its own tasks are busy in the same directory.
-            let _ = remove_if_orphaned
-                .map(|directory| (0..5).any(|_| std::fs::remove_dir_all(&directory).is_ok() || !directory.exists()));
-            std::process::exit(crate::FAILED.into());
-        });
+        std::thread::spawn(move || exit_when_orphaned(remove_if_orphaned));
     }
     let mut termination = Box::pin(crate::termination()?);
     let driver = match driver {
         Some(driver) => driver,
         None => tokio::select! {
-            noted = noted_driver() => noted?,
-            () = &mut termination => return Ok(LEFT),
+            address = read_driver_address() => address?,
+            () = &mut termination => return Ok(DECOMMISSIONED),
         },
     };
     let port = shuffle_api::pod::QUIC_PORT;
@@ -91,13 +88,13 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
             crate::compute(cores as usize)?,
         )?))
     };
-    let leaving = CancellationToken::new();
-    let leave = async {
+    let terminated = CancellationToken::new();
+    let decommission = async {
         termination.await;
-        leaving.cancel();
+        terminated.cancel();
     };
-    Ok(match run_executor(config, make_engine, leave).await {
-        Ok(()) if leaving.is_cancelled() => LEFT,
+    Ok(match run_executor(config, make_engine, decommission).await {
+        Ok(()) if terminated.is_cancelled() => DECOMMISSIONED,
         Ok(()) => 0,
         Err(error) => {
             tracing::error!("{name}: {error:#}");
@@ -106,15 +103,28 @@ pub(crate) async fn execute(arguments: Arguments) -> Result<u8> {
     })
 }
 
+/// Waits for standard input to close, which it does when the driver's process ends.
+fn exit_when_orphaned(run_directory: Option<PathBuf>) {
+    let _ = std::io::copy(&mut std::io::stdin(), &mut std::io::sink());
+    if let Some(directory) = run_directory {
+        for _ in 0..MAX_REMOVAL_TRIES {
+            if std::fs::remove_dir_all(&directory).is_ok() || !directory.exists() {
+                break;
+            }
+        }
+    }
+    std::process::exit(crate::FAILED.into());
+}
+
 /// The file is empty until the driver's pod has an address.
-async fn noted_driver() -> Result<SocketAddr> {
+async fn read_driver_address() -> Result<SocketAddr> {
     let file = Path::new(DRIVER_DIR).join(DRIVER_FILE);
     loop {
-        let noted = std::fs::read_to_string(&file)
+        let text = std::fs::read_to_string(&file)
             .with_context(|| format!("give --driver, as {} cannot be read", file.display()))?;
-        if let Ok(address) = noted.parse() {
+        if let Ok(address) = text.parse() {
             return Ok(address);
         }
-        tokio::time::sleep(Duration::from_millis(20)).await;
+        tokio::time::sleep(DRIVER_FILE_POLL_INTERVAL).await;
     }
 }

@@ -19,25 +19,26 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) fn inspect(arguments: &Arguments) -> Result<u8> {
-    let outcome = MapOutputFiles::open(&arguments.index).map_err(anyhow::Error::new).and_then(|files| match arguments
-        .partition
-    {
+    if let Err(error) = print(arguments) {
+        tracing::error!("{error:#}");
+        return Ok(crate::FAILED);
+    }
+    Ok(0)
+}
+
+fn print(arguments: &Arguments) -> Result<()> {
+    let files = MapOutputFiles::open(&arguments.index)?;
+    match arguments.partition {
         Some(partition) => print_rows(&files, partition),
         None => list_blocks(&files),
-    });
-    Ok(outcome.map_or_else(
-        |error| {
-            tracing::error!("{error:#}");
-            crate::FAILED
-        },
-        |()| 0,
-    ))
+    }
 }
 
 fn list_blocks(files: &MapOutputFiles) -> Result<()> {
     let mut out = std::io::stdout().lock();
     writeln!(out, "{:>9} {:>14} {:>14} {:>8} {:>12}  state", "partition", "offset", "bytes", "frames", "rows")?;
-    let (mut rows, mut damaged) = (0, 0);
+    let mut rows = 0;
+    let mut damaged = 0;
     for partition in 0..files.partitions() {
         let block = files.verify(partition);
         let state = block.damage.as_ref().map_or_else(|| "verified".to_owned(), ToString::to_string);
@@ -58,5 +59,6 @@ fn print_rows(files: &MapOutputFiles, partition: usize) -> Result<()> {
     ensure!(partition < files.partitions(), "there are {}, from 0", count(files.partitions() as u64, "partition"));
     let schema = files.index.schema.as_ref().context("the rows are encrypted, under a key that only their run had")?;
     let batches = files.batches(partition, schema)?.map(|batch| Ok(batch?));
-    shuffle_output::print(Format::Table, schema, batches, std::io::stdout()).map(drop)
+    shuffle_output::print(Format::Table, schema, batches, std::io::stdout())?;
+    Ok(())
 }

@@ -11,13 +11,15 @@ use anyhow::{Context, Result, ensure};
 use shuffle_credentials::RunCredentials;
 use shuffle_report::{About, Report};
 
-use crate::definition::{define, executors, read_manifest};
-use crate::driver::{Launch, Serving, encryption_key, exit_status, refused};
+use crate::definition::{ExecutorSize, define, executors, read_manifest};
+use crate::driver::{COMPUTE_THREADS, DriverOptions, JobAttempt, encryption_key, exit_status, refused};
 use crate::supervisor::Supervisor;
 
 /// Executors that die are started again at once, so a wait this long means that none can start.
 const EXECUTOR_WAIT: Duration = Duration::from_secs(120);
 const MIN_EXECUTOR_MEMORY: u64 = 256 << 20;
+/// In hexadecimal digits.
+const RUN_ID_LENGTH: usize = 12;
 
 #[derive(clap::Args)]
 pub(crate) struct RunArguments {
@@ -44,7 +46,7 @@ pub(crate) struct ExplainArguments {
 
 pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
     let started = Instant::now();
-    // Found out now, and not after hours of work.
+    // A report that cannot be written is found out now, and not after hours of work.
     let create = |path: &PathBuf| {
         ensure!(!is_same_file(path, &arguments.manifest), "the report {} would replace the manifest", path.display());
         fs::File::create(path).with_context(|| format!("cannot write the report {}", path.display()))
@@ -72,18 +74,18 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 
 async fn run_job(arguments: &RunArguments) -> Result<Report> {
     let credentials = RunCredentials::generate()?;
-    let (launch, mut directory) =
-        launch(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
+    let (attempt, mut directory) =
+        first_attempt(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
     let supervisor =
-        Supervisor::new(&directory.path, &credentials.executor, launch.definition.executors, arguments.keep_shuffle)?;
-    let serving = Serving {
+        Supervisor::new(&directory.path, &credentials.executor, attempt.definition.executors, arguments.keep_shuffle)?;
+    let options = DriverOptions {
         listen: SocketAddr::from((Ipv4Addr::LOCALHOST, 0)),
         credentials: credentials.driver,
         executor_wait: EXECUTOR_WAIT,
         keep_shuffle: arguments.keep_shuffle,
         has_successor: false,
     };
-    let report = launch.drive(serving, async |driver, over| supervisor.supervise(&driver, &over).await).await;
+    let report = attempt.run(options, async |driver, job_over| supervisor.supervise(&driver, &job_over).await).await;
     if arguments.keep_shuffle {
         tracing::info!("the shuffle files are kept in {}", directory.path.display());
         directory.keep = true;
@@ -92,33 +94,37 @@ async fn run_job(arguments: &RunArguments) -> Result<Report> {
 }
 
 pub(crate) async fn explain(arguments: ExplainArguments) -> Result<u8> {
-    let (launch, _directory) = launch(&arguments.manifest, None, [0; 32])?;
-    let job = launch.prepare(&crate::compute(2)?).await?;
+    let (attempt, _directory) = first_attempt(&arguments.manifest, None, [0; 32])?;
+    let job = attempt.prepare(&crate::compute(COMPUTE_THREADS)?).await?;
     write!(std::io::stdout(), "{job}")?;
     Ok(0)
 }
 
-fn launch(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(Launch, RunDirectory)> {
+/// Reads the manifest, and makes the directory of a new run.
+fn first_attempt(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(JobAttempt, RunDirectory)> {
     let manifest = read_manifest(path)?;
-    // Such as /dev/stdin, which has no directory of its own.
+    // A stream, such as /dev/stdin, has no directory of its own.
     let is_stream = path.starts_with("/dev") || path.starts_with("/proc");
     let base_dir = std::path::absolute(if is_stream { Path::new("manifest") } else { path })?.with_file_name("");
     let definition = define(&manifest, &base_dir, executors(&manifest, machine_share)?, key)?;
-    let run = uuid::Uuid::new_v4().simple().to_string()[..12].to_owned();
+    let run = uuid::Uuid::new_v4().simple().to_string()[..RUN_ID_LENGTH].to_owned();
     let directory = RunDirectory::create(&work_dir.map_or_else(std::env::temp_dir, Path::to_owned), &run)?;
     let work_dir = directory.path.join("driver");
     fs::create_dir(&work_dir)?;
-    Ok((Launch { manifest, definition, run, attempt: 0, work_dir }, directory))
+    Ok((JobAttempt { manifest, definition, run, attempt: 0, work_dir }, directory))
 }
 
-/// All the cores, and half the memory: the page cache holds the shuffle files.
-fn machine_share(executors: u32) -> (u32, u64) {
+/// The executors share all the cores, and half the memory: the page cache holds the shuffle files.
+fn machine_share(executors: u32) -> ExecutorSize {
     let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get() as u32);
     let memory = sysinfo::System::new().map_or(0, |mut system| {
         system.refresh_memory();
         system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory())
     });
-    ((cores / executors).max(1), (memory / 2 / u64::from(executors)).max(MIN_EXECUTOR_MEMORY))
+    ExecutorSize {
+        cores: (cores / executors).max(1),
+        memory: (memory / 2 / u64::from(executors)).max(MIN_EXECUTOR_MEMORY),
+    }
 }
 
 /// A run's own directory within the work directory. It goes when this is dropped.
@@ -149,6 +155,11 @@ impl Drop for RunDirectory {
         if let Err(error) = fs::remove_dir_all(&self.path) {
             tracing::warn!("cannot remove {}: {error}", self.path.display());
         }
-        self.created.iter().take_while(|directory| fs::remove_dir(directory).is_ok()).for_each(drop);
+        for directory in &self.created {
+            // Another run may have begun to use it.
+            if fs::remove_dir(directory).is_err() {
+                break;
+            }
+        }
     }
 }

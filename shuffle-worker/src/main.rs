@@ -6,10 +6,10 @@ mod executor;
 mod inspect;
 mod local;
 mod log;
+mod monitor;
 mod pod;
-mod pulse;
+mod status;
 mod supervisor;
-mod watch;
 
 use std::process::ExitCode;
 
@@ -21,9 +21,17 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 /// A driver takes only executors of the same build.
 const BUILD: &str = concat!("shuffle ", env!("CARGO_PKG_VERSION"));
 
+/// The exit status of a job that failed.
 const FAILED: u8 = 1;
-/// Before any task ran.
+/// The exit status of a job that was refused before any task ran.
 const REFUSED: u8 = 2;
+
+/// One thread for QUIC, S3 and signals keeps up with this many cores that compute.
+const CORES_PER_IO_THREAD: usize = 4;
+const MAX_IO_THREADS: usize = 4;
+/// How many more threads may block on files than there are I/O threads. Each that reads blocks for peers keeps a heap
+/// of its own, and a hundred would take hundreds of megabytes.
+const EXTRA_BLOCKING_THREADS: usize = 2;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -67,8 +75,8 @@ fn main() -> ExitCode {
         Command::Run(arguments) => on_io_runtime(local::run(arguments)),
         Command::Explain(arguments) => on_io_runtime(local::explain(arguments)),
         Command::Inspect(arguments) => inspect::inspect(&arguments),
-        Command::Driver(arguments) => on_io_runtime(pod::drive(arguments)),
-        Command::Executor(arguments) => on_io_runtime(executor::execute(arguments)),
+        Command::Driver(arguments) => on_io_runtime(pod::run_driver(arguments)),
+        Command::Executor(arguments) => on_io_runtime(executor::run(arguments)),
         Command::Completions { shell } => {
             clap_complete::generate(shell, &mut Arguments::command(), "shuffle", &mut std::io::stdout());
             Ok(0)
@@ -78,19 +86,25 @@ fn main() -> ExitCode {
             Ok(0)
         }
     };
-    ExitCode::from(ended.unwrap_or_else(|error| {
-        tracing::error!("{error:#}");
-        REFUSED
-    }))
+    match ended {
+        Ok(status) => ExitCode::from(status),
+        Err(error) => {
+            tracing::error!("{error:#}");
+            ExitCode::from(REFUSED)
+        }
+    }
 }
 
 /// This runtime drives QUIC, S3 and signals. Plans run on another.
 fn on_io_runtime(command: impl Future<Output = anyhow::Result<u8>>) -> anyhow::Result<u8> {
-    let threads = std::thread::available_parallelism().map_or(1, usize::from).div_ceil(4).clamp(1, 4);
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    // Each thread that reads blocks for peers keeps a heap of its own, and a hundred would take hundreds of megabytes.
-    let runtime =
-        builder.worker_threads(threads).max_blocking_threads(2 + threads).thread_name("io").enable_all().build()?;
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let threads = cores.div_ceil(CORES_PER_IO_THREAD).min(MAX_IO_THREADS);
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads)
+        .max_blocking_threads(threads + EXTRA_BLOCKING_THREADS)
+        .thread_name("io")
+        .enable_all()
+        .build()?;
     let status = runtime.block_on(command);
     runtime.shutdown_background();
     status
@@ -104,7 +118,8 @@ fn compute(threads: usize) -> std::io::Result<tokio::runtime::Handle> {
 /// Ends at the first SIGINT or SIGTERM. From this call on, neither kills the process.
 fn termination() -> std::io::Result<impl Future<Output = ()> + Send + 'static> {
     use tokio::signal::unix::{SignalKind, signal};
-    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    let mut interrupt = signal(SignalKind::interrupt())?;
+    let mut terminate = signal(SignalKind::terminate())?;
     Ok(async move {
         tokio::select! {
             _ = interrupt.recv() => {}

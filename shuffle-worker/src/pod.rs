@@ -12,14 +12,17 @@ use shuffle_credentials::Credentials;
 use shuffle_job::JobDefinition;
 use shuffle_report::{About, Report, State};
 use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 
-use crate::definition::{define, executors, read_manifest};
-use crate::driver::{Launch, Serving, encryption_key, exit_status, refused};
-use crate::pulse::{self, totals};
+use crate::definition::{ExecutorSize, define, executors, read_manifest};
+use crate::driver::{DriverOptions, JobAttempt, encryption_key, exit_status, refused};
+use crate::status::{self, totals};
 
 /// Kubernetes keeps 4,096 bytes of a termination message, and JSON may take six for a character.
-const VERDICT_BYTES: usize = 4000;
+const MAX_VERDICT_BYTES: usize = 4000;
 const DEFAULT_EXECUTOR_WAIT: Duration = Duration::from_secs(600);
+/// The driver waits this much longer for executors than the operator, which can say what the pods are waiting for.
+const EXECUTOR_WAIT_MARGIN: Duration = Duration::from_secs(30);
 
 #[derive(clap::Args)]
 pub(crate) struct Arguments {
@@ -45,10 +48,13 @@ pub(crate) struct Arguments {
 
 fn run_id(text: &str) -> Result<String, &'static str> {
     let is_plain = !text.is_empty() && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '-');
-    is_plain.then(|| text.to_owned()).ok_or("use letters, digits and dashes")
+    if !is_plain {
+        return Err("use letters, digits and dashes");
+    }
+    Ok(text.to_owned())
 }
 
-pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
+pub(crate) async fn run_driver(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
     let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(About::default(), &cause));
     report.elapsed = started.elapsed();
@@ -56,8 +62,9 @@ pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
     if !matches!(report.state, State::Interrupted) {
         let phase = if matches!(report.state, State::Succeeded(_)) { Phase::Succeeded } else { Phase::Failed };
         let mut verdict = Verdict { phase, message: report.message(), totals: totals(&report.progress) };
-        while serde_json::to_vec(&verdict)?.len() > VERDICT_BYTES {
-            verdict.message.truncate(verdict.message.floor_char_boundary(verdict.message.len() * 3 / 4));
+        while serde_json::to_vec(&verdict)?.len() > MAX_VERDICT_BYTES {
+            let three_quarters = verdict.message.floor_char_boundary(verdict.message.len() * 3 / 4);
+            verdict.message.truncate(three_quarters);
         }
         std::fs::write(&arguments.verdict, serde_json::to_vec(&verdict)?).context("cannot leave the job's result")?;
     }
@@ -67,9 +74,12 @@ pub(crate) async fn drive(arguments: Arguments) -> Result<u8> {
 async fn run_job(arguments: &Arguments) -> Result<Report> {
     let manifest = read_manifest(&arguments.run_dir.join(pod::JOB_FILE))?;
     let credentials = Credentials::load(&arguments.run_dir).context("cannot read the run's credentials")?;
-    let first_volume = items(&manifest.spec.volumes).first().map(|volume| PathBuf::from(&volume.mount_path));
-    let base_dir = first_volume.map_or_else(std::env::current_dir, Ok)?;
-    let executors = executors(&manifest, |_| (pod::DEFAULT_CORES as u32, pod::DEFAULT_EXECUTOR_MEMORY))?;
+    let base_dir = match items(&manifest.spec.volumes).first() {
+        Some(volume) => PathBuf::from(&volume.mount_path),
+        None => std::env::current_dir()?,
+    };
+    let default_size = ExecutorSize { cores: pod::DEFAULT_CORES as u32, memory: pod::DEFAULT_EXECUTOR_MEMORY };
+    let executors = executors(&manifest, |_| default_size)?;
     let executors = shuffle_job::Executors { max_instances: manifest.spec.executor_range().1 as u32, ..executors };
     let mut definition = define(&manifest, &base_dir, executors, encryption_key(&credentials))?;
     check_outputs_outlive_pods(&manifest, &definition)?;
@@ -80,19 +90,24 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
     let progress =
         TcpListener::bind((arguments.ip, pod::PROGRESS_PORT)).await.context("cannot serve the job's progress")?;
     let start_deadline = manifest.spec.start_deadline_seconds.map(|seconds| Duration::from_secs(seconds as u64));
-    let serving = Serving {
+    let options = DriverOptions {
         listen: SocketAddr::new(arguments.ip, pod::QUIC_PORT),
         credentials,
-        // The operator judges the first wait, and can say what the pods are waiting for.
-        executor_wait: start_deadline.unwrap_or_default().max(DEFAULT_EXECUTOR_WAIT) + Duration::from_secs(30),
+        executor_wait: start_deadline.unwrap_or_default().max(DEFAULT_EXECUTOR_WAIT) + EXECUTOR_WAIT_MARGIN,
         keep_shuffle: false,
         has_successor: true,
     };
-    let (run, attempt, work_dir) = (arguments.run.clone(), arguments.attempt, arguments.work_dir.clone());
-    let launch = Launch { manifest, definition, run, attempt, work_dir };
-    Ok(launch
-        .drive(serving, async |driver, over| _ = over.run_until_cancelled(pulse::serve(progress, driver)).await)
-        .await)
+    let attempt = JobAttempt {
+        manifest,
+        definition,
+        run: arguments.run.clone(),
+        attempt: arguments.attempt,
+        work_dir: arguments.work_dir.clone(),
+    };
+    let serve_status = async |driver, job_over: CancellationToken| {
+        job_over.run_until_cancelled(status::serve(progress, driver)).await;
+    };
+    Ok(attempt.run(options, serve_status).await)
 }
 
 fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {

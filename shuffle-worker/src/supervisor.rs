@@ -12,11 +12,11 @@ use shuffle_job::Executors;
 use tokio::process::{Child, Command};
 use tokio_util::sync::CancellationToken;
 
-const GLANCE: Duration = Duration::from_millis(250);
-/// An executor that the driver no longer counts gets this many glances to exit by itself.
-const GLANCES_TO_EXIT: u32 = 8;
-/// In a row, without registering.
-const FALSE_STARTS: u32 = 8;
+const POLL_INTERVAL: Duration = Duration::from_millis(250);
+/// An executor that the driver has given up gets this long to exit by itself.
+const EXIT_GRACE: Duration = Duration::from_secs(2);
+/// The job fails when an executor exits this many times in a row without having registered.
+const MAX_FAILED_STARTS: u32 = 8;
 
 pub(crate) struct Supervisor {
     run_directory: PathBuf,
@@ -35,32 +35,34 @@ impl Supervisor {
         Ok(Self { run_directory: run_directory.to_owned(), executors, keep_shuffle })
     }
 
-    /// When it returns, no executor is left.
-    pub(crate) async fn supervise(&self, driver: &Driver, over: &CancellationToken) {
+    /// Keeps the executors running until the job is over. When it returns, none is left.
+    pub(crate) async fn supervise(&self, driver: &Driver, job_over: &CancellationToken) {
         let keep_one = async |number: u32| {
-            if let Err(error) = self.keep_running(number, driver, over).await {
+            if let Err(error) = self.keep_running(number, driver, job_over).await {
                 driver.fail(format!("{error:#}"));
             }
         };
         join_all((0..self.executors.instances).map(keep_one)).await;
     }
 
-    async fn keep_running(&self, number: u32, driver: &Driver, over: &CancellationToken) -> Result<()> {
-        let mut false_starts = 0;
-        for life in 0u64.. {
-            let name = if life == 0 { format!("executor-{number}") } else { format!("executor-{number}.{life}") };
+    async fn keep_running(&self, number: u32, driver: &Driver, job_over: &CancellationToken) -> Result<()> {
+        let mut failed_starts = 0;
+        for restarts in 0u64.. {
+            let name =
+                if restarts == 0 { format!("executor-{number}") } else { format!("executor-{number}.{restarts}") };
             let mut child = self.start(&name, driver)?;
             // It exits when this closes, so it cannot outlive a driver that is killed.
             let _lifeline = child.stdin.take();
-            let Some(status) = over.run_until_cancelled(watch(&mut child, &name, driver)).await.transpose()? else {
-                return Ok(child.kill().await?);
+            let status = match job_over.run_until_cancelled(wait_for_exit(&mut child, &name, driver)).await {
+                Some(status) => status?,
+                None => return Ok(child.kill().await?),
             };
             if status.success() {
                 break;
             }
-            false_starts = if driver.has_registered(&name) { 0 } else { false_starts + 1 };
+            failed_starts = if driver.has_registered(&name) { 0 } else { failed_starts + 1 };
             driver.executor_ended(&name, &status.to_string());
-            if false_starts == FALSE_STARTS {
+            if failed_starts == MAX_FAILED_STARTS {
                 bail!("the executors cannot start: {status}");
             }
             if !self.keep_shuffle {
@@ -82,20 +84,22 @@ impl Supervisor {
         if !self.keep_shuffle {
             command.arg("--remove-if-orphaned").arg(&self.run_directory);
         }
-        // In a group of its own, so that Ctrl-C reaches only the driver.
+        // It gets a process group of its own, so that Ctrl-C reaches only the driver.
         command.stdin(Stdio::piped()).stdout(Stdio::null()).process_group(0).kill_on_drop(true).spawn()
     }
 }
 
-/// Waits for the executor's end, and brings it about if the driver has given it up.
-async fn watch(child: &mut Child, name: &str, driver: &Driver) -> std::io::Result<ExitStatus> {
-    let mut glances_since_dropped = 0;
+/// Waits for the executor to exit, and kills it if the driver has given it up and it does not.
+async fn wait_for_exit(child: &mut Child, name: &str, driver: &Driver) -> std::io::Result<ExitStatus> {
+    let mut given_up_for = Duration::ZERO;
     loop {
-        if let Ok(status) = tokio::time::timeout(GLANCE, child.wait()).await {
+        if let Ok(status) = tokio::time::timeout(POLL_INTERVAL, child.wait()).await {
             return status;
         }
-        glances_since_dropped += u32::from(driver.has_registered(name) && !driver.is_registered(name));
-        if glances_since_dropped > GLANCES_TO_EXIT {
+        if driver.has_registered(name) && !driver.is_registered(name) {
+            given_up_for += POLL_INTERVAL;
+        }
+        if given_up_for > EXIT_GRACE {
             child.start_kill()?;
         }
     }

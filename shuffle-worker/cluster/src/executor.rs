@@ -123,6 +123,7 @@ async fn connect(endpoint: &Endpoint, driver: SocketAddr) -> io::Result<Connecti
         if let Ok(connected) = tokio::time::timeout(timeout, endpoint.connect(driver, DRIVER_NAME)).await {
             return connected;
         }
+        tracing::debug!("abandoned a handshake with the driver at {driver}");
         timeout = timeout.mul_f64(CONNECT_TIMEOUT_GROWTH).min(MAX_CONNECT_TIMEOUT);
         if timeout == MAX_CONNECT_TIMEOUT {
             tracing::info!("waiting for the driver at {driver}");

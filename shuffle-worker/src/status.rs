@@ -8,12 +8,13 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 use shuffle_api::Totals;
 use shuffle_api::pod::Pulse;
-use shuffle_cluster::Driver;
+use shuffle_cluster::{Demand, Driver};
 use shuffle_core::{Progress, StageProgress};
 use tokio::net::TcpListener;
 
-/// The others are named once these have gone.
+/// How many idle executors are named at once. The others are named once these have gone.
 const MAX_IDLE_NAMED: usize = 64;
+const METRICS_CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
 pub(crate) fn totals(progress: &Progress) -> Totals {
     let sum = |of: fn(&StageProgress) -> u32| progress.stages.iter().map(|stage| i64::from(of(stage))).sum();
@@ -35,14 +36,14 @@ pub(crate) fn totals(progress: &Progress) -> Totals {
     }
 }
 
-fn pulse(driver: &Driver) -> Pulse {
-    let (tasks_waiting, mut idle_executors) = driver.demand();
+fn driver_status(driver: &Driver) -> Pulse {
+    let Demand { tasks_waiting, mut idle_executors } = driver.demand();
     idle_executors.truncate(MAX_IDLE_NAMED);
     Pulse { totals: totals(&driver.progress()), tasks_waiting, idle_executors }
 }
 
 fn metrics(driver: &Driver) -> String {
-    let Pulse { totals, tasks_waiting, .. } = pulse(driver);
+    let Pulse { totals, tasks_waiting, .. } = driver_status(driver);
     let mut registry = Registry::with_prefix("shufflejob_driver");
     // A rerun replaces its task's figures, so they may fall.
     for (name, help, value) in [
@@ -68,9 +69,9 @@ fn metrics(driver: &Driver) -> String {
 }
 
 pub(crate) async fn serve(listener: TcpListener, driver: Arc<Driver>) -> std::io::Result<()> {
-    let (asked, content_type) = (Arc::clone(&driver), "application/openmetrics-text; version=1.0.0; charset=utf-8");
+    let for_progress = Arc::clone(&driver);
     let routes = axum::Router::new()
-        .route("/progress", get(async move || axum::Json(pulse(&asked))))
-        .route("/metrics", get(async move || ([("content-type", content_type)], metrics(&driver))));
+        .route("/progress", get(async move || axum::Json(driver_status(&for_progress))))
+        .route("/metrics", get(async move || ([("content-type", METRICS_CONTENT_TYPE)], metrics(&driver))));
     axum::serve(listener, routes).await
 }
