@@ -46,7 +46,16 @@ impl Held {
 
     pub(crate) fn with(command: Command, spec: &Value, flags: &[&str]) -> Self {
         let directory = Directory::with_numbers(MAPS as usize, ROWS);
-        let mut run = directory.start_with(command, spec, flags);
+        let run = directory.start_with(command, spec, flags);
+        Self::at_the_gate(directory, run)
+    }
+
+    pub(crate) fn in_directory(directory: Directory, spec: &Value) -> Self {
+        let run = directory.start(spec, &[]);
+        Self::at_the_gate(directory, run)
+    }
+
+    fn at_the_gate(directory: Directory, mut run: Run) -> Self {
         run.until("two reducers wait", |_| waiting(&directory).len() == 2);
         Self { directory, run }
     }
@@ -71,6 +80,13 @@ pub(crate) fn assert_each_row_once(directory: &Directory) {
     ids.sort_unstable();
     assert_eq!(ids, (0..ROWS).collect::<Vec<_>>());
     assert_eq!(directory.files("out").len(), directory.files_ending("out", ".csv").len() + 1);
+}
+
+pub(crate) fn executor_named(run: &Run, name: &str) -> Process {
+    let has_name = |executor: &Process| {
+        fs::read_to_string(format!("/proc/{}/cmdline", executor.0)).unwrap().contains(&format!("--name\0{name}\0"))
+    };
+    run.executors().into_iter().find(has_name).unwrap()
 }
 
 /// The programs at the gate.
@@ -106,7 +122,7 @@ fn a_frozen_executor_is_given_up_and_ended() {
 }
 
 #[test]
-fn an_executor_that_leaves_politely_hands_its_outputs_over() {
+fn an_executor_that_leaves_politely_migrates_its_outputs() {
     let held = Held::new(json!({}));
     held.run.executors()[0].signal(Signal::TERM);
     let outcome = held.release();
@@ -143,6 +159,77 @@ fn finished_output_tasks_run_again_when_a_rerun_routes_rows_differently() {
 }
 
 #[test]
+fn a_lost_executor_discards_no_finished_work_after_a_sum_of_floats_or_a_deterministic_pipe() {
+    const REDUCERS: u64 = 12;
+    const FINISHED: u64 = 8;
+    let float_sum = "SELECT unnest(ids) AS id, CAST(total * 1e6 AS BIGINT) AS key FROM \
+        (SELECT array_agg(id) AS ids, sum(sqrt(id)) AS total FROM numbers GROUP BY k)";
+    let pipe =
+        json!({"from": "numbers", "partitionBy": ["k"], "command": ["cat"], "schema": "id BIGINT, n INT, t TEXT"});
+    let steps = [
+        vec![json!({"name": "keyed", "sql": float_sum})],
+        vec![
+            json!({"name": "piped", "pipe": pipe}),
+            json!({"name": "keyed", "sql": "SELECT id, id AS key FROM piped"}),
+        ],
+    ];
+    for mut steps in steps {
+        let mut spec = Held::spec("k", json!({}));
+        let mut held = spec["steps"][1].take();
+        held["pipe"]["command"][2] = json!(format!(
+            "cat; for n in $(seq {FINISHED}); do mkdir passed-$n 2>/dev/null && exit; done; \
+             echo >waiting-$$; until [ -e open ]; do sleep 0.05; done"
+        ));
+        steps.push(held);
+        spec["steps"] = json!(steps);
+        spec["shuffle"]["partitions"] = json!(REDUCERS);
+        let held = Held::with(shuffle_command(), &spec, &[]);
+        held.run.executors()[0].signal(Signal::KILL);
+        let outcome = held.release();
+        let reruns = |stage| outcome.of_stage(stage, "taskAttempts") - outcome.of_stage(stage, "tasks");
+        assert!(reruns(0) > 0 && (1..REDUCERS).contains(&reruns(1)), "{}", outcome.report);
+        // One reducer died with the executor, and the other slot may have begun one that reads from it.
+        assert!((1..=2).contains(&reruns(2)), "{}", outcome.report);
+    }
+}
+
+/// A job on one slot whose reducers run `script` when they have read their input.
+fn with_one_slot(keyed: &str, script: &str) -> Value {
+    let mut spec = Held::spec("k", json!({}));
+    spec["steps"][0]["sql"] = json!(keyed);
+    spec["steps"][1]["pipe"]["command"][2] = json!(format!("cat; {script}"));
+    spec["executors"]["instances"] = json!(1);
+    spec
+}
+
+#[test]
+fn a_job_whose_work_is_rolled_back_again_and_again_fails_with_advice() {
+    let directory = Directory::with_numbers(MAPS as usize, ROWS);
+    let keyed = "SELECT id, CAST(random() * 1000 AS BIGINT) AS key FROM numbers";
+    let delete_oldest_map_output = "rm $(ls -tr work/*/executor-*/*.data | head -n 1)";
+    let outcome = directory.run(&with_one_slot(keyed, delete_oldest_map_output));
+    let outcome = outcome.ended(1, &["stage 0 (", "gave different rows 8 times", "storage.s3"]);
+    assert_eq!(outcome.of_stage(0, "taskAttempts"), outcome.of_stage(0, "tasks") + 8);
+    assert!(!directory.path("out").exists());
+}
+
+#[test]
+fn the_job_starts_over_when_rows_change_that_a_subquery_has_used() {
+    let directory = Directory::with_numbers(MAPS as usize, ROWS);
+    // The keys add up to zero only if the subquery's sum is of the very rows that they are made from.
+    let keyed = format!("SELECT id, x * {ROWS} - (SELECT sum(x) FROM drawn) AS key FROM drawn");
+    let mut spec = with_one_slot(&keyed, "if mkdir once 2>/dev/null; then rm work/*/executor-*/*.data; fi");
+    let drawn = json!({"name": "drawn", "sql": "SELECT id, CAST(random() * 1e6 AS BIGINT) AS x FROM numbers"});
+    spec["steps"].as_array_mut().unwrap().insert(0, drawn);
+    spec["outputs"] = json!([{"sql": "SELECT count(*), count(DISTINCT id), sum(key) FROM held", "format": "csv"}]);
+    let outcome = directory.run(&spec).succeeded();
+    assert_eq!(outcome.rows(), [format!("{ROWS},{ROWS},0")]);
+    let first_stages = outcome.stages().iter().filter(|stage| stage["name"] == outcome.stages()[0]["name"]);
+    assert_eq!(first_stages.count(), 2, "{}", outcome.report);
+    assert_eq!(outcome.total("tasksDone"), outcome.total("tasks"));
+}
+
+#[test]
 fn an_input_that_changed_fails_the_job() {
     let Held { directory, run } = Held::new(json!({}));
     directory.files("numbers").iter().for_each(|file| fs::write(file, "id,k,text\n1,1,changed\n").unwrap());
@@ -169,14 +256,22 @@ fn a_loss_is_made_good_through_a_join_and_as_many_stages_as_it_takes() {
         "SELECT a.id, n AS key FROM numbers a JOIN (SELECT k, count(*) + k AS n FROM numbers GROUP BY k) b ON a.k = b.k"
     );
     let held = Held::with(shuffle_command(), &spec, &[]);
-    held.run.executors()[0].signal(Signal::KILL);
+    let outputs_of = |name: &str| {
+        let mut files = held.directory.files_ending("work", ".data");
+        files.retain(|file| file.parent().unwrap().ends_with(name));
+        [0, 1, 2].map(|stage| {
+            let prefix = format!("/shuffle_{stage}_");
+            files.iter().filter(|file| file.to_str().unwrap().contains(&prefix)).count() as u64
+        })
+    };
+    let victim =
+        ["executor-0", "executor-1"].into_iter().max_by_key(|name| outputs_of(name).into_iter().min()).unwrap();
+    let lost = outputs_of(victim);
+    executor_named(&held.run, victim).signal(Signal::KILL);
     let outcome = held.release();
-    let reruns = |stage| outcome.of_stage(stage, "taskAttempts") - outcome.of_stage(stage, "tasks");
-    assert!(
-        outcome.stages().len() >= 4 && (0..3).all(|stage| (1..MAPS).contains(&reruns(stage))),
-        "{}",
-        outcome.report
-    );
+    let reruns = [0, 1, 2].map(|stage| outcome.of_stage(stage, "taskAttempts") - outcome.of_stage(stage, "tasks"));
+    assert!(outcome.stages().len() == 4 && !lost.contains(&0), "{}", outcome.report);
+    assert_eq!(reruns, lost, "{}", outcome.report);
 }
 
 #[test]

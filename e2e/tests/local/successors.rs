@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::net::Ipv4Addr;
+use std::process::Command;
 
 use rustix::process::Signal;
 use serde_json::{Value, json};
@@ -10,6 +11,12 @@ use shuffle_credentials::RunCredentials;
 use crate::faults::{Held, MAPS, ROWS, assert_each_row_once, waiting};
 use crate::harness::{Directory, Run, shuffle};
 
+fn shuffle_with_debug_log() -> Command {
+    let mut command = shuffle();
+    command.env("RUST_LOG", "off,shuffle=info,shuffle_cluster=debug,shuffle_transport=debug");
+    command
+}
+
 struct Pods {
     directory: Directory,
 }
@@ -17,7 +24,7 @@ struct Pods {
 struct Attempt {
     address: Ipv4Addr,
     driver: Run,
-    _executors: [Run; 2],
+    executors: Vec<Run>,
 }
 
 impl Pods {
@@ -34,7 +41,8 @@ impl Pods {
     }
 
     fn executor(&self, driver: Ipv4Addr, credentials: &str) -> Run {
-        let (mut command, own) = (shuffle(), Directory::new());
+        let mut command = shuffle_with_debug_log();
+        let own = Directory::new();
         command.args(["executor", "--listen=127.0.0.1:0", &format!("--driver={driver}:7337")]);
         command.arg("--name").arg(own.path("")).arg("--work-dir").arg(own.path("work"));
         command.arg("--credentials").arg(self.directory.path(credentials).join("executor"));
@@ -42,17 +50,25 @@ impl Pods {
     }
 
     fn attempt(&self, number: u32) -> Attempt {
+        let mut attempt = self.driver_alone(number);
+        self.add_executors(&mut attempt);
+        attempt
+    }
+
+    fn add_executors(&self, attempt: &mut Attempt) {
+        attempt.executors = (0..2).map(|_| self.executor(attempt.address, "ours")).collect();
+    }
+
+    fn driver_alone(&self, number: u32) -> Attempt {
         let [b, c, d] = [(); 3].map(|()| rand::random_range(1..255));
-        let (address, mut command, own) = (Ipv4Addr::new(127, b, c, d), shuffle(), Directory::new());
+        let address = Ipv4Addr::new(127, b, c, d);
+        let mut command = shuffle_with_debug_log();
+        let own = Directory::new();
         command.args(["driver", "--run=run", &format!("--attempt={number}"), &format!("--ip={address}")]);
         command.arg("--run-dir").arg(self.directory.path("ours")).arg("--work-dir").arg(own.path(""));
         // The verdict takes the report's place.
         command.arg("--verdict").arg(own.path("report.json"));
-        Attempt {
-            address,
-            driver: Run::spawn(command, own),
-            _executors: [(); 2].map(|()| self.executor(address, "ours")),
-        }
+        Attempt { address, driver: Run::spawn(command, own), executors: Vec::new() }
     }
 
     fn held_attempt(&self, number: u32) -> Attempt {
@@ -85,10 +101,32 @@ fn an_old_driver_that_is_still_alive_cannot_commit() {
 #[test]
 fn an_executor_of_another_run_cannot_register() {
     let pods = Pods::new(json!({}));
-    let attempt = pods.held_attempt(0);
+    let mut attempt = pods.held_attempt(0);
     let stranger = pods.executor(attempt.address, "theirs").finish();
     assert!(stranger.status == Some(1) && stranger.stderr.contains("certificate"), "{}", stranger.stderr);
+    attempt.driver.until("the driver warns", |driver| driver.stderr().contains("warning: refused a connection"));
     assert_eq!(pods.succeed(attempt)["executorsLost"], 0);
+}
+
+#[test]
+fn handshakes_that_executors_abandon_while_the_driver_stalls_cause_no_warning() {
+    let pods = Pods::new(json!({}));
+    let mut attempt = pods.driver_alone(0);
+    attempt.driver.until("the driver listens", |driver| driver.stderr().contains("the job's page is at"));
+    attempt.driver.driver().signal(Signal::STOP);
+    pods.add_executors(&mut attempt);
+    for executor in &mut attempt.executors {
+        executor.until("a handshake is abandoned", |executor| executor.stderr().contains("abandoned a handshake"));
+    }
+    attempt.driver.driver().signal(Signal::CONT);
+    attempt.driver.until("the driver sees that", |driver| driver.stderr().contains("was not completed"));
+    attempt.driver.until("two reducers wait", |_| waiting(&pods.directory).len() == 2);
+    pods.directory.write("open", "");
+    let log = attempt.driver.finish().succeeded().stderr;
+    assert!(!log.contains("warning"), "{log}");
+    for executor in attempt.executors.into_iter().map(Run::finish) {
+        assert!(executor.status == Some(0) && !executor.stderr.contains("warning"), "{}", executor.stderr);
+    }
 }
 
 mod s3 {
