@@ -32,7 +32,7 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     let mut explodes = Explodes::rename(&mut tokens);
     let mut statement = parse_query(tokens)?;
     let _ = statement.visit(&mut explodes);
-    let materialized_ctes = ctes::mark_materialized(&mut statement);
+    ctes::mark_materialized(&mut statement);
     let calls_written = volatile::count_written_calls(state, &statement);
     let spark_syntax = unsupported::check_syntax(&statement);
 
@@ -46,7 +46,7 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     volatile::check_not_copied(&plan, calls_written)?;
 
     let mut hidden_steps = HiddenSteps::new(part);
-    let plan = ctes::resolve(state, plan, &materialized_ctes, &mut hidden_steps)?;
+    let plan = ctes::resolve(state, plan, &mut hidden_steps)?;
     // Coercion can change the result's types.
     let schema = result_names.restore(analyze(state, plan.clone())?.schema());
     Ok(Query { schema, plan, hidden_steps })

@@ -49,7 +49,7 @@ pub(crate) fn count_calls(plan: &LogicalPlan) -> Result<usize> {
     let mut count = 0;
     plan.apply_with_subqueries(|node| {
         if has_call(node) {
-            Calls::new(&mut count).replace_in_node(node.clone())?;
+            Calls::new(&mut count).replace_all(node)?;
         }
         Ok(TreeNodeRecursion::Continue)
     })?;
@@ -108,8 +108,10 @@ fn has_call(node: &LogicalPlan) -> bool {
 /// For an operator with one input.
 fn pull_into_input(node: LogicalPlan, count: &mut usize) -> Result<LogicalPlan> {
     let mut calls = Calls::new(count);
-    let node = calls.replace_in_node(node)?;
+    let mut replacements = calls.replace_all(&node)?.into_iter();
+    // The input comes first, as an operator checks its new expressions against it.
     let node = node.map_children(|input| VolatileProjection::over(input, calls.found.clone()).map(Transformed::yes))?;
+    let node = node.data.map_expressions(|original| Ok(Transformed::yes(replacements.next().unwrap_or(original))))?;
     node.data.recompute_schema()
 }
 
@@ -169,23 +171,25 @@ impl<'a> Calls<'a> {
         Self { count, found: Vec::new(), keys: HashMap::new() }
     }
 
-    fn replace_in_node(&mut self, node: LogicalPlan) -> Result<LogicalPlan> {
-        let distinct_keys = match &node {
+    /// The operator's expressions, in their order.
+    fn replace_all(&mut self, node: &LogicalPlan) -> Result<Vec<Expr>> {
+        let distinct_keys = match node {
             LogicalPlan::Distinct(Distinct::On(distinct)) => {
                 let sort_keys = distinct.sort_expr.iter().flatten().map(|key| key.expr.clone());
                 distinct.on_expr.iter().cloned().chain(sort_keys).map(Expr::unalias).collect()
             }
             _ => Vec::new(),
         };
-        let replaced = node.map_expressions(|expr| {
+        let mut replaced = Vec::new();
+        for expr in node.expressions() {
             let unaliased = expr.clone().unalias();
             if expr.is_volatile() && distinct_keys.contains(&unaliased) {
-                self.replace_key(unaliased).map(Transformed::yes)
+                replaced.push(self.replace_key(unaliased)?);
             } else {
-                self.replace(expr).map(Transformed::yes)
+                replaced.push(self.replace(expr)?);
             }
-        })?;
-        Ok(replaced.data)
+        }
+        Ok(replaced)
     }
 
     fn replace_key(&mut self, key: Expr) -> Result<Expr> {
