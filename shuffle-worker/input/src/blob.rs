@@ -4,6 +4,7 @@ use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind, Read};
 use std::ops::Range;
 use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use bytes::{Buf, Bytes};
@@ -48,8 +49,11 @@ pub(crate) enum Version {
 impl Version {
     pub(crate) fn of_file(path: &std::path::Path, metadata: &Metadata) -> io::Result<Self> {
         // The kubelet keeps such files in a directory whose name begins with two dots.
-        let is_projected = metadata.len() <= MAX_PROJECTED_BYTES
-            && path.canonicalize()?.iter().any(|directory| directory.as_encoded_bytes().starts_with(b".."));
+        let is_in_kubelet_directory =
+            |path: PathBuf| path.iter().any(|name| name.as_encoded_bytes().starts_with(b".."));
+        // A file in memory has no real path.
+        let is_projected =
+            metadata.len() <= MAX_PROJECTED_BYTES && path.canonicalize().is_ok_and(is_in_kubelet_directory);
         Ok(if is_projected { Self::of_content(&std::fs::read(path)?) } else { Self::modified(metadata) })
     }
 
