@@ -28,7 +28,7 @@ impl Checkpoints {
             return None;
         }
         // A record that cannot be read costs only time.
-        let stored = self.scratch.recall(name).await.ok()??;
+        let stored = self.scratch.load(name).await.ok()??;
         codec::from_bytes(&stored).ok()
     }
 

@@ -40,7 +40,7 @@ impl Scratch {
     }
 
     /// What an attempt of this run stored under `name`.
-    pub async fn recall(&self, name: &str) -> Result<Option<Vec<u8>>> {
+    pub async fn load(&self, name: &str) -> Result<Option<Vec<u8>>> {
         self.directory.read(&format!("{}/{name}", self.owner.run)).await
     }
 
