@@ -28,7 +28,7 @@ SELECT s, count(DISTINCT k) AS ks, sum(DISTINCT v) AS vs FROM a GROUP BY s;
 -- one distinct aggregate
 SELECT count(DISTINCT k) AS ks FROM a;
 
--- ordered aggregates
+-- ordered aggregates (cannot spill)
 SELECT k, array_agg(id ORDER BY id DESC) AS ids, first_value(v ORDER BY id) AS head, string_agg(s, ',' ORDER BY id) AS text FROM a GROUP BY k;
 
 -- median and FILTER
@@ -100,7 +100,7 @@ SELECT count(DISTINCT ks) AS a, count(DISTINCT n) AS b, count(*) AS c FROM (SELE
 -- distinct within a rollup
 SELECT s, day, count(DISTINCT k) AS ks, count(*) AS n, grouping(s) AS g FROM a GROUP BY ROLLUP (s, day);
 
--- aggregates with an order, reversed and ignoring NULLs
+-- aggregates with an order, reversed and ignoring NULLs (cannot spill)
 SELECT k, first_value(v ORDER BY id) IGNORE NULLS AS first, last_value(v ORDER BY id DESC) AS last, nth_value(v, 2 ORDER BY id DESC) AS second, array_agg(v ORDER BY id DESC) IGNORE NULLS AS vs, string_agg(s, '-' ORDER BY id) AS words FROM a GROUP BY k;
 
 -- percentiles and bits

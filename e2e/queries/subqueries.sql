@@ -10,10 +10,10 @@ SELECT id FROM a WHERE k NOT IN (SELECT k FROM nothing);
 -- NOT IN, the subquery larger
 SELECT label FROM tiny WHERE k NOT IN (SELECT k FROM a WHERE k > 3);
 
--- NOT IN, correlated
+-- NOT IN, correlated (cannot spill)
 SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE b.s = a.s);
 
--- NOT IN under OR
+-- NOT IN under OR (cannot spill)
 SELECT id FROM a WHERE v > 95 OR k NOT IN (SELECT k FROM b WHERE w > 150);
 
 -- IN
@@ -58,7 +58,7 @@ SELECT id, s FROM a WHERE k + 1 NOT IN (SELECT w % 30 FROM b WHERE w IS NOT NULL
 -- NOT IN, a subquery that its filter empties
 SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE w < 0);
 
--- NOT IN, two columns
+-- NOT IN, two columns (cannot spill)
 SELECT id FROM a WHERE (k, s) NOT IN (SELECT k, s FROM b);
 
 -- NOT IN within NOT IN

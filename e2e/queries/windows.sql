@@ -64,5 +64,5 @@ SELECT id, sum(v) OVER (ORDER BY k GROUPS BETWEEN 1 PRECEDING AND 2 FOLLOWING) A
 -- a filter within a subquery
 SELECT id FROM a WHERE v > (SELECT max(n) FROM (SELECT count(*) FILTER (WHERE w > 100) OVER () AS n FROM b));
 
--- partitions that span many batches
+-- partitions that span many batches (cannot spill)
 SELECT part, min(total) AS least, max(total) AS most, count(*) AS n, sum(tile) AS tiles FROM (SELECT value / 20000 AS part, sum(value) OVER (PARTITION BY value / 20000) AS total, ntile(3) OVER (PARTITION BY value / 20000 ORDER BY value) AS tile FROM range(50000)) GROUP BY part;
