@@ -45,3 +45,24 @@ where
         writeln!(line)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Read;
+
+    use super::*;
+
+    #[test]
+    fn a_plain_line_shows_the_fields_of_its_span() {
+        let (mut reader, writer) = std::io::pipe().unwrap();
+        let logs = tracing_subscriber::fmt().with_ansi(false).with_writer(std::sync::Arc::new(writer));
+        tracing::subscriber::with_default(logs.event_format(Plain).finish(), || {
+            tracing::info!("outside");
+            tracing::error_span!("task", stage = 1, task = 2).in_scope(|| tracing::warn!("inside"));
+        });
+        let expected = "outside\nwarning: [stage=1 task=2] inside\n";
+        let mut text = vec![0; expected.len()];
+        let length = reader.read(&mut text).unwrap();
+        assert_eq!(String::from_utf8_lossy(&text[..length]), expected);
+    }
+}
