@@ -80,7 +80,8 @@ pub trait TaskEngine: Send + Sync {
     /// Does its work on threads of its own. Dropping the future cancels the task.
     async fn run(&self, task: Task) -> Result<TaskOutput, TaskFailure>;
 
-    /// The stage's files are about to be deleted. Drops whatever is kept for it.
+    /// Drops whatever is kept for the stage, whose files are about to be deleted or may be damaged. Its tasks may
+    /// still be running, and more may come.
     fn forget_stage(&self, stage: StageId);
 
     /// Returns once the tasks that were cancelled have stopped.

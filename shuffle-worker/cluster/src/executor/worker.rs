@@ -1,6 +1,6 @@
 //! Handles what the driver sends to an executor.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::io;
 use std::net::SocketAddr;
 use std::ops::Range;
@@ -89,6 +89,10 @@ impl Worker {
                 self.work.spawn(context.migrate(source, address, files));
             }
             ToExecutor::Verify(files) => {
+                // A rerun that appended to a lost consolidated file would make it look whole again.
+                for stage in files.iter().map(|expected| expected.file.shuffle()).collect::<BTreeSet<_>>() {
+                    context.engine.forget_stage(stage);
+                }
                 self.work.spawn(context.verify(files));
             }
             ToExecutor::ForgetStage(stage) => self.forget_stage(stage),
