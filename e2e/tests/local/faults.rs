@@ -33,7 +33,8 @@ impl Held {
         let steps = json!([
             {"name": "keyed", "sql": format!("SELECT id, {key} AS key FROM numbers")},
             {"name": "held", "pipe": {
-                "from": "keyed", "partitionBy": ["key"], "command": ["sh", "-c", gate], "schema": "id BIGINT, key BIGINT",
+                "from": "keyed", "partitionBy": ["key"], "command": ["sh", "-c", gate],
+                "schema": "id BIGINT, key BIGINT",
             }},
         ]);
         let outputs = json!([{"sql": "SELECT id FROM held", "path": "out", "format": "csv"}]);
