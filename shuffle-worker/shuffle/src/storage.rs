@@ -153,3 +153,33 @@ impl SharedCounters {
         *self.0.lock()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use object_store::ObjectStoreExt;
+    use object_store::memory::InMemory;
+
+    use super::*;
+
+    fn data(stage: u32, attempt: u64) -> ShuffleFile {
+        ShuffleFile::Data { shuffle: StageId(stage), attempt: AttemptId(attempt) }
+    }
+
+    #[tokio::test]
+    async fn files_on_s3_are_verified_by_length_and_deleted_by_stage_and_attempt() {
+        let durable = Durable { store: Arc::new(InMemory::new()), prefix: "run".into() };
+        let files = [data(0, 1), data(0, 5), data(0, 6), data(1, 7), data(0, 9)];
+        for file in files {
+            durable.store.put(&durable.path(file), "four".into()).await.unwrap();
+        }
+        let whole = ExpectedFile { file: files[0], min_length: 4 };
+        let short = ExpectedFile { file: files[1], min_length: 5 };
+        let gone = ExpectedFile { file: data(0, 2), min_length: 1 };
+        assert_eq!(durable.find_missing(vec![whole, short, gone]).await.unwrap(), [short, gone]);
+
+        durable.delete_stage(StageId(0), AttemptId(5)..AttemptId(9)).await.unwrap();
+        assert!(durable.list().await.unwrap().into_keys().eq([data(0, 1), data(0, 9), data(1, 7)]));
+        durable.delete_files(vec![data(0, 1), data(0, 2)]).await.unwrap();
+        assert_eq!(durable.list().await.unwrap().len(), 2);
+    }
+}
