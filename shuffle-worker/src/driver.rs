@@ -14,12 +14,12 @@ use shuffle_credentials::Credentials;
 use shuffle_job::{Job, JobDefinition};
 use shuffle_operators::EngineSetup;
 use shuffle_output::Owner;
-use shuffle_report::{About, Report, State};
+use shuffle_report::{JobInfo, Report, State};
 use shuffle_s3::{S3Buckets, S3Settings};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
-use crate::monitor::{Monitor, about};
+use crate::monitor::{Monitor, job_info};
 
 /// The threads on which a driver plans, commits and prints.
 pub(crate) const COMPUTE_THREADS: usize = 2;
@@ -65,8 +65,8 @@ pub(crate) fn encryption_key(driver: &Credentials) -> [u8; 32] {
     std::array::from_fn(|at| tag.as_ref()[at])
 }
 
-pub(crate) fn refused(about: About, cause: &anyhow::Error) -> Report {
-    Report::new(about, State::Refused(format!("{cause:#}")))
+pub(crate) fn refused(info: JobInfo, cause: &anyhow::Error) -> Report {
+    Report::new(info, State::Refused(format!("{cause:#}")))
 }
 
 pub(crate) fn exit_status(report: &Report) -> u8 {
@@ -118,14 +118,14 @@ impl JobAttempt {
         options: DriverOptions,
         alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Report {
-        let about = about(&self.manifest);
-        self.try_run(about.clone(), options, alongside).await.unwrap_or_else(|cause| refused(about, &cause))
+        let info = job_info(&self.manifest);
+        self.try_run(info.clone(), options, alongside).await.unwrap_or_else(|cause| refused(info, &cause))
     }
 
     /// An error refuses the job.
     async fn try_run(
         self,
-        about: About,
+        info: JobInfo,
         options: DriverOptions,
         alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Result<Report> {
@@ -139,7 +139,7 @@ impl JobAttempt {
         let buckets = Arc::new(S3Buckets::new(s3.clone()));
         let mut job = tokio::select! {
             prepared = self.prepare_with(Arc::clone(&buckets), &compute) => prepared?,
-            () = &mut termination => return Ok(Report::new(about, State::Interrupted)),
+            () = &mut termination => return Ok(Report::new(info, State::Interrupted)),
         };
 
         let start_driver = |engine: EngineSetup| {
@@ -159,7 +159,7 @@ impl JobAttempt {
 
         let job_over = CancellationToken::new();
         let interrupted = CancellationToken::new();
-        let monitor = Monitor::new(Arc::clone(&driver), about, started);
+        let monitor = Monitor::new(Arc::clone(&driver), info, started);
         let run_job = async {
             let _cancel_on_return = job_over.clone().drop_guard();
             let driver = Arc::clone(&driver);

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use shuffle_credentials::RunCredentials;
-use shuffle_report::{About, Report};
+use shuffle_report::{JobInfo, Report};
 
 use crate::definition::{ExecutorSize, define, executors, read_manifest};
 use crate::driver::{COMPUTE_THREADS, DriverOptions, JobAttempt, encryption_key, exit_status, refused};
@@ -52,7 +52,7 @@ pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
         fs::File::create(path).with_context(|| format!("cannot write the report {}", path.display()))
     };
     let files = arguments.report.iter().map(create).collect::<Result<Vec<_>>>()?;
-    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(About::default(), &cause));
+    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(JobInfo::default(), &cause));
     report.elapsed = started.elapsed();
     report.log();
     let mut status = exit_status(&report);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use shuffle_api::{ShuffleJob, items};
 use shuffle_cluster::Driver;
-use shuffle_report::{About, Follower, PageServer, Report, State};
+use shuffle_report::{JobInfo, PageServer, ProgressDisplay, Report, State};
 use tokio_util::sync::CancellationToken;
 
 const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
@@ -14,7 +14,7 @@ const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
 const PAGE_DELAY: Duration = Duration::from_secs(1);
 
 /// The job's name and queries, for its page.
-pub(crate) fn about(manifest: &ShuffleJob) -> About {
+pub(crate) fn job_info(manifest: &ShuffleJob) -> JobInfo {
     let mut queries = Vec::new();
     for step in items(&manifest.spec.steps) {
         let text = match (&step.sql, &step.pipe) {
@@ -31,38 +31,38 @@ pub(crate) fn about(manifest: &ShuffleJob) -> About {
         };
         queries.push((title, output.sql.clone()));
     }
-    About { name: manifest.metadata.name.clone().unwrap_or_default(), queries }
+    JobInfo { name: manifest.metadata.name.clone().unwrap_or_default(), queries }
 }
 
 #[derive(Clone)]
 pub(crate) struct Monitor {
     driver: Arc<Driver>,
-    about: About,
+    job: JobInfo,
     started: Instant,
-    follower: Arc<Mutex<Follower>>,
+    display: Arc<Mutex<ProgressDisplay>>,
 }
 
 impl Monitor {
-    pub(crate) fn new(driver: Arc<Driver>, about: About, started: Instant) -> Self {
-        Self { driver, about, started, follower: Arc::default() }
+    pub(crate) fn new(driver: Arc<Driver>, job: JobInfo, started: Instant) -> Self {
+        Self { driver, job, started, display: Arc::default() }
     }
 
     /// For when the last stage has ended, and before any result is printed.
     pub(crate) fn stages_ended(&self) {
-        self.follower.lock().finish(&self.driver.progress());
+        self.display.lock().finish(&self.driver.progress());
     }
 
     pub(crate) fn report(&self, state: State) -> Report {
         let progress = self.driver.progress();
         let history = self.driver.history();
-        Report { about: self.about.clone(), state, elapsed: self.started.elapsed(), progress, history }
+        Report { job: self.job.clone(), state, elapsed: self.started.elapsed(), progress, history }
     }
 
     pub(crate) async fn show_until(&self, job_over: &CancellationToken) {
         let terminal = async {
             loop {
                 tokio::time::sleep(REFRESH_INTERVAL).await;
-                self.follower.lock().show(&self.driver.progress());
+                self.display.lock().show(&self.driver.progress());
             }
         };
         let page = async {

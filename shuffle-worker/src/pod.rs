@@ -10,7 +10,7 @@ use shuffle_api::{Phase, ShuffleJob, items};
 use shuffle_core::Location;
 use shuffle_credentials::Credentials;
 use shuffle_job::JobDefinition;
-use shuffle_report::{About, Report, State};
+use shuffle_report::{JobInfo, Report, State};
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
@@ -56,7 +56,7 @@ fn run_id(text: &str) -> Result<String, &'static str> {
 
 pub(crate) async fn run_driver(arguments: Arguments) -> Result<u8> {
     let started = Instant::now();
-    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(About::default(), &cause));
+    let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(JobInfo::default(), &cause));
     report.elapsed = started.elapsed();
     report.log();
     if !matches!(report.state, State::Interrupted) {

@@ -70,8 +70,8 @@ impl Held {
         outcome
     }
 
-    fn damage(self, harm: impl Fn(&Path)) -> Outcome {
-        harm(&self.directory.files_ending("work", ".data")[0]);
+    fn damage(self, corrupt: impl Fn(&Path)) -> Outcome {
+        corrupt(&self.directory.files_ending("work", ".data")[0]);
         self.release()
     }
 }
@@ -146,8 +146,8 @@ fn a_damaged_map_output_is_computed_again_and_no_other() {
         ("zstd", &flip_the_last_bit),
         ("none", &flip_the_last_bit),
     ];
-    for (codec, harm) in cases {
-        let outcome = Held::new(json!({"compression": codec})).damage(harm);
+    for (codec, corrupt) in cases {
+        let outcome = Held::new(json!({"compression": codec})).damage(corrupt);
         assert_eq!(outcome.of_stage(0, "taskAttempts"), MAPS + 1, "{codec}");
     }
 }

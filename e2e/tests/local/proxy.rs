@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
-pub(crate) enum Harm {
+pub(crate) enum Fault {
     None,
     Throttle,
     /// No answer comes, until the client gives up.
@@ -14,7 +14,7 @@ pub(crate) enum Harm {
 }
 
 /// `choose` gets each request's line and headers. Returns the endpoint.
-pub(crate) fn start(choose: impl FnMut(&str) -> Harm + Send + 'static) -> String {
+pub(crate) fn start(choose: impl FnMut(&str) -> Fault + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let endpoint = format!("http://{}", listener.local_addr().unwrap());
     let choose = Arc::new(Mutex::new(choose));
@@ -28,7 +28,7 @@ pub(crate) fn start(choose: impl FnMut(&str) -> Harm + Send + 'static) -> String
 }
 
 /// One request for each connection.
-fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Harm) -> io::Result<()> {
+fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Fault) -> io::Result<()> {
     let mut request = BufReader::new(client);
     let mut head = String::new();
     while request.read_line(&mut head)? > "\r\n".len() {}
@@ -38,19 +38,19 @@ fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Harm) -> io::Resul
     if head.is_empty() {
         return Ok(());
     }
-    let harm = choose(&head);
-    match harm {
-        Harm::Throttle => {
+    let fault = choose(&head);
+    match fault {
+        Fault::Throttle => {
             return client.write_all(b"HTTP/1.1 503 Slow Down\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
         }
-        Harm::Stall => return io::copy(&mut request, &mut io::sink()).map(drop),
-        Harm::None | Harm::Cut => {}
+        Fault::Stall => return io::copy(&mut request, &mut io::sink()).map(drop),
+        Fault::None | Fault::Cut => {}
     }
     let mut server = TcpStream::connect(std::env::var("AWS_ENDPOINT_URL").unwrap().replace("http://", ""))?;
     server.write_all(&[head.trim_end().as_bytes(), b"\r\nConnection: close\r\n\r\n", &body].concat())?;
     let mut answer = Vec::new();
     server.read_to_end(&mut answer)?;
-    if let (Harm::Cut, Some(start)) = (harm, answer.windows(4).position(|bytes| bytes == b"\r\n\r\n")) {
+    if let (Fault::Cut, Some(start)) = (fault, answer.windows(4).position(|bytes| bytes == b"\r\n\r\n")) {
         answer.truncate((start + 4 + answer.len()) / 2);
     }
     client.write_all(&answer)

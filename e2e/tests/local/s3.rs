@@ -14,7 +14,7 @@ use tokio::runtime::Runtime;
 use crate::commits::{failing, writing};
 use crate::faults::{Held, MAPS};
 use crate::harness::{Directory, over_numbers, shuffle};
-use crate::proxy::{self, Harm};
+use crate::proxy::{self, Fault};
 
 pub(crate) struct Bucket {
     runtime: Runtime,
@@ -143,19 +143,19 @@ fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
             json!({"outputs": [{"sql": "SELECT * FROM numbers", "path": bucket.url("in"), "format": "csv"}]}),
         ))
         .succeeded();
-    let (mut seen, (harms, done)) = (std::collections::BTreeSet::new(), mpsc::channel());
+    let (mut seen, (faults, done)) = (std::collections::BTreeSet::new(), mpsc::channel());
     let mut stalls = 1;
     // Every kind of request to every key suffers once.
     let endpoint = proxy::start(move |head| {
         let line = head.lines().next().unwrap().to_owned();
-        let harm = match line.split_once(' ').unwrap() {
-            _ if !seen.insert(line.clone()) => return Harm::None,
-            ("GET", key) if key.contains(".data") && std::mem::take(&mut stalls) > 0 => Harm::Stall,
-            ("GET", key) if key.contains(".data") || key.contains(".csv") => Harm::Cut,
-            _ => Harm::Throttle,
+        let fault = match line.split_once(' ').unwrap() {
+            _ if !seen.insert(line.clone()) => return Fault::None,
+            ("GET", key) if key.contains(".data") && std::mem::take(&mut stalls) > 0 => Fault::Stall,
+            ("GET", key) if key.contains(".data") || key.contains(".csv") => Fault::Cut,
+            _ => Fault::Throttle,
         };
-        harms.send(std::mem::discriminant(&harm)).unwrap();
-        harm
+        faults.send(std::mem::discriminant(&fault)).unwrap();
+        fault
     });
     let more = json!({
         "inputs": [{"name": "numbers", "path": bucket.url("in")}],
@@ -176,7 +176,8 @@ fn a_server_that_keeps_throttling_fails_the_job_with_the_cause() {
     let (bucket, directory) = (Bucket::new(), Directory::with_numbers(2, 2));
     let mut spec = writing("new", &bucket.url("out"));
     let is_part = |head: &str| head.starts_with("PUT") && !head.contains("/lease");
-    spec["s3"] = json!({"endpoint": proxy::start(move |head| if is_part(head) { Harm::Throttle } else { Harm::None })});
+    spec["s3"] =
+        json!({"endpoint": proxy::start(move |head| if is_part(head) { Fault::Throttle } else { Fault::None })});
     directory.run(&spec).ended(1, &["failed 4 times", "503"]);
     assert_eq!(bucket.keys("out"), Vec::<String>::new());
 }
@@ -192,7 +193,7 @@ fn kill_within_a_commit(step: usize) -> Option<Option<Vec<String>>> {
         let line = head.lines().next().unwrap();
         let is_write = line.starts_with("DELETE") || (line.starts_with("PUT") && !line.contains("/lease"));
         writes += usize::from(is_write && (writes > 0 || line.contains("/_SUCCESS")));
-        if writes < step { Harm::None } else { reach.send(()).map_or(Harm::None, |()| Harm::Stall) }
+        if writes < step { Fault::None } else { reach.send(()).map_or(Fault::None, |()| Fault::Stall) }
     }));
     let mut run = directory.start(&spec, &[]);
     crate::harness::eventually("the step", || (reached.try_recv().is_ok() || run.is_over()).then_some(()));

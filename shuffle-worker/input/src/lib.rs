@@ -28,8 +28,8 @@ pub use error::InputError;
 pub use json::read_lines as read_json;
 pub use listing::{Listing, list};
 pub use options::{Format, Options};
-pub use split::{ReadSpec, Split};
-pub use table::{InputSpec, Table, TableSize};
+pub use split::{ScanSpec, Split};
+pub use table::{InputSpec, InputTable, TableSize};
 pub use text::read_fields as read_tab_separated;
 
 /// The result of anything that reads an input.

@@ -50,7 +50,7 @@ pub struct Split {
 
 /// What to read from a table's splits.
 #[derive(Clone)]
-pub struct ReadSpec {
+pub struct ScanSpec {
     /// The table's schema, with its own spelling of the names.
     pub schema: SchemaRef,
     /// The columns of `schema` to read.
@@ -70,7 +70,7 @@ impl Split {
     }
 
     /// Opens the split. An error names the file, and the line if there is one.
-    pub fn read(&self, spec: &ReadSpec) -> Result<Batches> {
+    pub fn read(&self, spec: &ScanSpec) -> Result<Batches> {
         let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.location))?;
         let location = self.blob.location.clone();
         let start = self.range.start;
@@ -103,7 +103,7 @@ impl Split {
         Ok(Box::new(batches.map(move |batch| batch.and_then(&complete).map_err(&locate))))
     }
 
-    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ReadSpec, columns: &[usize]) -> Result<Batches> {
+    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec, columns: &[usize]) -> Result<Batches> {
         let schema = Arc::new(spec.schema.project(columns)?);
         let inferred = self.inferred;
         let index_in_file = |column: &usize| match self.sources[*column] {

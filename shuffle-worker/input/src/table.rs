@@ -51,7 +51,7 @@ pub struct TableSize {
 }
 
 /// An input whose files have been listed and examined.
-pub struct Table {
+pub struct InputTable {
     /// The files' columns, and then those of the partition directories.
     pub schema: SchemaRef,
     /// The locations that are read. No output may overlap them.
@@ -66,7 +66,7 @@ struct TableFile {
     sources: Vec<ColumnSource>,
 }
 
-impl Table {
+impl InputTable {
     /// Lists the input's files, and reads the start or the footer of each.
     pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
         let Listing { mut files, footprint } = list(&spec.location, buckets)?;

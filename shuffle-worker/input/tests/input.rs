@@ -12,7 +12,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 use shuffle_core::Location;
-use shuffle_input::{InputSpec, Options, ReadSpec, Table};
+use shuffle_input::{InputSpec, InputTable, Options, ScanSpec};
 use shuffle_s3::{S3Buckets, S3Settings};
 
 #[derive(Debug, PartialEq)]
@@ -43,11 +43,11 @@ fn read_with(
     };
     adjust(&mut spec);
     let buckets = Arc::new(S3Buckets::new(S3Settings::default()));
-    let table = Table::discover(&spec, &*buckets).map_err(|error| error.to_string())?;
+    let table = InputTable::discover(&spec, &*buckets).map_err(|error| error.to_string())?;
     let tasks = table.tasks(&vec![true; table.file_count()], 8, &*buckets).unwrap();
     meanwhile(directory.path());
     let columns = (0..table.schema.fields().len()).collect();
-    let spec = ReadSpec { schema: table.schema.clone(), columns, batch_rows: 1000, row_groups: None, buckets };
+    let spec = ScanSpec { schema: table.schema.clone(), columns, batch_rows: 1000, row_groups: None, buckets };
     let mut rows = Vec::new();
     for split in tasks.concat() {
         for batch in split.read(&spec).map_err(|error| error.to_string())? {

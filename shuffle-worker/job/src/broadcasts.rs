@@ -7,7 +7,7 @@ use std::sync::Arc;
 use anyhow::{Context, Result, anyhow, ensure};
 use datafusion::common::human_readable_size;
 use shuffle_core::{Buckets, Location, StageRunner};
-use shuffle_input::{Format, Listing, ReadSpec, Table};
+use shuffle_input::{Format, InputTable, Listing, ScanSpec};
 use shuffle_operators::nodes::BroadcastRead;
 use shuffle_operators::{BroadcastRef, MemoryFile, external};
 use shuffle_sql::{Catalog, error_message};
@@ -22,7 +22,7 @@ pub(crate) struct DeclaredBroadcast {
     pub(crate) name: String,
     pub(crate) listing: Listing,
     /// Absent if it is only a file.
-    pub(crate) table: Option<Table>,
+    pub(crate) table: Option<InputTable>,
     /// Whether SQL reads it.
     pub(crate) is_read_as_table: bool,
     /// Whether a pipe may read it.
@@ -62,7 +62,7 @@ impl Published {
         published
     }
 
-    fn add_table(&mut self, table: &Table, broadcast: BroadcastRef) {
+    fn add_table(&mut self, table: &InputTable, broadcast: BroadcastRef) {
         let name = broadcast.name.to_lowercase();
         self.tables.push((name, BroadcastRead { broadcast, schema: Arc::clone(&table.schema) }));
     }
@@ -135,7 +135,7 @@ impl DeclaredBroadcast {
         })
     }
 
-    fn table_in_use(&self) -> Option<&Table> {
+    fn table_in_use(&self) -> Option<&InputTable> {
         self.table.as_ref().filter(|_| self.is_read_as_table)
     }
 
@@ -154,8 +154,8 @@ impl DeclaredBroadcast {
     }
 }
 
-fn write_rows(table: &Table, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
-    let spec = ReadSpec {
+fn write_rows(table: &InputTable, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
+    let spec = ScanSpec {
         schema: Arc::clone(&table.schema),
         columns: (0..table.schema.fields().len()).collect(),
         batch_rows: BATCH_ROWS,

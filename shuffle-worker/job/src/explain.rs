@@ -3,7 +3,7 @@
 use std::fmt;
 
 use datafusion::arrow::datatypes::{DataType, Schema, TimeUnit};
-use shuffle_input::Table;
+use shuffle_input::InputTable;
 
 use crate::Job;
 
@@ -37,7 +37,7 @@ impl fmt::Display for Job {
     }
 }
 
-fn describe_table(out: &mut fmt::Formatter<'_>, table: &Table) -> fmt::Result {
+fn describe_table(out: &mut fmt::Formatter<'_>, table: &InputTable) -> fmt::Result {
     for line in table.describe() {
         writeln!(out, "  {line}")?;
     }

@@ -14,7 +14,7 @@ use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::conjunction;
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use shuffle_core::Buckets;
-use shuffle_input::Table;
+use shuffle_input::InputTable;
 use shuffle_operators::nodes::relabel;
 use shuffle_operators::{codec, external};
 use shuffle_planner::SelectedFiles;
@@ -26,7 +26,7 @@ const TASKS_PER_SLOT: u32 = 4;
 pub(crate) struct Input {
     /// As the user spells it.
     pub(crate) name: String,
-    pub(crate) table: Table,
+    pub(crate) table: InputTable,
 }
 
 /// Gives the scans of optimised plans their files. It blocks, as splitting a CSV file means reading it.
@@ -80,7 +80,7 @@ impl<'a> FileSelector<'a> {
     }
 
     /// For each file, whether the values in its directories' names allow a row that passes the filters.
-    fn prune(&self, table: &Table, schema: &SchemaRef, filters: &[Expr]) -> Result<Vec<bool>> {
+    fn prune(&self, table: &InputTable, schema: &SchemaRef, filters: &[Expr]) -> Result<Vec<bool>> {
         let (columns, values) = table.partition_values().map_err(external)?;
         let partition_schema = Arc::new(schema.project(&columns)?);
         let is_on_partitions =

@@ -45,8 +45,8 @@ impl Job {
         let tuning = Tuning::new(definition.planner_settings(), queries.input_bytes());
 
         let stagings = definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run));
-        let program = queries.program(&Published::for_dry_run(&queries.broadcasts), stagings.collect())?;
-        let stages = Planner::dry_run(queries.state.clone(), tuning.clone(), program)?;
+        let job_plan = queries.job_plan(&Published::for_dry_run(&queries.broadcasts), stagings.collect())?;
+        let stages = Planner::dry_run(queries.state.clone(), tuning.clone(), job_plan)?;
 
         let mut destinations = Vec::new();
         for (index, output) in definition.outputs.iter().enumerate() {
@@ -134,9 +134,9 @@ impl Job {
     async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<Vec<TaskResult>>> {
         let published = block_in_place(|| Published::new(&self.queries.broadcasts, runner, &self.work_dir))?;
         let stagings = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging));
-        let program = self.queries.program(&published, stagings.collect())?;
+        let job_plan = self.queries.job_plan(&published, stagings.collect())?;
         let new_planner = |first_stage| {
-            Ok(Planner::new(self.queries.state.clone(), self.tuning.clone(), program.clone(), first_stage)?)
+            Ok(Planner::new(self.queries.state.clone(), self.tuning.clone(), job_plan.clone(), first_stage)?)
         };
         run_stages(Cluster { runner, work_dir: &self.work_dir, checkpoints: self.checkpoints.as_ref() }, new_planner)
             .await

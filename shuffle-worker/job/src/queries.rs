@@ -9,11 +9,11 @@ use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use shuffle_core::{Buckets, Location};
-use shuffle_input::{InputSpec, Table};
+use shuffle_input::{InputSpec, InputTable};
 use shuffle_operators::nodes::Pipe;
 use shuffle_operators::{PartsSink, Sink, SortKey, codec};
 use shuffle_output::{Format, Staging};
-use shuffle_planner::{OutputPlan, PipePlan, Program, StepPlan};
+use shuffle_planner::{JobPlan, OutputPlan, PipePlan, StepPlan};
 use shuffle_sql::{Catalog, PartError, Query, StepQuery, TableKind};
 use tokio::task::block_in_place;
 
@@ -108,7 +108,7 @@ impl Queries {
     }
 
     /// What the planner takes. `stagings` has where each output's parts go, unless it is printed.
-    pub(crate) fn program(&self, published: &Published, stagings: Vec<Option<Staging>>) -> Result<Program> {
+    pub(crate) fn job_plan(&self, published: &Published, stagings: Vec<Option<Staging>>) -> Result<JobPlan> {
         let mut steps = self.steps.clone();
         for pipe in steps.iter_mut().filter_map(|step| step.pipe.as_mut()) {
             pipe.operator.files.clone_from(&published.files);
@@ -127,7 +127,7 @@ impl Queries {
             };
             outputs.push(OutputPlan { part: output_part(index), plan: self.outputs[index].clone(), sink });
         }
-        Ok(Program { broadcasts: published.tables.clone(), steps, outputs })
+        Ok(JobPlan { broadcasts: published.tables.clone(), steps, outputs })
     }
 
     /// An estimate of what all inputs would take in memory.
@@ -154,10 +154,10 @@ pub(crate) fn discover(
     table: &TableDefinition,
     location: &Location,
     buckets: &dyn Buckets,
-) -> Result<Table> {
+) -> Result<InputTable> {
     let schema = table.schema.as_deref().map(|text| parse_schema(catalog, text)).transpose()?;
     let spec = InputSpec { location: location.clone(), format: table.format, schema, options: table.options.clone() };
-    let found = Table::discover(&spec, buckets)?;
+    let found = InputTable::discover(&spec, buckets)?;
     for note in found.notes() {
         tracing::warn!("{}: {note}", table.name);
     }

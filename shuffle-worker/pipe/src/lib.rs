@@ -7,5 +7,5 @@ mod encode;
 mod program;
 mod reaper;
 
-pub use program::{Format, Program};
+pub use program::{Format, PipeCommand};
 pub use reaper::{Reaper, reap};

@@ -43,7 +43,7 @@ pub enum Format {
 }
 
 /// A user's program, as one task runs it.
-pub struct Program {
+pub struct PipeCommand {
     /// The step's name, for messages.
     pub step: String,
     /// The executable and its arguments.
@@ -62,7 +62,7 @@ pub struct Program {
     pub withheld: Vec<String>,
 }
 
-impl Program {
+impl PipeCommand {
     /// Starts the program, and returns the rows that it prints. Dropping the stream kills it. An error of `input` comes
     /// out as it is.
     pub fn run<I, E>(

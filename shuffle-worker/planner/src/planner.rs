@@ -10,7 +10,7 @@ use crate::graph::{StageResult, Target};
 use crate::node::Node;
 use crate::rules::{self, order, pipes};
 use crate::submit::{self, ReadyStage, StageDescription};
-use crate::{OutputPlan, Program, StepPlan, Tuning};
+use crate::{JobPlan, OutputPlan, StepPlan, Tuning};
 
 /// What the planner wants done.
 pub enum Command {
@@ -38,23 +38,28 @@ struct Root {
 
 impl Planner {
     /// `state` comes from [`crate::session`]. Stage ids count up from `first_stage`.
-    pub fn new(state: SessionState, tuning: Tuning, program: Program, first_stage: StageId) -> Result<Self, PartError> {
+    pub fn new(
+        state: SessionState,
+        tuning: Tuning,
+        job_plan: JobPlan,
+        first_stage: StageId,
+    ) -> Result<Self, PartError> {
         let mut context = Context::new(state, tuning, first_stage);
         let mut roots = Vec::new();
         // From the last reader backwards, so that each step's uses have been counted when it is planned.
-        for (index, output) in program.outputs.into_iter().enumerate().rev() {
+        for (index, output) in job_plan.outputs.into_iter().enumerate().rev() {
             let part = output.part.clone();
             let node = plan_output(&mut context, index, output).map_err(in_part(&part))?;
             roots.push(Root { part, step: None, node });
         }
-        for step in program.steps.into_iter().rev() {
+        for step in job_plan.steps.into_iter().rev() {
             if context.steps.uses(&step.name) > 0 {
                 let node = plan_step(&mut context, &step).map_err(in_part(&step.part))?;
                 roots.push(Root { part: step.part, step: Some(step.name), node });
             }
         }
         roots.reverse();
-        for (name, read) in program.broadcasts {
+        for (name, read) in job_plan.broadcasts {
             context.steps.define(&name, read.leaf());
         }
         Ok(Self { context, roots })
@@ -64,11 +69,11 @@ impl Planner {
     pub fn dry_run(
         state: SessionState,
         mut tuning: Tuning,
-        program: Program,
+        job_plan: JobPlan,
     ) -> Result<Vec<StageDescription>, PartError> {
         tuning.settings.adaptive = false;
         let task_context = state.task_ctx();
-        let mut planner = Self::new(state, tuning, program, StageId(0))?;
+        let mut planner = Self::new(state, tuning, job_plan, StageId(0))?;
         let mut descriptions = Vec::new();
         while !planner.is_done() {
             for command in planner.poll()? {

@@ -7,7 +7,7 @@ mod serve;
 mod terminal;
 mod words;
 
-pub use report::{About, Report, State};
+pub use report::{JobInfo, Report, State};
 pub use serve::PageServer;
-pub use terminal::{Follower, LogWriter};
+pub use terminal::{LogWriter, ProgressDisplay};
 pub use words::count;

@@ -31,12 +31,12 @@ impl Report {
                     meta http-equiv="Content-Security-Policy" content=(CONTENT_SECURITY_POLICY);
                     meta name="viewport" content="width=device-width";
                     @if matches!(self.state, State::Running) { meta http-equiv="refresh" content="3"; }
-                    title { (self.about.name) " · " (self.phase()) }
+                    title { (self.job.name) " · " (self.phase()) }
                     link rel="icon" href="data:,";
                     style { (PreEscaped(include_str!("page/style.css"))) }
                 }
                 body {
-                    h1 { (self.about.name) " " span.phase.(self.phase()) { (self.phase()) } }
+                    h1 { (self.job.name) " " span.phase.(self.phase()) { (self.phase()) } }
                     pre.message { (self.message()) }
                     @for advice in advice(&self.progress) { p.advice { (advice) } }
                     @if !self.progress.stages.is_empty() {
@@ -49,7 +49,7 @@ impl Report {
                     }
                     (self.failures())
                     (self.broadcasts())
-                    @for (title, text) in &self.about.queries { h2 { (title) } pre.query { (text) } }
+                    @for (title, text) in &self.job.queries { h2 { (title) } pre.query { (text) } }
                 }
             }
         };

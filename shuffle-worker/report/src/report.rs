@@ -25,7 +25,7 @@ pub enum State {
 
 /// What the manifest says of the job.
 #[derive(Clone, Debug, Default)]
-pub struct About {
+pub struct JobInfo {
     /// The job's name.
     pub name: String,
     /// Each step and output: its title, and its SQL or command.
@@ -36,7 +36,7 @@ pub struct About {
 #[derive(Clone, Debug)]
 pub struct Report {
     /// The job.
-    pub about: About,
+    pub job: JobInfo,
     /// Where the run stands.
     pub state: State,
     /// The time since it began.
@@ -49,8 +49,8 @@ pub struct Report {
 
 impl Report {
     /// The report of a run in which no task has started.
-    pub fn new(about: About, state: State) -> Self {
-        Self { about, state, elapsed: Duration::ZERO, progress: Progress::default(), history: History::default() }
+    pub fn new(job: JobInfo, state: State) -> Self {
+        Self { job, state, elapsed: Duration::ZERO, progress: Progress::default(), history: History::default() }
     }
 
     pub(crate) fn phase(&self) -> &'static str {

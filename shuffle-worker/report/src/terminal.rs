@@ -30,19 +30,19 @@ impl Write for LogWriter {
 }
 
 /// Shows a run's progress on standard error.
-pub struct Follower {
+pub struct ProgressDisplay {
     bars: BTreeMap<StageId, ProgressBar>,
     finished: BTreeSet<StageId>,
     last_progress_line: Instant,
 }
 
-impl Default for Follower {
+impl Default for ProgressDisplay {
     fn default() -> Self {
         Self { bars: BTreeMap::new(), finished: BTreeSet::new(), last_progress_line: Instant::now() }
     }
 }
 
-impl Follower {
+impl ProgressDisplay {
     /// Takes the bars away for good, so that results can be printed.
     pub fn finish(&mut self, progress: &Progress) {
         self.show(progress);

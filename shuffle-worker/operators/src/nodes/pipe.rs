@@ -7,7 +7,7 @@ use datafusion::execution::TaskContext;
 use futures::{StreamExt, TryStreamExt};
 use serde::{Deserialize, Serialize};
 use shuffle_core::TaskFailure;
-use shuffle_pipe::{Format, Program};
+use shuffle_pipe::{Format, PipeCommand};
 
 use super::{Batches, Operator, Plan, Shape, partitions, relabel};
 use crate::BroadcastRef;
@@ -57,7 +57,7 @@ impl Operator for Pipe {
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
         let executor = Arc::clone(&TaskResources::of(&context)?.executor);
         let Self { step, command, format, reads, prints, files } = self.clone();
-        let program = Program {
+        let program = PipeCommand {
             step,
             command,
             format,

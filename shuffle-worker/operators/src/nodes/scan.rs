@@ -12,7 +12,7 @@ use datafusion::execution::TaskContext;
 use datafusion::physical_optimizer::pruning::PruningPredicateBuilder;
 use futures::StreamExt;
 use serde::{Deserialize, Serialize};
-use shuffle_input::{ReadSpec, RowGroupFilter, RowGroupStatistics, Split};
+use shuffle_input::{RowGroupFilter, RowGroupStatistics, ScanSpec, Split};
 use tokio::sync::mpsc;
 
 use super::{Batches, Expr, Operator, Plan, Shape};
@@ -68,7 +68,7 @@ impl Operator for Scan {
             return internal_err!("a task lacks its splits of {}", self.table);
         };
         let splits: Vec<Split> = codec::from_bytes(splits)?;
-        let spec = ReadSpec {
+        let spec = ScanSpec {
             schema: Arc::clone(&self.stored),
             columns: self.columns.clone(),
             batch_rows: context.session_config().batch_size(),

@@ -114,7 +114,11 @@ fn independent_steps_start_together_and_each_is_kept_for_its_readers() {
 fn a_query_runs_beside_its_scalar_subquery_until_it_needs_the_value() {
     let sql = "SELECT k FROM facts GROUP BY k HAVING count(*) > (SELECT id FROM tiny)";
     let mut story = Story::new(&[], &[&format!("SELECT a.k FROM ({sql}) a FULL JOIN users USING (k)")]);
-    story.expect(&["0: scan tiny, limit, send to the driver", "1: scan facts, aggregate, shuffle", "3: scan users, shuffle"]);
+    story.expect(&[
+        "0: scan tiny, limit, send to the driver",
+        "1: scan facts, aggregate, shuffle",
+        "3: scan users, shuffle",
+    ]);
     story.shuffled(1, |_| MIB);
     story.expect(&[]);
     story.planner.stage_finished(StageId(0), rows(vec![7]));

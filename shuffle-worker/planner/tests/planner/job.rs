@@ -12,7 +12,7 @@ use futures::executor::block_on;
 use shuffle_core::{ShuffleSettings, StageId};
 use shuffle_operators::nodes::Pipe;
 use shuffle_operators::{Sink, TaskMemory};
-use shuffle_planner::{OutputPlan, PipePlan, Planner, Program, SelectedFiles, Settings, StepPlan, Tuning};
+use shuffle_planner::{JobPlan, OutputPlan, PipePlan, Planner, SelectedFiles, Settings, StepPlan, Tuning};
 use shuffle_sql::{Catalog, NamedTable, StepQuery, TableKind};
 
 /// Each with its rows and its scan tasks. All have the columns of [`schema`].
@@ -30,7 +30,7 @@ pub(crate) fn split(table: &str, task: usize) -> Bytes {
 
 pub(crate) struct Job {
     state: SessionState,
-    program: Program,
+    job_plan: JobPlan,
 }
 
 impl Job {
@@ -50,24 +50,24 @@ impl Job {
         let queries = outputs.iter().enumerate().map(|(index, sql)| block_on(catalog.plan_query(&part(index), sql)));
         let linked = shuffle_sql::link(catalog.state(), step_queries, queries.map(Result::unwrap).collect()).unwrap();
 
-        let mut program = Program::default();
+        let mut job_plan = JobPlan::default();
         for step in linked.steps {
             let pipe = step.name.starts_with("pipe").then(|| cat(&step.name));
-            program.steps.push(StepPlan { name: step.name, part: step.part, plan: with_files(step.plan), pipe });
+            job_plan.steps.push(StepPlan { name: step.name, part: step.part, plan: with_files(step.plan), pipe });
         }
         for (index, plan) in linked.outputs.into_iter().enumerate() {
-            program.outputs.push(OutputPlan { part: part(index), plan: with_files(plan), sink: Sink::Collect });
+            job_plan.outputs.push(OutputPlan { part: part(index), plan: with_files(plan), sink: Sink::Collect });
         }
-        Self { state: catalog.state().clone(), program }
+        Self { state: catalog.state().clone(), job_plan }
     }
 
     pub(crate) fn explain(self) -> String {
-        let stages = Planner::dry_run(self.state, tuning(), self.program).unwrap();
+        let stages = Planner::dry_run(self.state, tuning(), self.job_plan).unwrap();
         stages.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n")
     }
 
     pub(crate) fn planner(self) -> Planner {
-        Planner::new(self.state, tuning(), self.program, StageId(0)).unwrap()
+        Planner::new(self.state, tuning(), self.job_plan, StageId(0)).unwrap()
     }
 }
 

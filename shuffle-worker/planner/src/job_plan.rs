@@ -6,7 +6,7 @@ use shuffle_operators::{Sink, SortKey};
 
 /// A job's optimised logical plans. Each scan of an input reads [`crate::SelectedFiles`].
 #[derive(Clone, Default)]
-pub struct Program {
+pub struct JobPlan {
     /// The declared broadcasts that SQL reads, each with its table's name.
     pub broadcasts: Vec<(String, BroadcastRead)>,
     /// Each comes after the steps that it reads.
