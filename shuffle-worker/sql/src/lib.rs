@@ -7,6 +7,7 @@
 //! is a step of its own, and a call such as `random()` is a column of a [`VolatileProjection`].
 
 mod catalog;
+mod corrections;
 mod ctes;
 mod determinism;
 mod diagnostics;

@@ -3,6 +3,9 @@
 //! DataFusion's protobuf drops a window call's `FILTER`, its `IGNORE NULLS`, and the mark that the optimiser has
 //! reversed it. So such a call goes to a wrapper of its function, which has the filter as an argument and `IGNORE NULLS`
 //! in its name, and cannot be reversed.
+//!
+//! Every aggregate is wrapped, for two more reasons. DataFusion takes a running `max` or `min` to be sorted with its NULLs
+//! last, and drops a sort above it; the wrapper claims no order. And it has [`sliding_windows`] move the frame.
 
 use std::sync::Arc;
 
@@ -16,14 +19,18 @@ use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::expr::NullTreatment;
 use datafusion::logical_expr::function::{AccumulatorArgs, ExpressionArgs, PartitionEvaluatorArgs, WindowUDFFieldArgs};
 use datafusion::logical_expr::{
-    Accumulator, AggregateUDF, AggregateUDFImpl, Expr, LogicalPlan, PartitionEvaluator, ReversedUDAF, ReversedUDWF,
-    Signature, Volatility, WindowFunctionDefinition, WindowUDF, WindowUDFImpl, lit,
+    Accumulator, AggregateUDF, AggregateUDFImpl, Expr, LogicalPlan, PartitionEvaluator, ReversedUDWF, Signature,
+    Volatility, WindowFunctionDefinition, WindowUDF, WindowUDFImpl,
 };
 use datafusion::physical_expr::PhysicalExpr;
 
+use crate::corrections::sliding_windows;
+
 pub(crate) fn register_wrappers(state: &mut SessionState) -> Result<()> {
     for function in state.aggregate_functions().clone().into_values() {
-        state.register_udaf(Arc::new(Filtered::new(function).into()))?;
+        for has_filter in [false, true] {
+            state.register_udaf(Arc::new(WindowAggregate::new(Arc::clone(&function), has_filter).into()))?;
+        }
     }
     for function in state.window_functions().clone().into_values() {
         for ignore_nulls in [false, true] {
@@ -50,11 +57,9 @@ fn wrap_call(expr: &mut Expr) {
     let Expr::WindowFunction(mut call) = expr.clone().unalias_nested().data else { return };
     call.fun = match &call.fun {
         WindowFunctionDefinition::AggregateUDF(function) => {
-            if call.params.filter.is_none() && !matches!(function.reverse_udf(), ReversedUDAF::Reversed(_)) {
-                return;
-            }
-            call.params.args.push(call.params.filter.take().map_or_else(|| lit(true), |filter| *filter));
-            Arc::new(AggregateUDF::from(Filtered::new(Arc::clone(function)))).into()
+            let wrapper = WindowAggregate::new(Arc::clone(function), call.params.filter.is_some());
+            call.params.args.extend(call.params.filter.take().map(|filter| *filter));
+            Arc::new(AggregateUDF::from(wrapper)).into()
         }
         WindowFunctionDefinition::WindowUDF(function) => {
             let ignore_nulls = call.params.null_treatment == Some(NullTreatment::IgnoreNulls);
@@ -110,18 +115,33 @@ impl WindowUDFImpl for Irreversible {
     }
 }
 
-/// An aggregate whose last argument says which rows count.
 #[derive(Debug, PartialEq, Eq, Hash)]
-struct Filtered {
+struct WindowAggregate {
     name: String,
     function: Arc<AggregateUDF>,
+    /// Whether a last argument says which rows count.
+    has_filter: bool,
     signature: Signature,
 }
 
-impl Filtered {
-    fn new(function: Arc<AggregateUDF>) -> Self {
-        let name = format!("{} over a window, with a filter", function.name());
-        Self { name, function, signature: Signature::variadic_any(Volatility::Immutable) }
+impl WindowAggregate {
+    fn new(function: Arc<AggregateUDF>, has_filter: bool) -> Self {
+        let filter = if has_filter { ", with a filter" } else { "" };
+        let name = format!("{} over a window{filter}", function.name());
+        Self { name, function, has_filter, signature: Signature::variadic_any(Volatility::Immutable) }
+    }
+
+    fn without_filter<'a, T>(&self, arguments: &'a [T]) -> &'a [T] {
+        if self.has_filter { but_last(arguments) } else { arguments }
+    }
+
+    fn own_arguments<'a>(&self, arguments: AccumulatorArgs<'a>) -> AccumulatorArgs<'a> {
+        let exprs = self.without_filter(arguments.exprs);
+        AccumulatorArgs { exprs, expr_fields: self.without_filter(arguments.expr_fields), ..arguments }
+    }
+
+    fn filtered(&self, accumulator: Box<dyn Accumulator>) -> Box<dyn Accumulator> {
+        if self.has_filter { Box::new(FilteredAccumulator(accumulator)) } else { accumulator }
     }
 }
 
@@ -129,11 +149,7 @@ fn but_last<T>(items: &[T]) -> &[T] {
     items.split_last().map_or(items, |(_, rest)| rest)
 }
 
-fn without_filter(arguments: AccumulatorArgs<'_>) -> AccumulatorArgs<'_> {
-    AccumulatorArgs { exprs: but_last(arguments.exprs), expr_fields: but_last(arguments.expr_fields), ..arguments }
-}
-
-impl AggregateUDFImpl for Filtered {
+impl AggregateUDFImpl for WindowAggregate {
     fn name(&self) -> &str {
         &self.name
     }
@@ -143,11 +159,11 @@ impl AggregateUDFImpl for Filtered {
     }
 
     fn return_type(&self, types: &[DataType]) -> Result<DataType> {
-        self.function.return_type(but_last(types))
+        self.function.return_type(self.without_filter(types))
     }
 
     fn return_field(&self, fields: &[FieldRef]) -> Result<FieldRef> {
-        self.function.return_field(but_last(fields))
+        self.function.return_field(self.without_filter(fields))
     }
 
     fn default_value(&self, data_type: &DataType) -> Result<ScalarValue> {
@@ -155,11 +171,11 @@ impl AggregateUDFImpl for Filtered {
     }
 
     fn accumulator(&self, arguments: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(FilteredAccumulator(self.function.accumulator(without_filter(arguments))?)))
+        Ok(self.filtered(self.function.accumulator(self.own_arguments(arguments))?))
     }
 
     fn create_sliding_accumulator(&self, arguments: AccumulatorArgs<'_>) -> Result<Box<dyn Accumulator>> {
-        Ok(Box::new(FilteredAccumulator(self.function.create_sliding_accumulator(without_filter(arguments))?)))
+        Ok(self.filtered(sliding_windows::accumulator(&self.function, self.own_arguments(arguments))?))
     }
 }
 

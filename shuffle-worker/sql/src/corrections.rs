@@ -1,0 +1,6 @@
+//! Where DataFusion gives other rows than the SQL means. Each module corrects one kind of fault.
+//!
+//! `e2e/tests/local/corrections.rs` also runs each faulty query on DataFusion alone, and fails once an upgrade has made
+//! its correction needless.
+
+pub(crate) mod sliding_windows;
