@@ -3,4 +3,7 @@
 //! `e2e/tests/local/corrections.rs` also runs each faulty query on DataFusion alone, and fails once an upgrade has made
 //! its correction needless.
 
+pub(crate) mod bag_operations;
+pub(crate) mod null_safe_joins;
 pub(crate) mod sliding_windows;
+pub(crate) mod try_cast;

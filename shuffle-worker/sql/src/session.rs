@@ -5,9 +5,13 @@ use std::sync::Arc;
 use datafusion::error::Result;
 use datafusion::execution::{FunctionRegistry, SessionState, SessionStateBuilder};
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::optimizer::extract_equijoin_predicate::ExtractEquijoinPredicate;
+use datafusion::optimizer::{Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::prelude::SessionConfig;
 
+use crate::corrections::null_safe_joins::ExtractPlainKeys;
+use crate::corrections::try_cast::KeepTryCast;
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
 use crate::{functions, window_calls};
@@ -43,10 +47,13 @@ pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>
     let mut state = SessionStateBuilder::new()
         .with_config(config)
         .with_default_features()
-        .with_optimizer_rule(Arc::new(SpreadDistinct))
+        .with_optimizer_rules(logical_rules())
         .with_physical_optimizer_rules(physical_rules)
         .build();
 
+    let keep_try_cast = KeepTryCast::new();
+    state.register_udf(Arc::clone(&keep_try_cast.0))?;
+    state.register_function_rewrite(Arc::new(keep_try_cast))?;
     state.register_udf(Arc::new(StringToArray(state.udf("string_to_array")?).into()))?;
     // Only names that DataFusion lacks, so that its own keep their meaning.
     let is_free = |state: &SessionState, name: &str, aliases: &[String]| {
@@ -69,6 +76,15 @@ pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>
     }
     window_calls::register_wrappers(&mut state)?;
     Ok(state)
+}
+
+fn logical_rules() -> Vec<Arc<dyn OptimizerRule + Send + Sync>> {
+    let mut rules = Optimizer::new().rules;
+    for rule in rules.iter_mut().filter(|rule| rule.name() == ExtractEquijoinPredicate.name()) {
+        *rule = Arc::new(ExtractPlainKeys);
+    }
+    rules.push(Arc::new(SpreadDistinct));
+    rules
 }
 
 /// Coerces the plan's types, and checks that it is valid.
