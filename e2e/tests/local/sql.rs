@@ -39,12 +39,11 @@ fn sparks_functions_are_there_and_datafusions_keep_their_meaning() {
 }
 
 #[test]
-fn explode_names_its_column_as_spark_does_and_a_sample_is_warned_of() {
+fn explode_names_its_column_as_spark_does() {
     let directory = Directory::new();
     directory.write("lines.txt", "b a\n");
-    let query = "SELECT col FROM (SELECT explode(split(line, ' ')) FROM lines TABLESAMPLE (1 PERCENT)) ORDER BY col";
+    let query = "SELECT col FROM (SELECT explode(split(line, ' ')) FROM lines) ORDER BY col";
     let outcome = printed(&directory, &["lines.txt"], &[query]).succeeded();
-    assert!(outcome.stderr.contains("TABLESAMPLE keeps every row"), "{}", outcome.stderr);
     assert_eq!(outcome.stdout, "col\na\nb\n");
 }
 

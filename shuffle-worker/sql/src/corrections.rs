@@ -4,6 +4,10 @@
 //! its correction needless.
 
 pub(crate) mod bag_operations;
+pub(crate) mod group_by;
+pub(crate) mod ignored_syntax;
 pub(crate) mod null_safe_joins;
 pub(crate) mod sliding_windows;
+pub(crate) mod table_sample;
 pub(crate) mod try_cast;
+pub(crate) mod using_joins;

@@ -4,11 +4,13 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{Field, Schema, SchemaRef};
-use datafusion::common::{DFSchema, plan_err};
+use datafusion::common::{DFSchema, internal_err, plan_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ExprSchemable;
-use datafusion::sql::sqlparser::ast::{Expr, Statement, Visit, Visitor};
+use datafusion::sql::sqlparser::ast::{
+    Expr, SetExpr, Statement, TableAlias, TableFactor, TableWithJoins, Visit, Visitor,
+};
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
@@ -33,6 +35,16 @@ pub(crate) fn parse_query(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
         return plan_err!("an expression chains more than {MAX_EXPRESSION_DEPTH} operators; use IN, or a join");
     }
     Ok(statement)
+}
+
+/// `(SELECT * FROM tables clauses) alias`. `clauses` is our own text, never a user's.
+pub(crate) fn derived_table(tables: TableWithJoins, clauses: &str, alias: TableAlias) -> Result<TableFactor> {
+    let mut subquery = parser(tokenize(&format!("SELECT * FROM t {clauses}"))?).parse_query().map_err(parser_error)?;
+    let SetExpr::Select(select) = &mut *subquery.body else { return internal_err!("a template is not a SELECT") };
+    select.from = vec![tables];
+    // A SELECT is told from the others by where it stands in the user's text.
+    select.select_token.0.span = alias.name.span;
+    Ok(TableFactor::Derived { lateral: false, subquery, alias: Some(alias), sample: None })
 }
 
 /// Reads a column list such as `id BIGINT, zip VARCHAR`.

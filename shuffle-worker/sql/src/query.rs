@@ -7,9 +7,10 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SQLOptions;
-use datafusion::sql::parser::Statement;
-use datafusion::sql::sqlparser::ast::VisitMut;
+use datafusion::sql::parser;
+use datafusion::sql::sqlparser::ast::{Statement, VisitMut};
 
+use crate::corrections::{group_by, ignored_syntax, table_sample, using_joins};
 use crate::explode::Explodes;
 use crate::parser::{parse_query, tokenize};
 use crate::session::analyze;
@@ -32,11 +33,14 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     let mut explodes = Explodes::rename(&mut tokens);
     let mut statement = parse_query(tokens)?;
     let _ = statement.visit(&mut explodes);
+    ignored_syntax::rewrite_or_refuse(&mut statement)?;
+    group_by::rewrite(&mut statement)?;
+    table_sample::rewrite(&mut statement)?;
     ctes::mark_materialized(&mut statement);
     let calls_written = volatile::count_written_calls(state, &statement);
     let spark_syntax = unsupported::check_syntax(&statement);
 
-    let plan = match state.statement_to_plan(Statement::Statement(Box::new(statement))).await {
+    let plan = match plan_statement(state, statement).await {
         Ok(plan) => plan,
         // Our refusal says what to write instead. DataFusion's may be a dump of its syntax tree.
         Err(error) => return Err(spark_syntax.err().unwrap_or(error)),
@@ -50,6 +54,11 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     // Coercion can change the result's types.
     let schema = result_names.restore(analyze(state, plan.clone())?.schema());
     Ok(Query { schema, plan, hidden_steps })
+}
+
+async fn plan_statement(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {
+    using_joins::rewrite(state, &mut statement).await?;
+    state.statement_to_plan(parser::Statement::Statement(Box::new(statement))).await
 }
 
 fn refuse_recursion(plan: &LogicalPlan) -> Result<()> {

@@ -12,6 +12,7 @@ use datafusion::prelude::SessionConfig;
 
 use crate::corrections::null_safe_joins::ExtractPlainKeys;
 use crate::corrections::try_cast::KeepTryCast;
+use crate::corrections::using_joins::ProbePlanner;
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
 use crate::{functions, window_calls};
@@ -51,6 +52,7 @@ pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>
         .with_physical_optimizer_rules(physical_rules)
         .build();
 
+    state.register_relation_planner(Arc::new(ProbePlanner))?;
     let keep_try_cast = KeepTryCast::new();
     state.register_udf(Arc::clone(&keep_try_cast.0))?;
     state.register_function_rewrite(Arc::new(keep_try_cast))?;

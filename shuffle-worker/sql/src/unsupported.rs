@@ -22,7 +22,7 @@ const FUNCTIONS: [(&str, &str); 6] = [
     ("to_json", "give the output the format json"),
 ];
 
-fn refusal(construct: &str, advice: &str) -> DataFusionError {
+pub(crate) fn refusal(construct: &str, advice: &str) -> DataFusionError {
     DataFusionError::Plan(format!("{construct} is not supported; {advice}"))
 }
 
@@ -50,15 +50,6 @@ impl Visitor for SyntaxCheck {
         } else {
             ControlFlow::Continue(())
         }
-    }
-
-    fn pre_visit_table_factor(&mut self, table: &ast::TableFactor) -> ControlFlow<DataFusionError> {
-        if let ast::TableFactor::Table { sample: Some(_), .. } | ast::TableFactor::Derived { sample: Some(_), .. } =
-            table
-        {
-            tracing::warn!("DataFusion's TABLESAMPLE keeps every row; for a tenth, use WHERE random() < 0.1");
-        }
-        ControlFlow::Continue(())
     }
 
     fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<DataFusionError> {
