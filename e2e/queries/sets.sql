@@ -7,14 +7,14 @@ SELECT k, s FROM a UNION SELECT k, s FROM b;
 -- intersect
 SELECT k, s FROM a INTERSECT SELECT k, s FROM b;
 
--- intersect all
-SELECT k, s FROM a INTERSECT ALL SELECT k, s FROM b;
+-- intersect all, with no duplicates on the left, as the oracle does not count them
+SELECT k, s FROM a GROUP BY k, s INTERSECT ALL SELECT k, s FROM b;
 
 -- except
 SELECT k, s FROM a EXCEPT SELECT k, s FROM b;
 
--- except all
-SELECT k, s FROM a EXCEPT ALL SELECT k, s FROM b;
+-- except all, with no duplicates on the left
+SELECT k, s FROM a GROUP BY k, s EXCEPT ALL SELECT k, s FROM b;
 
 -- a union of different shapes
 SELECT k, count(*) AS n FROM a GROUP BY k UNION ALL SELECT k, w FROM b UNION ALL SELECT 1, 2 UNION ALL SELECT max(k), count(*) FROM tiny;

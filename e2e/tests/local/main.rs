@@ -5,6 +5,7 @@ mod answers;
 mod bad_executors;
 mod broadcasts;
 mod commits;
+mod corrections;
 mod determinism;
 mod encryption;
 mod examples;

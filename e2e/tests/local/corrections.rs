@@ -1,0 +1,218 @@
+//! Queries that DataFusion gets wrong, with their right rows. Each test is named for the module of `shuffle-sql` that
+//! corrects it, and also fails once DataFusion gets all of its queries right, as that module is then needless.
+
+use serde_json::json;
+
+use crate::answers::write_parquet;
+use crate::harness::Directory;
+use crate::rows::{Oracle, Row, parquet_batches, text_rows};
+
+const TABLES: [(&str, &str); 9] = [
+    ("orders", "(VALUES (1, 'pen'), (2, 'ink')) t(id, item)"),
+    ("customers", "(VALUES (2, 'Bo'), (3, 'Cy')) t(id, name)"),
+    ("notes", "(VALUES (1, 'a'), (2, 'b'), (3, 'c')) t(id, z)"),
+    ("p", "(VALUES (1, NULL), (2, 5)) t(id, k)"),
+    ("s", "(VALUES (NULL, 'none'), (5, 'five')) t(k, label)"),
+    ("l", "(VALUES ('a'), ('a'), ('a'), ('b'), (NULL), (NULL)) t(x)"),
+    ("r", "(VALUES ('a'), ('c'), (NULL)) t(x)"),
+    ("w", "(VALUES (1, 19.99), (2, 5.1), (3, 0.0), (4, 0.0), (5, 0.0), (6, 0.0)) t(i, v)"),
+    ("n", "(VALUES (1, NULL), (2, 5), (3, 7)) t(i, v)"),
+];
+
+fn tables() -> Directory {
+    let directory = Directory::new();
+    for (table, values) in TABLES {
+        let rows = &Oracle::batches(&format!("SELECT * FROM {values}"))[0];
+        write_parquet(&directory, &format!("{table}/0.parquet"), &rows.slice(0, 1));
+        write_parquet(&directory, &format!("{table}/1.parquet"), &rows.slice(1, rows.num_rows() - 1));
+    }
+    directory
+}
+
+/// As in `1,pen / 2,ink`.
+fn joined(rows: &[Row]) -> String {
+    let plain = |cell: &String| cell.parse::<f64>().map_or(cell.clone(), |number| number.to_string());
+    rows.iter().map(|row| row.iter().map(plain).collect::<Vec<_>>().join(",")).collect::<Vec<_>>().join(" / ")
+}
+
+fn assert_corrected(cases: &[(&str, &str)]) {
+    let directory = tables();
+    let inputs = TABLES.map(|(table, _)| json!({"name": table, "path": table}));
+    let settings = [json!({}), json!({"broadcastThreshold": 0, "partitions": 3, "adaptive": false})];
+    for (run, shuffle) in settings.iter().enumerate() {
+        let path = |at: usize| format!("out/{run}/{at}");
+        let outputs: Vec<_> = (0..cases.len()).map(|at| json!({"sql": cases[at].0, "path": path(at)})).collect();
+        directory.run(&json!({"inputs": inputs, "outputs": outputs, "shuffle": shuffle})).succeeded();
+        for (at, (sql, right)) in cases.iter().enumerate() {
+            let rows = text_rows(&parquet_batches(&directory.files_ending(&path(at), ".parquet")));
+            assert_eq!(joined(&rows), *right, "{sql}");
+        }
+    }
+
+    let datafusion = Oracle::new(TABLES.map(|(table, _)| (table.to_owned(), directory.path(table))));
+    let is_right = |(sql, right): &(&str, &str)| datafusion.try_answer(sql).is_ok_and(|it| joined(&it.rows) == *right);
+    assert!(!cases.iter().all(is_right), "DataFusion gets these right now: remove the correction");
+}
+
+fn assert_refused(cases: &[(&str, &str)]) {
+    let directory = tables();
+    let inputs = TABLES.map(|(table, _)| json!({"name": table, "path": table}));
+    for (sql, message) in cases {
+        directory.run(&json!({"inputs": inputs, "outputs": [{"sql": sql}]})).ended(2, &[message]);
+    }
+}
+
+#[test]
+fn using_joins() {
+    assert_corrected(&[
+        ("SELECT * FROM orders LEFT JOIN customers USING (id) ORDER BY item", "2,ink,Bo / 1,pen,NULL"),
+        ("SELECT id, name FROM orders RIGHT JOIN customers USING (id) ORDER BY name", "2,Bo / 3,Cy"),
+        ("SELECT * FROM orders NATURAL FULL JOIN customers ORDER BY id", "1,pen,NULL / 2,ink,Bo / 3,NULL,Cy"),
+        ("SELECT item FROM orders JOIN customers USING (id) WHERE id = 2", "ink"),
+        (
+            "SELECT id, o.id AS o, c.id AS c FROM orders o FULL JOIN customers c USING (id) ORDER BY id DESC",
+            "3,NULL,3 / 2,2,2 / 1,1,NULL",
+        ),
+        ("SELECT id, z FROM orders FULL JOIN customers USING (id) JOIN notes USING (id) ORDER BY z", "1,a / 2,b / 3,c"),
+        (
+            "SELECT id, z FROM notes JOIN (orders FULL JOIN customers USING (id)) USING (id) ORDER BY z",
+            "1,a / 2,b / 3,c",
+        ),
+        ("SELECT j.id FROM (orders FULL JOIN customers USING (id)) j ORDER BY 1", "1 / 2 / 3"),
+        (
+            "SELECT id, count(*) FROM orders FULL JOIN customers USING (id) GROUP BY id HAVING id > 1 ORDER BY id",
+            "2,1 / 3,1",
+        ),
+        ("SELECT sum(id) OVER (ORDER BY id) AS s FROM orders FULL JOIN customers USING (id) ORDER BY s", "1 / 3 / 6"),
+        ("SELECT DISTINCT id FROM orders FULL JOIN customers USING (id) ORDER BY id", "1 / 2 / 3"),
+        ("SELECT name FROM orders FULL JOIN customers USING (id) ORDER BY id DESC", "Cy / Bo / NULL"),
+        ("SELECT * EXCLUDE (item) FROM orders RIGHT JOIN customers USING (id) ORDER BY id", "2,Bo / 3,Cy"),
+        ("SELECT c.* FROM orders JOIN customers c USING (id)", "2,Bo"),
+        (
+            "WITH j AS (SELECT * FROM orders RIGHT JOIN customers USING (id)) SELECT max(id) FROM j JOIN notes USING (id)",
+            "3",
+        ),
+        ("SELECT z FROM notes WHERE id IN (SELECT id FROM orders RIGHT JOIN customers USING (id)) ORDER BY z", "b / c"),
+    ]);
+    assert_refused(&[(
+        "SELECT * FROM orders JOIN customers USING (item)",
+        "the right side of a join has no column item",
+    )]);
+}
+
+#[test]
+fn null_safe_joins() {
+    assert_corrected(&[
+        (
+            "SELECT p.id, label, z FROM p JOIN s ON p.k IS NOT DISTINCT FROM s.k JOIN notes t ON p.id = t.id ORDER BY 1",
+            "1,none,a / 2,five,b",
+        ),
+        (
+            "SELECT p.id, label, z FROM p JOIN s ON p.k = s.k JOIN notes t ON p.id IS NOT DISTINCT FROM t.id ORDER BY 1",
+            "2,five,b",
+        ),
+        ("SELECT p.id FROM p JOIN p q ON p.id <=> q.id WHERE p.k = q.k ORDER BY 1", "2"),
+        ("SELECT p.id FROM p JOIN p q ON p.k <=> q.k AND p.id = q.id ORDER BY 1", "1 / 2"),
+    ]);
+}
+
+#[test]
+fn bag_operations() {
+    assert_corrected(&[
+        ("SELECT x FROM l EXCEPT ALL SELECT x FROM r ORDER BY x", "a / a / b / NULL"),
+        ("SELECT x FROM l INTERSECT ALL SELECT x FROM r ORDER BY x", "a / NULL"),
+        ("SELECT x FROM l EXCEPT ALL SELECT x FROM r EXCEPT ALL SELECT x FROM r ORDER BY x", "a / b"),
+        ("SELECT count(*) FROM (SELECT x FROM l INTERSECT ALL SELECT x FROM l)", "6"),
+        ("SELECT x FROM l EXCEPT SELECT x FROM r", "b"),
+    ]);
+}
+
+#[test]
+fn sliding_windows() {
+    assert_corrected(&[
+        (
+            "SELECT i, stddev(v) OVER f AS sd, sum(v) OVER f AS total FROM w WINDOW f AS (ORDER BY i ROWS 2 PRECEDING)
+             ORDER BY i OFFSET 4",
+            "5,0,0 / 6,0,0",
+        ),
+        (
+            "SELECT i, sum(CASE WHEN i = 1 THEN CAST('inf' AS DOUBLE) ELSE v END) OVER (ORDER BY i ROWS 1 PRECEDING) AS s
+             FROM w ORDER BY i LIMIT 4",
+            "1,inf / 2,inf / 3,5.1 / 4,0",
+        ),
+        (
+            "SELECT i, avg(v) FILTER (WHERE i <> 2) OVER (ORDER BY i ROWS BETWEEN 2 PRECEDING AND 1 PRECEDING) AS mean
+             FROM w ORDER BY i LIMIT 5",
+            "1,NULL / 2,19.99 / 3,19.99 / 4,0 / 5,0",
+        ),
+        (
+            "SELECT i, bool_or(v > 9) OVER (ORDER BY i) AS a, bool_or(v > 9) OVER (ORDER BY i DESC) AS b,
+             bool_or(v > 9) OVER (ORDER BY i ROWS 1 PRECEDING) AS c FROM w ORDER BY i LIMIT 3",
+            "1,true,true,true / 2,true,false,true / 3,true,false,false",
+        ),
+    ]);
+}
+
+#[test]
+fn window_calls() {
+    assert_corrected(&[
+        ("SELECT i, high FROM (SELECT i, max(v) OVER (ORDER BY i) AS high FROM n) ORDER BY high LIMIT 1", "2,5"),
+        (
+            "SELECT i, rank() OVER (ORDER BY high) AS r FROM (SELECT i, max(v) OVER (ORDER BY i) AS high FROM n) ORDER BY i",
+            "1,3 / 2,1 / 3,2",
+        ),
+    ]);
+}
+
+#[test]
+fn try_cast() {
+    assert_corrected(&[
+        ("SELECT v FROM (VALUES (5), (123456)) x(v) WHERE TRY_CAST(v AS DECIMAL(6,2)) > 0", "5"),
+        ("SELECT id FROM (SELECT id, id * 100 AS v FROM notes) WHERE TRY_CAST(v AS TINYINT) > 0", "1"),
+        ("SELECT TRY_CAST(id * 100 AS TINYINT) AS t, count(*) FROM notes GROUP BY 1 ORDER BY 1", "100,1 / NULL,2"),
+    ]);
+}
+
+#[test]
+fn group_by() {
+    assert_corrected(&[
+        ("SELECT id, item FROM orders WHERE id = 1 GROUP BY GROUPING SETS (id, item), (id, item)", "1,pen / 1,pen"),
+        ("SELECT id, item FROM orders GROUP BY (id, item) ORDER BY id", "1,pen / 2,ink"),
+        ("SELECT id, count(*) FROM orders GROUP BY id WITH ROLLUP ORDER BY id", "1,1 / 2,1 / NULL,2"),
+        ("SELECT count(*) FROM (SELECT id, item FROM orders GROUP BY id, item WITH CUBE)", "7"),
+        ("SELECT id, count(*) FROM orders GROUP BY id GROUPING SETS ((id), ()) ORDER BY id", "1,1 / 2,1 / NULL,2"),
+    ]);
+    assert_refused(&[("SELECT id FROM orders GROUP BY id WITH TOTALS", "WITH TOTALS is not supported")]);
+}
+
+#[test]
+fn table_sample() {
+    assert_corrected(&[
+        ("SELECT count(*) FROM w TABLESAMPLE (2 ROWS)", "2"),
+        ("SELECT count(x.i) FROM w x TABLESAMPLE (0 PERCENT)", "0"),
+        ("SELECT count(w.i) FROM w TABLESAMPLE BERNOULLI (100)", "6"),
+        // Ten standard deviations on each side.
+        ("SELECT count(*) BETWEEN 700 AND 1300 FROM (SELECT * FROM range(10000)) t TABLESAMPLE (10 PERCENT)", "true"),
+    ]);
+    assert_refused(&[
+        ("SELECT * FROM w TABLESAMPLE (10 PERCENT) REPEATABLE (1)", "a TABLESAMPLE with a seed"),
+        ("SELECT * FROM w TABLESAMPLE (101 PERCENT)", "write TABLESAMPLE (10 PERCENT)"),
+    ]);
+}
+
+#[test]
+fn ignored_syntax() {
+    assert_corrected(&[(
+        "SELECT * FROM (FROM orders) o JOIN (SELECT 9 AS c) x ON true ORDER BY 1",
+        "1,pen,9 / 2,ink,9",
+    )]);
+    assert_refused(&[
+        ("SELECT array(SELECT id FROM orders)", "array(SELECT ...) is not supported"),
+        ("SELECT any_value(id ORDER BY id DESC) FROM orders", "ORDER BY within any_value is not supported"),
+        ("SELECT * ILIKE 'it%' FROM orders", "* ILIKE is not supported"),
+        ("SELECT id FROM orders PREWHERE id = 1", "PREWHERE is not supported"),
+        ("SELECT id FROM orders SETTINGS max_threads = 1", "SETTINGS is not supported"),
+        ("SELECT id FROM orders PARTITION (p0)", "PARTITION after a table is not supported"),
+        ("SELECT * FROM range(2) WITH ORDINALITY", "WITH ORDINALITY is not supported"),
+    ]);
+}
