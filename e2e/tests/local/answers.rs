@@ -13,7 +13,7 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use crate::harness::{Directory, Outcome, repository, shuffle};
-use crate::rows::{Oracle, parquet_batches, text_rows};
+use crate::rows::{Answer, Oracle, parquet_batches, text_rows};
 
 pub(crate) const TABLES: [&str; 4] = ["a", "b", "tiny", "nothing"];
 
@@ -100,7 +100,18 @@ fn tables_of(sizes: Sizes) -> Directory {
 }
 
 /// Runs all of `queries`, each a name and its SQL, as the outputs of one job.
-pub(crate) fn compare(directory: &Directory, tables: &[&str], queries: &[(&str, &str)], mut spec: Value) -> Outcome {
+pub(crate) fn compare(directory: &Directory, tables: &[&str], queries: &[(&str, &str)], spec: Value) -> Outcome {
+    let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), directory.path(table))));
+    compare_with(|sql| oracle.answer(sql), directory, tables, queries, spec)
+}
+
+pub(crate) fn compare_with(
+    mut oracle: impl FnMut(&str) -> Answer,
+    directory: &Directory,
+    tables: &[&str],
+    queries: &[(&str, &str)],
+    mut spec: Value,
+) -> Outcome {
     spec["inputs"] = tables.iter().map(|table| json!({"name": table, "path": table})).collect();
     let output = |(at, (_, sql)): (usize, &(&str, &str))| json!({"sql": sql, "path": format!("out/{at}")});
     spec["outputs"] = queries.iter().enumerate().map(output).collect();
@@ -108,8 +119,7 @@ pub(crate) fn compare(directory: &Directory, tables: &[&str], queries: &[(&str, 
     // The debug log says when a join splits or falls back to merging.
     command.env("RUST_LOG", "off,shuffle=info,shuffle_planner=debug,shuffle_operators=debug");
     let run = directory.start_with(command, &spec, &[]);
-    let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), directory.path(table))));
-    let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle.answer(sql)).collect();
+    let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle(sql)).collect();
     let outcome = run.finish();
     let is_blamed = |(at, _): &(usize, _)| outcome.stderr.contains(&format!("outputs[{at}]"));
     queries.iter().enumerate().filter(is_blamed).for_each(|(_, (name, sql))| eprintln!("{name}: {sql}"));

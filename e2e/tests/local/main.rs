@@ -7,6 +7,7 @@ mod broadcasts;
 mod commits;
 mod corrections;
 mod determinism;
+mod duckdb;
 mod encryption;
 mod examples;
 mod faults;

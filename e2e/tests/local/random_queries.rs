@@ -1,4 +1,4 @@
-//! Queries that are put together at random give the rows that DataFusion gives in one process.
+//! Queries that are put together at random give the rows that DuckDB gives.
 //!
 //! `QUERY_SEEDS=5..6` replays one job, and `0..500` runs many.
 
@@ -7,11 +7,13 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use serde_json::json;
 
-use crate::answers::{TABLES, compare, tables};
-use crate::rows::Oracle;
+use crate::answers::{TABLES, compare_with, tables};
+use crate::duckdb::DuckDb;
+use crate::rows::{Answer, Oracle};
 
 const QUERIES_IN_A_JOB: usize = 25;
 const DEPTH: u32 = 3;
+const MAX_ROWS: usize = 20_000;
 
 /// Each `<word>` stands for one of that word's texts. A relation has the columns k, v and s. Wherever order matters it
 /// is by all three, so that rows which tie are alike, and there is only one right answer.
@@ -24,7 +26,7 @@ const GRAMMAR: &[(&str, &[&str])] = &[
         "SELECT k, id AS v, s FROM b WHERE w > 120",
         "SELECT k, k AS v, label AS s FROM tiny",
         "SELECT k, k + 1 AS v, 'none' AS s FROM nothing",
-        "SELECT value AS k, value * 3 AS v, 'red' AS s FROM range(20, 30)",
+        "SELECT value AS k, value * 3 AS v, 'red' AS s FROM range(20, 30) r(value)",
         "SELECT * FROM (VALUES (25, 1, 'red'), (NULL, 2, NULL)) t(k, v, s)",
     ]),
     ("relation", &[
@@ -44,6 +46,9 @@ const GRAMMAR: &[(&str, &[&str])] = &[
         "SELECT <either>.k, <either>.v, <either>.s FROM (<relation>) l <join> JOIN (<relation>) r ON <match>",
         "SELECT coalesce(l.k, r.k) AS k, l.v + r.v AS v, r.s FROM (<relation>) l <join> JOIN (<relation>) r ON <match>",
         "SELECT k, l.v, r.s FROM (<relation>) l <join> JOIN (<relation>) r USING (k)",
+        "SELECT * FROM (<relation>) l NATURAL <join> JOIN (<relation>) r WHERE <condition>",
+        "SELECT k, m.v, r.s FROM (<table>) l <join> JOIN (<relation>) m USING (k) <join> JOIN (<table>) r USING (k)",
+        "SELECT l.k, m.v, r.s FROM (<table>) m JOIN (<relation>) l ON l.k <equals> m.k <join> JOIN (<table>) r ON <match>",
         "SELECT k, v, s FROM (<relation>) l WHERE <subquery>",
         "SELECT k, v, s FROM (<relation>) l WHERE <subquery> <both> <condition>",
         "SELECT k, (SELECT <aggregate> FROM (<relation>) r WHERE r.k = l.k) AS v, s FROM (<relation>) l",
@@ -71,15 +76,15 @@ const GRAMMAR: &[(&str, &[&str])] = &[
     ]),
     ("aggregate", &[
         "count(*)", "count(v)", "sum(v)", "min(v)", "max(k)", "count(DISTINCT v)", "count(DISTINCT s)", "sum(DISTINCT k)",
-        "count(*) FILTER (WHERE v > 30)", "count(DISTINCT k) FILTER (WHERE s = 'red')", "first_value(v ORDER BY <order>)",
+        "count(*) FILTER (WHERE v > 30)", "count(DISTINCT k) FILTER (WHERE s = 'red')", "(array_agg(v ORDER BY <order>))[1]",
     ]),
     ("window", &[
         "row_number() OVER (<partition> ORDER BY <order>)",
         "rank() OVER (<partition> ORDER BY v <way>)",
         "ntile(3) OVER (<partition> ORDER BY <order>)",
-        "lag(v) <nulls> OVER (<partition> ORDER BY <order>)",
-        "lead(v, 2) <nulls> OVER (<partition> ORDER BY <order>)",
-        "last_value(v) <nulls> OVER (<partition> ORDER BY <order> <frame>)",
+        "lag(v <nulls>) OVER (<partition> ORDER BY <order>)",
+        "lead(v, 2 <nulls>) OVER (<partition> ORDER BY <order>)",
+        "last_value(v <nulls>) OVER (<partition> ORDER BY <order> <frame>)",
         "nth_value(v, 2) OVER (<partition> ORDER BY <order> <frame>)",
         "sum(v) <filter> OVER (<partition> ORDER BY <order> <frame>)",
         "<whole>",
@@ -97,6 +102,7 @@ const GRAMMAR: &[(&str, &[&str])] = &[
     ("key", &["k", "v", "k % 4", "7::BIGINT", "coalesce(k, v)", "CASE WHEN s = 'red' THEN v END"]),
     ("set", &["UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT", "INTERSECT ALL", "EXCEPT ALL"]),
     ("join", &["INNER", "LEFT", "RIGHT", "FULL"]),
+    ("equals", &["=", "IS NOT DISTINCT FROM"]),
     ("either", &["l", "r"]),
     ("both", &["AND", "OR"]),
     ("not", &["", "NOT"]),
@@ -116,11 +122,13 @@ fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
 }
 
 #[test]
-fn agree_with_datafusion() {
+#[ignore = "needs DuckDB"]
+fn agree_with_duckdb() {
     let seeds = std::env::var("QUERY_SEEDS").unwrap_or_else(|_| "0..3".into());
     let (first, end) = seeds.split_once("..").unwrap();
     let (directory, mut failed) = (tables(), Vec::new());
-    let oracle = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
+    let datafusion = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
+    let mut duckdb = DuckDb::new(TABLES.map(|table| directory.path(table)));
     for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
         let mut random = StdRng::seed_from_u64(seed);
         let shuffle = json!({
@@ -130,11 +138,15 @@ fn agree_with_datafusion() {
             "manager": (["sort", "tungsten-sort", "hash"].choose(&mut random)),
         });
         let queries = std::iter::repeat_with(|| expand("query", DEPTH, &mut random));
-        let is_fair = |sql: &String| oracle.try_answer(sql).is_ok_and(|answer| answer.rows.len() < 20_000);
+        // What DataFusion refuses, we may refuse too.
+        let is_fair = |sql: &String| {
+            duckdb.rows(sql).is_some_and(|rows| rows.len() < MAX_ROWS) && datafusion.try_answer(sql).is_ok()
+        };
         let queries: Vec<String> = queries.filter(is_fair).take(QUERIES_IN_A_JOB).collect();
         let queries: Vec<(&str, &str)> = queries.iter().map(|sql| ("a query", sql.as_str())).collect();
         let spec = json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
-        let job = std::panic::AssertUnwindSafe(|| compare(&directory, &TABLES, &queries, spec));
+        let oracle = |sql: &str| Answer { rows: duckdb.rows(sql).unwrap(), ordered: !sql.ends_with(") l") };
+        let job = std::panic::AssertUnwindSafe(|| compare_with(oracle, &directory, &TABLES, &queries, spec));
         if std::panic::catch_unwind(job).is_err() {
             eprintln!("that was seed {seed}, with {shuffle}");
             failed.push(seed);
