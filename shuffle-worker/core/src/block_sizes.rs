@@ -3,8 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// Blocks are packed in runs of this many, so a lookup decodes at most this many sizes.
-const RUN_BLOCKS: usize = 32;
+use crate::packed_numbers::PackedNumbers;
 
 /// The size of a block, or the sum of several.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,13 +12,6 @@ pub struct BlockSize {
     pub bytes: u64,
     /// The number of rows.
     pub rows: u64,
-}
-
-/// A block's size, less the median. Postcard writes each number as a zigzag varint, so a small one is short.
-#[derive(Serialize, Deserialize)]
-struct Difference {
-    bytes: i64,
-    rows: i64,
 }
 
 /// A block's size, and the bytes of all blocks before it.
@@ -31,83 +23,40 @@ pub(crate) struct PlacedBlock {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct BlockSizes {
-    median: BlockSize,
-    /// A [`Difference`] for each block.
-    packed: Box<[u8]>,
-    /// Where each run begins in `packed`.
-    run_starts: Box<[u32]>,
-    /// The bytes of all blocks before each run.
-    run_offsets: Box<[u64]>,
+    /// Where each block begins, and where the last ends.
+    offsets: PackedNumbers,
+    rows: PackedNumbers,
 }
 
 impl BlockSizes {
     pub(crate) fn new(sizes: &[BlockSize]) -> Self {
-        let median = BlockSize {
-            bytes: median(sizes.iter().map(|size| size.bytes).collect()),
-            rows: median(sizes.iter().map(|size| size.rows).collect()),
-        };
-        let mut packed = Vec::new();
-        let mut run_starts = Vec::new();
-        let mut run_offsets = Vec::new();
+        let mut offsets = Vec::with_capacity(sizes.len() + 1);
         let mut offset = 0;
-        for run in sizes.chunks(RUN_BLOCKS) {
-            run_starts.push(packed.len() as u32);
-            run_offsets.push(offset);
-            for size in run {
-                offset += size.bytes;
-                let difference = Difference {
-                    bytes: size.bytes.wrapping_sub(median.bytes).cast_signed(),
-                    rows: size.rows.wrapping_sub(median.rows).cast_signed(),
-                };
-                packed = postcard::to_extend(&difference, packed).expect("numbers can always be written to a vector");
-            }
+        for size in sizes {
+            offsets.push(offset);
+            offset += size.bytes;
         }
-        // Copies, as vectors that are shrunk in place would leave holes between the statuses on the heap.
-        Self {
-            median,
-            packed: packed[..].into(),
-            run_starts: run_starts[..].into(),
-            run_offsets: run_offsets[..].into(),
-        }
+        offsets.push(offset);
+        let rows: Vec<u64> = sizes.iter().map(|size| size.rows).collect();
+        Self { offsets: PackedNumbers::new(&offsets), rows: PackedNumbers::new(&rows) }
     }
 
     /// The blocks from `first` on. Bytes that cannot be decoded end them early.
     pub(crate) fn starting_at(&self, first: usize) -> impl Iterator<Item = PlacedBlock> + '_ {
-        let run = first / RUN_BLOCKS;
-        let start = self.run_starts.get(run).map_or(self.packed.len(), |start| *start as usize);
-        let mut rest = self.packed.get(start..).unwrap_or_default();
-        let mut offset = self.run_offsets.get(run).copied().unwrap_or(0);
-        let decode_next = move || {
-            let (difference, after) = postcard::take_from_bytes::<Difference>(rest).ok()?;
-            let size = BlockSize {
-                bytes: self.median.bytes.wrapping_add_signed(difference.bytes),
-                rows: self.median.rows.wrapping_add_signed(difference.rows),
-            };
-            let block = PlacedBlock { offset, size };
-            offset = offset.checked_add(size.bytes)?;
-            rest = after;
-            Some(block)
-        };
-        std::iter::from_fn(decode_next).skip(first % RUN_BLOCKS)
+        (first..self.rows.count()).map_while(|block| {
+            let offset = self.offsets.get(block)?;
+            let bytes = self.offsets.get(block + 1)?.checked_sub(offset)?;
+            Some(PlacedBlock { offset, size: BlockSize { bytes, rows: self.rows.get(block)? } })
+        })
     }
 
-    /// The bytes of all blocks. Only the last run is decoded.
     pub(crate) fn total_bytes(&self) -> u64 {
-        let last_run = self.run_starts.len().saturating_sub(1);
-        self.starting_at(last_run * RUN_BLOCKS).last().map_or(0, |block| block.offset + block.size.bytes)
+        self.offsets.get(self.rows.count()).unwrap_or(0)
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.packed) + size_of_val(&*self.run_starts) + size_of_val(&*self.run_offsets)
+        self.offsets.heap_bytes() + self.rows.heap_bytes()
     }
-}
-
-fn median(mut numbers: Vec<u64>) -> u64 {
-    if numbers.is_empty() {
-        return 0;
-    }
-    let middle = numbers.len() / 2;
-    *numbers.select_nth_unstable(middle).1
 }
 
 #[cfg(test)]

@@ -15,6 +15,7 @@ mod ids;
 mod limits;
 mod location;
 mod map_status;
+mod packed_numbers;
 mod progress;
 mod read_at;
 mod settings;
