@@ -44,7 +44,7 @@ impl Scratch {
         self.directory.read(&format!("{}/{name}", self.owner.run)).await
     }
 
-    /// Stores a file that later attempts of this run can [`Self::recall`].
+    /// Stores a file that later attempts of this run can [`Self::load`].
     pub async fn store(&self, name: &str, content: Vec<u8>) -> Result<()> {
         self.directory.write(&format!("{}/{name}", self.owner.run), content).await
     }

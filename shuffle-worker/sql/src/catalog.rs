@@ -22,7 +22,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// `state` comes from [`crate::session`]. All queries of a catalog get the same value of `now()`.
+    /// `state` comes from [`crate::session()`]. All queries of a catalog get the same value of `now()`.
     pub fn new(mut state: SessionState) -> Self {
         state.mark_start_execution();
         Self { state, spellings: Spellings::default(), names: Vec::new() }

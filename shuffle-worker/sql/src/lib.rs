@@ -1,6 +1,6 @@
 //! From SQL text to logical plans with the right meaning. It knows nothing of files, stages or executors.
 //!
-//! A [`Catalog`] holds the names that SQL sees, and turns each text into a [`Query`]. [`link`] then joins a job's
+//! A [`Catalog`] holds the names that SQL sees, and turns each text into a [`Query`]. [`link()`] then joins a job's
 //! queries into optimised plans.
 //!
 //! In those plans, a value that is not deterministic is computed at one place. A CTE or subquery that has such values

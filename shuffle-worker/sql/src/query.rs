@@ -18,7 +18,7 @@ use crate::spelling::Spellings;
 use crate::steps::HiddenSteps;
 use crate::{ctes, unsupported, volatile};
 
-/// A query whose names and types have been checked. It is not optimised yet: see [`crate::link`].
+/// A query whose names and types have been checked. It is not optimised yet: see [`crate::link()`].
 pub struct Query {
     /// The result's columns, spelt as the user or their files spell them.
     pub schema: SchemaRef,
