@@ -47,6 +47,14 @@ pub(crate) fn derived_table(tables: TableWithJoins, clauses: &str, alias: TableA
     Ok(TableFactor::Derived { lateral: false, subquery, alias: Some(alias), sample: None })
 }
 
+/// For a visitor that breaks off with an error.
+pub(crate) fn visit_result(visit: ControlFlow<DataFusionError>) -> Result<()> {
+    match visit {
+        ControlFlow::Break(error) => Err(error),
+        ControlFlow::Continue(()) => Ok(()),
+    }
+}
+
 /// Reads a column list such as `id BIGINT, zip VARCHAR`.
 pub(crate) fn parse_schema(state: &SessionState, text: &str) -> Result<SchemaRef> {
     let mut parser = parser(tokenize(text)?);

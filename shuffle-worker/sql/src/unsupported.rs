@@ -8,6 +8,8 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
 use datafusion::sql::sqlparser::ast::{self, Spanned, Visit, Visitor};
 
+use crate::parser::visit_result;
+
 const USE_PIPE_KEYS: &str = "use ORDER BY, or a pipe's partitionBy and sortBy";
 const USE_JSON_INPUT: &str = "read JSON as an input, or use a pipe";
 const USE_JOIN: &str = "write it as a join";
@@ -28,10 +30,7 @@ pub(crate) fn refusal(construct: &str, advice: &str) -> DataFusionError {
 
 /// For what DataFusion cannot turn into a logical plan.
 pub(crate) fn check_syntax(statement: &ast::Statement) -> Result<()> {
-    match statement.visit(&mut SyntaxCheck) {
-        ControlFlow::Break(error) => Err(error),
-        ControlFlow::Continue(()) => Ok(()),
-    }
+    visit_result(statement.visit(&mut SyntaxCheck))
 }
 
 struct SyntaxCheck;

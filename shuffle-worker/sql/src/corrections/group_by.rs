@@ -9,15 +9,13 @@ use datafusion::sql::sqlparser::ast::{
     Expr, GroupByExpr, GroupByWithModifier, Select, Statement, VisitMut, VisitorMut,
 };
 
+use crate::parser::visit_result;
 use crate::unsupported::refusal;
 
 const ADVICE: &str = "write GROUP BY ROLLUP (a, b), or CUBE or GROUPING SETS";
 
 pub(crate) fn rewrite(statement: &mut Statement) -> Result<()> {
-    match statement.visit(&mut Rewriter) {
-        ControlFlow::Break(error) => Err(error),
-        ControlFlow::Continue(()) => Ok(()),
-    }
+    visit_result(statement.visit(&mut Rewriter))
 }
 
 struct Rewriter;

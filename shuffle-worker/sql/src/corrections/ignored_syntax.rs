@@ -8,13 +8,11 @@ use datafusion::sql::sqlparser::ast::{
     Statement, TableFactor, VisitMut, VisitorMut, WildcardAdditionalOptions,
 };
 
+use crate::parser::visit_result;
 use crate::unsupported::refusal;
 
 pub(crate) fn rewrite_or_refuse(statement: &mut Statement) -> Result<()> {
-    match statement.visit(&mut Checker) {
-        ControlFlow::Break(error) => Err(error),
-        ControlFlow::Continue(()) => Ok(()),
-    }
+    visit_result(statement.visit(&mut Checker))
 }
 
 /// Refuses the first of `constructs` that is there. Each comes with its name, and what to write instead.

@@ -9,14 +9,11 @@ use datafusion::sql::sqlparser::ast::{
     TableSampleUnit, TableWithJoins, Value, VisitMut, VisitorMut,
 };
 
-use crate::parser::derived_table;
+use crate::parser::{derived_table, visit_result};
 
 /// Replaces each sampled table with a subquery that draws the sample.
 pub(crate) fn rewrite(statement: &mut Statement) -> Result<()> {
-    match statement.visit(&mut Sampler) {
-        ControlFlow::Break(error) => Err(error),
-        ControlFlow::Continue(()) => Ok(()),
-    }
+    visit_result(statement.visit(&mut Sampler))
 }
 
 struct Sampler;

@@ -16,7 +16,7 @@ use datafusion::sql::sqlparser::ast::{
 use datafusion::sql::sqlparser::tokenizer::Span;
 
 use super::scope::constraint_of;
-use crate::parser::derived_table;
+use crate::parser::{derived_table, visit_result};
 
 /// A probe is a join in brackets with this alias, which no SQL text can give.
 const PROBE_QUOTE: char = '\0';
@@ -146,10 +146,7 @@ fn merges_keys(joined: &mut TableWithJoins) -> bool {
 
 /// Turns `(a JOIN b USING (k)) t` into `(SELECT * FROM a JOIN b USING (k)) t`, which has a `SELECT` to rewrite.
 pub(super) fn wrap_aliased_joins(statement: &mut Statement) -> Result<()> {
-    match statement.visit(&mut AliasedJoinWrapper) {
-        ControlFlow::Break(error) => Err(error),
-        ControlFlow::Continue(()) => Ok(()),
-    }
+    visit_result(statement.visit(&mut AliasedJoinWrapper))
 }
 
 struct AliasedJoinWrapper;
