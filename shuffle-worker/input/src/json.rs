@@ -15,9 +15,9 @@ use shuffle_core::MAX_ROW_BYTES;
 use self::records::{FLOAT_NAMES, Records};
 use crate::cell::{Conversion, NULL_MARKERS, convert};
 use crate::error::refuse;
-use crate::leaves::map_leaves;
 use crate::stream::{Sample, Text};
 use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches, position};
+use shuffle_schema::map_leaves;
 
 /// The spelling of a program's keys is taken from this much of its output, and the rest of the last line.
 const SPELLING_SAMPLE_BYTES: u64 = 8 << 10;

@@ -9,7 +9,6 @@ mod csv;
 mod error;
 mod hive;
 mod json;
-mod leaves;
 mod listing;
 mod options;
 mod parquet;

@@ -5,11 +5,13 @@ use std::io::Write;
 
 use anyhow::{Context, Result};
 use arrow::array::{Array, AsArray, RecordBatch};
-use arrow::datatypes::SchemaRef;
+use arrow::compute::{CastOptions, cast_with_options};
+use arrow::datatypes::{DataType, SchemaRef, TimeUnit};
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
+use shuffle_schema::map_schema;
 
 const MIN_ROW_GROUP_BYTES: usize = 1 << 20;
 const MAX_ROW_GROUP_BYTES: usize = 64 << 20;
@@ -31,7 +33,7 @@ pub(crate) struct ParquetWriter<W: Write + Send> {
 
 impl<W: Write + Send> ParquetWriter<W> {
     pub(crate) fn new(schema: &SchemaRef, out: W, memory: usize) -> Self {
-        Self { schema: schema.clone(), memory, out: Some(out), writer: None }
+        Self { schema: map_schema(schema, &mut stored_type), memory, out: Some(out), writer: None }
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -51,12 +53,30 @@ impl<W: Write + Send> ParquetWriter<W> {
             }
             self.writer = Some(ArrowWriter::try_new(out, self.schema.clone(), Some(properties.build()))?);
         }
-        Ok(self.writer.as_mut().context("the file was never begun")?.write(batch)?)
+        let stored = self.stored(batch)?;
+        Ok(self.writer.as_mut().context("the file was never begun")?.write(&stored)?)
+    }
+
+    fn stored(&self, batch: &RecordBatch) -> Result<RecordBatch> {
+        let strict = CastOptions { safe: false, ..CastOptions::default() };
+        let columns = batch.columns().iter().zip(self.schema.fields());
+        let columns = columns.map(|(column, field)| cast_with_options(column, field.data_type(), &strict));
+        Ok(RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_, _>>()?)?)
     }
 
     pub(crate) fn finish(mut self) -> Result<W> {
         self.write(&RecordBatch::new_empty(self.schema.clone()))?;
         Ok(self.writer.context("the file was never begun")?.into_inner()?)
+    }
+}
+
+/// Parquet has no time in seconds, and no date in milliseconds. Other readers would find bare integers.
+fn stored_type(leaf: &DataType) -> DataType {
+    match leaf {
+        DataType::Timestamp(TimeUnit::Second, zone) => DataType::Timestamp(TimeUnit::Millisecond, zone.clone()),
+        DataType::Time32(TimeUnit::Second) => DataType::Time32(TimeUnit::Millisecond),
+        DataType::Date64 => DataType::Date32,
+        other => other.clone(),
     }
 }
 

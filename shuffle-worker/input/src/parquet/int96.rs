@@ -15,7 +15,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 use super::ColumnChunks;
 use crate::Result;
 use crate::error::refuse;
-use crate::leaves::{leaves, map_field};
+use shuffle_schema::{leaves, map_field};
 
 const CHECK_BATCH_ROWS: usize = 8192;
 

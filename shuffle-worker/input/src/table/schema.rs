@@ -5,9 +5,9 @@ use arrow::datatypes::{DataType, Field, Schema};
 use super::file::{InferredType, InputFile};
 use crate::cell::CellType;
 use crate::error::refuse;
-use crate::leaves::map_leaves;
 use crate::split::ColumnSource;
 use crate::{Format, InputError, Result, hive, json, normalized, parquet, position};
+use shuffle_schema::map_leaves;
 
 /// The key and the value of each partition directory in one file's path.
 pub(super) type PartitionValues = Vec<(String, Option<String>)>;
