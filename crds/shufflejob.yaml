@@ -7703,6 +7703,10 @@ spec:
                 description: While true, the job has no pods. It then starts again.
                 nullable: true
                 type: boolean
+              timeZone:
+                description: "The zone of `now()`, casts and date functions, such as `Europe/Berlin` or `+05:30`. Default: UTC."
+                nullable: true
+                type: string
               ttlSecondsAfterFinished:
                 description: "When the finished driver's pod is removed. The ShuffleJob itself stays. Default: never."
                 format: int32

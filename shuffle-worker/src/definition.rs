@@ -74,6 +74,7 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     };
     let shuffle = spec.shuffle.clone().unwrap_or_default();
     Ok(JobDefinition {
+        time_zone: spec.time_zone.clone(),
         inputs: items(&spec.inputs).iter().map(input).collect::<Result<_>>()?,
         broadcasts: items(&spec.broadcasts).iter().map(broadcast).collect::<Result<_>>()?,
         steps: items(&spec.steps).iter().map(step).collect(),

@@ -74,6 +74,8 @@ fields! {
         broadcasts: Vec<Broadcast>,
         /// Named results for later steps and outputs, computed once however often they are used.
         steps: Vec<Step>,
+        /// The zone of `now()`, casts and date functions, such as `Europe/Berlin` or `+05:30`. Default: UTC.
+        time_zone: String,
         /// How rows move between stages.
         shuffle: Shuffle,
         /// The processes that run the tasks.

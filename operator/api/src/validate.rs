@@ -27,6 +27,13 @@ fn size_within(field: &str, size: &Option<Size>, min: u64, max: u64) -> Checked 
     })
 }
 
+fn check_time_zone(zone: &str) -> Checked {
+    let is_offset = zone.len() == "+00:00".len() && zone.parse::<chrono::FixedOffset>().is_ok();
+    require(is_offset || zone.parse::<chrono_tz::Tz>().is_ok(), || {
+        format!("spec.timeZone: there is no zone {zone:?}; write one such as Europe/Berlin, UTC or +05:30")
+    })
+}
+
 impl ShuffleJob {
     /// Checks all that needs no file. The error names the field, and what is wrong with it.
     pub fn validate(&self) -> Checked {
@@ -34,6 +41,7 @@ impl ShuffleJob {
         require((1..=63).contains(&name.len()), || "metadata.name must have 1 to 63 characters".to_owned())?;
         let schema = &crate::crd::PLAIN_SCHEMA["properties"]["spec"];
         within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, schema)?;
+        self.spec.time_zone.as_deref().map_or(Ok(()), check_time_zone)?;
         self.spec.check_tables()?;
         self.spec.check_outputs()?;
         self.spec.check_shuffle()?;

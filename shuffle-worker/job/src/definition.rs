@@ -8,6 +8,8 @@ use shuffle_planner::Settings;
 
 /// All that a driver needs of a manifest.
 pub struct JobDefinition {
+    /// Of `now()`, casts and date functions. UTC if absent.
+    pub time_zone: Option<String>,
     /// Each with its file, directory or glob.
     pub inputs: Vec<(TableDefinition, Location)>,
     /// The declared broadcasts.
@@ -47,6 +49,7 @@ impl JobDefinition {
             adaptive: self.adaptive,
             partitions: self.partitions,
             broadcast_threshold: self.broadcast_threshold,
+            time_zone: self.time_zone.clone(),
             slots: self.executors.slots(),
             memory: self.task_memory(),
         }

@@ -45,7 +45,7 @@ pub(crate) fn output_part(index: usize) -> String {
 
 impl Queries {
     pub(crate) async fn new(job: &JobDefinition, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<Self> {
-        let mut catalog = Catalog::new(shuffle_planner::session()?);
+        let mut catalog = Catalog::new(shuffle_planner::physical_rules(), job.time_zone.as_deref())?;
         let mut inputs = Vec::new();
         for (input, location) in &job.inputs {
             let table = block_in_place(|| discover(&catalog, input, location, &**buckets));
@@ -173,7 +173,7 @@ async fn plan_step(catalog: &mut Catalog, part: &str, step: &StepDefinition) -> 
     match &step.work {
         Work::Sql(text) => {
             let query = catalog.plan_query(part, text).await.map_err(Error::msg)?;
-            catalog.add_table(&step.name, TableKind::Step, &query.schema)?;
+            catalog.add_step(&step.name, &query)?;
             Ok((query, None))
         }
         Work::Pipe(pipe) => {

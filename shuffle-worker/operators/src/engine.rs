@@ -124,7 +124,8 @@ impl Runner {
             join_tables: self.join_tables.of(task.stage),
             counters: counters.clone(),
         };
-        let context = self.context(resources, limits.operators).await?;
+        let new_session = || async { shuffle_sql::session(Vec::new(), stage.time_zone.as_deref()) };
+        let context = self.context(self.session.get_or_try_init(new_session).await?, resources, limits.operators)?;
 
         // Decoded anew for each attempt, as operators keep state between executions.
         let plan = codec::decode(&stage.operators, &context)?;
@@ -134,7 +135,7 @@ impl Runner {
         sink.write(stage.sink, &plan, rows).await
     }
 
-    async fn context(&self, resources: TaskResources, pool_bytes: usize) -> Result<Arc<TaskContext>> {
+    fn context(&self, session: &SessionState, resources: TaskResources, pool_bytes: usize) -> Result<Arc<TaskContext>> {
         let spills = SpillFactory { executor: Arc::clone(&self.executor), counters: resources.counters.clone() };
         let disk = DiskManagerBuilder::default()
             .with_temp_file_factory(Arc::new(spills))
@@ -142,7 +143,6 @@ impl Runner {
         let pool = Arc::new(TaskPool::new(pool_bytes));
         let runtime = RuntimeEnvBuilder::new().with_memory_pool(pool).with_disk_manager_builder(disk).build_arc()?;
 
-        let session = self.session.get_or_try_init(|| async { shuffle_sql::session(Vec::new()) }).await?;
         let batch_rows = resources.read_limits.batch_rows;
         let mut config = session.config().clone().with_batch_size(batch_rows).with_extension(Arc::new(resources));
         let sort_reserve = &mut config.options_mut().execution.sort_spill_reservation_bytes;

@@ -17,6 +17,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use datafusion::arrow::array::{RecordBatch, RecordBatchOptions};
+use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::internal_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -34,6 +35,7 @@ use datafusion::physical_plan::{
 };
 use futures::StreamExt;
 use futures::stream::BoxStream;
+use shuffle_schema::differ_only_in_zones;
 
 pub use broadcast_read::{BroadcastRead, is_broadcast};
 pub(crate) use explode::Explode;
@@ -198,10 +200,17 @@ impl<T: Operator> ExecutionPlan for Node<T> {
     }
 }
 
-/// The first columns of `batch`, under the names of `schema`.
+/// The first columns of `batch`, under the names and zones of `schema`.
 pub fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     let options = RecordBatchOptions::new().with_row_count(Some(batch.num_rows())).with_match_field_names(false);
-    let columns = batch.columns().iter().take(schema.fields().len()).cloned().collect();
+    let mut columns = Vec::new();
+    for (column, field) in batch.columns().iter().zip(schema.fields()) {
+        if differ_only_in_zones(column.data_type(), field.data_type()) {
+            columns.push(cast(column, field.data_type())?);
+        } else {
+            columns.push(Arc::clone(column));
+        }
+    }
     Ok(RecordBatch::try_new_with_options(Arc::clone(schema), columns, &options)?)
 }
 

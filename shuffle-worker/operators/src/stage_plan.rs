@@ -13,6 +13,8 @@ pub struct StagePlan {
     pub operators: Vec<u8>,
     /// The most rows in a batch.
     pub batch_rows: usize,
+    /// The job's time zone, if it names one.
+    pub time_zone: Option<String>,
     /// Where the rows go.
     pub sink: Sink,
 }

@@ -33,7 +33,7 @@ mod tuning;
 pub use graph::{KeySample, StageResult};
 pub use job_plan::{JobPlan, OutputPlan, PipePlan, StepPlan};
 pub use leaves::SelectedFiles;
-pub use physical::session;
+pub use physical::physical_rules;
 pub use planner::{Command, Planner};
 pub use properties::{Determinism, RowOrder, StageProperties};
 pub use submit::{Delivery, ReadyStage, StageDescription};

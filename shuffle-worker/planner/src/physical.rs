@@ -28,9 +28,9 @@ use shuffle_sql::{NamedTable, TableKind};
 
 use crate::leaves::StepRead;
 
-/// The session that a job's queries must be planned in.
-pub fn session() -> Result<SessionState> {
-    shuffle_sql::session(vec![Arc::new(KeepUnoptimized)])
+/// The rules of the session that a job's queries must be planned in.
+pub fn physical_rules() -> shuffle_sql::PhysicalRules {
+    vec![Arc::new(KeepUnoptimized)]
 }
 
 pub(crate) struct PhysicalPlanner {

@@ -37,7 +37,7 @@ struct Root {
 }
 
 impl Planner {
-    /// `state` comes from [`crate::session`]. Stage ids count up from `first_stage`.
+    /// `state` has [`crate::physical_rules`]. Stage ids count up from `first_stage`.
     pub fn new(
         state: SessionState,
         tuning: Tuning,

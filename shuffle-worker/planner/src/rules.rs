@@ -12,12 +12,14 @@ use std::sync::Arc;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::error::Result;
 use datafusion::logical_expr::LogicalPlan;
+use datafusion::physical_expr::expressions::cast;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::memory::LazyMemoryExec;
 use datafusion::physical_plan::projection::ProjectionExec;
 use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use shuffle_operators::nodes::{Operator, PartitionSelector, Plan, children, column};
+use shuffle_schema::differ_only_in_zones;
 
 use crate::analysis::Kind;
 use crate::context::Context;
@@ -87,9 +89,16 @@ fn with_series_column(leaf: Plan) -> Result<Plan> {
     rename(Arc::new(LazyMemoryExec::try_new(first.schema(), series.generators().clone())?), &Schema::empty())
 }
 
-/// The first columns of `rows`, under the names in `names`.
+/// The first columns of `rows`, under the names and zones in `names`.
 fn rename(rows: Plan, names: &Schema) -> Result<Plan> {
     let schema = rows.schema();
-    let items = names.fields().iter().enumerate().map(|(index, field)| (column(&schema, index), field.name().clone()));
+    let mut items = Vec::new();
+    for (index, field) in names.fields().iter().enumerate() {
+        let mut value = column(&schema, index);
+        if differ_only_in_zones(schema.field(index).data_type(), field.data_type()) {
+            value = cast(value, &schema, field.data_type().clone())?;
+        }
+        items.push((value, field.name().clone()));
+    }
     Ok(Arc::new(ProjectionExec::try_new(items, rows)?))
 }

@@ -105,6 +105,7 @@ pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStag
     let plan = StagePlan {
         operators: codec::encode(&executable(&rows)?)?,
         batch_rows: (batch_bytes / size::widest_row(&rows).max(1)).clamp(1, MAX_BATCH_ROWS) as usize,
+        time_zone: tuning.settings.time_zone.clone(),
         sink,
     };
     let mut words = analysis::describe(&rows);

@@ -25,6 +25,8 @@ pub struct Settings {
     pub partitions: Option<u32>,
     /// In bytes. With 0, only declared broadcasts are broadcast.
     pub broadcast_threshold: u64,
+    /// The job's time zone, if it names one.
+    pub time_zone: Option<String>,
     /// Tasks that can run at once.
     pub slots: u32,
     /// The limits of each task.

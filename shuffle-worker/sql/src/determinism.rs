@@ -10,18 +10,19 @@ use datafusion::functions_aggregate::bool_and_or::{BoolAnd, BoolOr};
 use datafusion::functions_aggregate::count::Count;
 use datafusion::functions_aggregate::grouping::Grouping;
 use datafusion::functions_aggregate::min_max::{Max, Min};
-use datafusion::functions_aggregate::sum::Sum;
 use datafusion::functions_window::cume_dist::CumeDist;
 use datafusion::functions_window::rank::Rank;
 use datafusion::logical_expr::{
     AggregateUDF, Distinct, Expr, ExprSchemable, LogicalPlan, WindowFrameUnits, WindowFunctionDefinition,
 };
 
+use crate::corrections::overflow::CheckedSum;
+
 /// Whether an aggregate that returns `result` is known to give one value for any order of its rows. A sum of floats
 /// does not, as each addition rounds.
 pub fn aggregate_ignores_order(function: &AggregateUDF, result: &DataType) -> bool {
     let function: &dyn Any = function.inner().as_ref();
-    if function.is::<Sum>() || function.is::<Avg>() {
+    if function.is::<CheckedSum>() || function.is::<Avg>() {
         return !result.is_floating();
     }
     function.is::<Count>()

@@ -54,9 +54,7 @@ fn plain_calls(aggregate: &Aggregate) -> Option<Vec<AggregateFunction>> {
         let Expr::AggregateFunction(call) = expr.clone().unalias_nested().data else { return None };
         let [argument] = &call.params.args[..] else { return None };
         let data_type = argument.get_type(aggregate.input.schema()).ok()?;
-        // Groups and sets may disagree on which floats are equal.
-        let is_plain =
-            !(data_type.is_nested() || data_type.is_null() || call.params.distinct && data_type.is_floating());
+        let is_plain = !(data_type.is_nested() || data_type.is_null());
         (is_plain && PLAIN_FUNCTIONS.contains(&call.func.name()) && call.params.order_by.is_empty()).then_some(call)
     };
     let calls: Vec<AggregateFunction> = aggregate.aggr_expr.iter().map(plain).collect::<Option<_>>()?;

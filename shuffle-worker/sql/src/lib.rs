@@ -6,6 +6,7 @@
 //! In those plans, a value that is not deterministic is computed at one place. A CTE or subquery that has such values
 //! is a step of its own, and a call such as `random()` is a column of a [`VolatileProjection`].
 
+mod aggregates;
 mod catalog;
 mod corrections;
 mod ctes;
@@ -17,6 +18,7 @@ mod functions;
 mod link;
 mod parser;
 mod query;
+mod rewrite;
 mod session;
 mod spelling;
 mod splitting;
@@ -32,7 +34,7 @@ pub use determinism::aggregate_ignores_order;
 pub use diagnostics::{PartError, error_message};
 pub use link::{Linked, LinkedStep, StepQuery, link};
 pub use query::Query;
-pub use session::session;
+pub use session::{PhysicalRules, session};
 pub use tables::{NamedTable, TableKind};
 pub use volatile::VolatileProjection;
 pub use window_calls::wrap_window_calls;

@@ -7,10 +7,9 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 
-use crate::corrections::{bag_operations, null_safe_joins};
 use crate::session::analyze;
 use crate::steps::HiddenSteps;
-use crate::{NamedTable, PartError, Query, subqueries, unsupported, volatile};
+use crate::{NamedTable, PartError, Query, corrections, subqueries, unsupported, volatile};
 
 /// A step of the job, as the user wrote it.
 pub struct StepQuery {
@@ -115,14 +114,13 @@ impl Linker<'_> {
     fn finish(&mut self, plan: LogicalPlan, hidden_steps: &mut HiddenSteps) -> Result<LogicalPlan> {
         let plan = subqueries::extract_nondeterministic(self.state, self.inline(plan)?, hidden_steps)?;
         self.add_hidden_steps(hidden_steps)?;
-        let plan = bag_operations::count_duplicates(analyze(self.state, plan)?)?;
+        let plan = corrections::before_optimizing(analyze(self.state, plan)?, self.state)?;
         let plan = volatile::pull_out(plan)?;
         let calls = volatile::count_calls(&plan)?;
         let plan = self.state.optimizer().optimize(plan, self.state, |_, _| ())?;
-        let plan = null_safe_joins::extract_keys(plan, self.state)?;
         volatile::check_not_copied(&plan, calls)?;
         unsupported::check_plan(&plan)?;
-        Ok(plan)
+        corrections::after_optimizing(plan, self.state)
     }
 
     fn inline(&self, plan: LogicalPlan) -> Result<LogicalPlan> {

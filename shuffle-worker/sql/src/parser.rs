@@ -9,7 +9,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ExprSchemable;
 use datafusion::sql::sqlparser::ast::{
-    Expr, SetExpr, Statement, TableAlias, TableFactor, TableWithJoins, Visit, Visitor,
+    Expr, SelectItem, SetExpr, Statement, TableAlias, TableFactor, TableWithJoins, Visit, Visitor,
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
@@ -45,6 +45,13 @@ pub(crate) fn derived_table(tables: TableWithJoins, clauses: &str, alias: TableA
     // A SELECT is told from the others by where it stands in the user's text.
     select.select_token.0.span = alias.name.span;
     Ok(TableFactor::Derived { lateral: false, subquery, alias: Some(alias), sample: None })
+}
+
+/// `SELECT items`, with no table.
+pub(crate) fn select_of(items: Vec<SelectItem>) -> Result<SetExpr> {
+    let mut select = parser(tokenize("SELECT 1")?).parse_select().map_err(parser_error)?;
+    select.projection = items;
+    Ok(SetExpr::Select(Box::new(select)))
 }
 
 /// For a visitor that breaks off with an error.

@@ -1,5 +1,7 @@
 //! From one SQL text to its logical plan.
 
+use std::sync::Arc;
+
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::common::plan_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
@@ -10,7 +12,7 @@ use datafusion::prelude::SQLOptions;
 use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{Statement, VisitMut};
 
-use crate::corrections::{group_by, ignored_syntax, table_sample, using_joins};
+use crate::corrections::{date_patterns, group_by, ignored_syntax, select_lists, table_sample, using_joins};
 use crate::explode::Explodes;
 use crate::parser::{parse_query, tokenize};
 use crate::session::analyze;
@@ -22,6 +24,8 @@ use crate::{ctes, unsupported, volatile};
 pub struct Query {
     /// The result's columns, spelt as the user or their files spell them.
     pub schema: SchemaRef,
+    /// The same, with the zones that the plan gives its timestamps. See [`crate::Catalog`].
+    pub(crate) computed: SchemaRef,
     pub(crate) plan: LogicalPlan,
     /// The CTEs that `plan` reads as steps.
     pub(crate) hidden_steps: HiddenSteps,
@@ -34,17 +38,20 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     let mut statement = parse_query(tokens)?;
     let _ = statement.visit(&mut explodes);
     ignored_syntax::rewrite_or_refuse(&mut statement)?;
+    select_lists::select_values_with_subqueries(&mut statement)?;
     group_by::rewrite(&mut statement)?;
     table_sample::rewrite(&mut statement)?;
     ctes::mark_materialized(&mut statement);
     let calls_written = volatile::count_written_calls(state, &statement);
     let spark_syntax = unsupported::check_syntax(&statement);
 
-    let plan = match plan_statement(state, statement).await {
-        Ok(plan) => plan,
-        // Our refusal says what to write instead. DataFusion's may be a dump of its syntax tree.
-        Err(error) => return Err(spark_syntax.err().unwrap_or(error)),
-    };
+    let mut planned = plan_statement(state, statement.clone()).await;
+    if planned.is_err() && select_lists::name_casts(&mut statement) {
+        planned = plan_statement(state, statement).await;
+    }
+    // Our refusal says what to write instead. DataFusion's may be a dump of its syntax tree.
+    let plan = planned.map_err(|error| spark_syntax.err().unwrap_or(error))?;
+    date_patterns::refuse_java_patterns(&plan)?;
     SQLOptions::new().with_allow_ddl(false).with_allow_dml(false).with_allow_statements(false).verify_plan(&plan)?;
     refuse_recursion(&plan)?;
     volatile::check_not_copied(&plan, calls_written)?;
@@ -53,7 +60,7 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     let plan = ctes::resolve(state, plan, &mut hidden_steps)?;
     // Coercion can change the result's types.
     let schema = result_names.restore(analyze(state, plan.clone())?.schema());
-    Ok(Query { schema, plan, hidden_steps })
+    Ok(Query { computed: Arc::clone(&schema), schema, plan, hidden_steps })
 }
 
 async fn plan_statement(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {

@@ -10,9 +10,12 @@ use datafusion::optimizer::{Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::prelude::SessionConfig;
 
+use crate::aggregates::pick::Pick;
 use crate::corrections::null_safe_joins::ExtractPlainKeys;
+use crate::corrections::time_zones::UTC;
 use crate::corrections::try_cast::KeepTryCast;
 use crate::corrections::using_joins::ProbePlanner;
+use crate::corrections::{floats, overflow, time_zones};
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
 use crate::{functions, window_calls};
@@ -38,9 +41,25 @@ const PARTITIONS_RUN_ALONE: [(&str, bool); 12] = [
     ("sql_parser.map_string_types_to_utf8view", false),
 ];
 
-/// A session with our functions and logical rules, and with these physical rules in place of DataFusion's.
-pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>) -> Result<SessionState> {
+/// What takes the place of DataFusion's physical optimiser.
+pub type PhysicalRules = Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>;
+
+/// A session with our functions and logical rules. `time_zone` is the job's, if it names one.
+pub fn session(physical_rules: PhysicalRules, time_zone: Option<&str>) -> Result<SessionState> {
+    let mut state = session_in(physical_rules, Some(time_zone.unwrap_or(UTC)))?;
+    time_zones::register_conversions(&mut state, time_zone.is_some())?;
+    Ok(state)
+}
+
+/// The zone of the job that the session is for.
+pub(crate) fn time_zone(state: &SessionState) -> &str {
+    state.config_options().execution.time_zone.as_ref().map_or(UTC, |zone| zone.as_str())
+}
+
+/// With no zone, `now()` and `TIMESTAMPTZ` have none either.
+pub(crate) fn session_in(physical_rules: PhysicalRules, time_zone: Option<&str>) -> Result<SessionState> {
     let mut config = SessionConfig::new();
+    config.options_mut().execution.time_zone = time_zone.map(str::parse).transpose()?;
     for (key, value) in PARTITIONS_RUN_ALONE {
         config.options_mut().set(&format!("datafusion.{key}"), &value.to_string())?;
     }
@@ -56,6 +75,13 @@ pub fn session(physical_rules: Vec<Arc<dyn PhysicalOptimizerRule + Send + Sync>>
     let keep_try_cast = KeepTryCast::new();
     state.register_udf(Arc::clone(&keep_try_cast.0))?;
     state.register_function_rewrite(Arc::new(keep_try_cast))?;
+    for function in overflow::OPERATORS.iter().chain([&*floats::CANONICAL]) {
+        state.register_udf(Arc::clone(function))?;
+    }
+    state.register_udaf(Arc::new(overflow::CheckedSum::default().into()))?;
+    for pick in Pick::ALL {
+        state.register_udaf(pick.function())?;
+    }
     state.register_udf(Arc::new(StringToArray(state.udf("string_to_array")?).into()))?;
     // Only names that DataFusion lacks, so that its own keep their meaning.
     let is_free = |state: &SessionState, name: &str, aliases: &[String]| {

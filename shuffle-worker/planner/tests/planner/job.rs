@@ -36,14 +36,14 @@ pub(crate) struct Job {
 impl Job {
     /// A step whose name starts with `pipe` passes its query's rows, which have the tables' columns, through `cat`.
     pub(crate) fn new(steps: &[(&str, &str)], outputs: &[&str]) -> Self {
-        let mut catalog = Catalog::new(shuffle_planner::session().unwrap());
+        let mut catalog = Catalog::new(shuffle_planner::physical_rules(), None).unwrap();
         for (name, ..) in TABLES {
             catalog.add_table(name, TableKind::Input, &schema()).unwrap();
         }
         let mut step_queries = Vec::new();
         for (name, sql) in steps {
             let query = block_on(catalog.plan_query(&format!("step {name}"), sql)).unwrap();
-            catalog.add_table(name, TableKind::Step, &query.schema).unwrap();
+            catalog.add_step(name, &query).unwrap();
             step_queries.push(StepQuery { name: name.to_string(), query, is_pipe: name.starts_with("pipe") });
         }
         let part = |index| format!("outputs[{index}]");
@@ -79,6 +79,7 @@ fn tuning() -> Tuning {
         adaptive: true,
         partitions: Some(PARTITIONS),
         broadcast_threshold: 64 << 20,
+        time_zone: None,
         slots: 2,
         memory,
     };

@@ -1,0 +1,3 @@
+//! Aggregate functions of our own.
+
+pub(crate) mod pick;

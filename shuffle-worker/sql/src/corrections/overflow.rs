@@ -1,0 +1,144 @@
+//! Arithmetic whose result does not fit its type is an error. DataFusion lets integers wrap round, and lets a decimal
+//! outgrow its precision.
+
+mod sum;
+
+use std::sync::{Arc, LazyLock};
+
+use datafusion::arrow::array::{Array, ArrayRef, AsArray, Datum};
+use datafusion::arrow::compute::kernels::numeric;
+use datafusion::arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Decimal128Type, Field, FieldRef};
+use datafusion::arrow::error::ArrowError;
+use datafusion::common::tree_node::Transformed;
+use datafusion::common::{DFSchema, exec_datafusion_err};
+use datafusion::error::{DataFusionError, Result};
+use datafusion::logical_expr::binary::BinaryTypeCoercer;
+use datafusion::logical_expr::{
+    BinaryExpr, ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs, ScalarFunctionArgs,
+    ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, cast, lit,
+};
+use datafusion::physical_expr_common::datum;
+
+pub(crate) use self::sum::CheckedSum;
+use crate::rewrite::rewrite_expressions;
+
+type Kernel = fn(&dyn Datum, &dyn Datum) -> Result<ArrayRef, ArrowError>;
+
+pub(crate) static OPERATORS: LazyLock<[Arc<ScalarUDF>; 3]> = LazyLock::new(|| {
+    [Operator::Plus, Operator::Minus, Operator::Multiply]
+        .map(|operator| Arc::new(Checked { operator, signature: Signature::any(2, Volatility::Immutable) }.into()))
+});
+
+/// For an analysed plan, whose operands have their final types.
+pub(crate) fn check_arithmetic(plan: LogicalPlan) -> Result<LogicalPlan> {
+    rewrite_expressions(plan, |expr, schema| match expr {
+        Expr::BinaryExpr(BinaryExpr { op: Operator::Plus | Operator::Minus | Operator::Multiply, .. })
+        | Expr::Negative(_) => checked(expr, schema),
+        other => Ok(Transformed::no(other)),
+    })
+}
+
+fn checked(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+    let [add, subtract, multiply] = &*OPERATORS;
+    let result = expr.get_type(schema)?;
+    let is_widest_decimal = matches!(result, DataType::Decimal128(DECIMAL128_MAX_PRECISION, _));
+    Ok(match expr {
+        Expr::Negative(operand) if result.is_signed_integer() => {
+            Transformed::yes(subtract.call(vec![cast(lit(0), result), *operand]))
+        }
+        Expr::BinaryExpr(BinaryExpr { left, op, right })
+            if (result.is_integer() || is_widest_decimal) && left.get_type(schema)?.is_numeric() =>
+        {
+            let function = match op {
+                Operator::Plus => add,
+                Operator::Minus => subtract,
+                _ => multiply,
+            };
+            Transformed::yes(function.call(vec![*left, *right]))
+        }
+        other => Transformed::no(other),
+    })
+}
+
+fn overflow(what: &str, result: &DataType) -> DataFusionError {
+    let wider = match result {
+        DataType::Int8 | DataType::Int16 | DataType::Int32 => "BIGINT",
+        DataType::Int64 | DataType::UInt64 => "DECIMAL(38, 0)",
+        _ => "DOUBLE",
+    };
+    exec_datafusion_err!("overflow: {what} does not fit in {result}; cast its operands to {wider} first")
+}
+
+#[derive(Debug, PartialEq, Eq, Hash)]
+struct Checked {
+    operator: Operator,
+    signature: Signature,
+}
+
+impl Checked {
+    fn name_and_kernel(&self) -> (&'static str, Kernel) {
+        match self.operator {
+            Operator::Plus => ("checked +", numeric::add),
+            Operator::Minus => ("checked -", numeric::sub),
+            _ => ("checked *", numeric::mul),
+        }
+    }
+}
+
+impl ScalarUDFImpl for Checked {
+    fn name(&self) -> &str {
+        self.name_and_kernel().0
+    }
+
+    /// As the operator's, so that no column needs an alias.
+    fn schema_name(&self, arguments: &[Expr]) -> Result<String> {
+        Ok(binary_expr(arguments[0].clone(), self.operator, arguments[1].clone()).schema_name().to_string())
+    }
+
+    fn signature(&self) -> &Signature {
+        &self.signature
+    }
+
+    fn return_type(&self, operands: &[DataType]) -> Result<DataType> {
+        BinaryTypeCoercer::new(&operands[0], &self.operator, &operands[1]).get_result_type()
+    }
+
+    fn return_field_from_args(&self, arguments: ReturnFieldArgs<'_>) -> Result<FieldRef> {
+        let types: Vec<DataType> = arguments.arg_fields.iter().map(|field| field.data_type().clone()).collect();
+        let is_nullable = arguments.arg_fields.iter().any(|field| field.is_nullable());
+        Ok(Arc::new(Field::new(self.name(), self.return_type(&types)?, is_nullable)))
+    }
+
+    fn is_strict(&self) -> bool {
+        true
+    }
+
+    fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        let (_, kernel) = self.name_and_kernel();
+        let checked = |left: &dyn Datum, right: &dyn Datum| {
+            let result = kernel(left, right)?;
+            if let Some(decimals) = result.as_primitive_opt::<Decimal128Type>()
+                && decimals.validate_decimal_precision(decimals.precision()).is_err()
+            {
+                return Err(ArrowError::ArithmeticOverflow(format!("the result of {}", self.operator)));
+            }
+            Ok(result)
+        };
+        datum::apply(&call.args[0], &call.args[1], checked).map_err(|error| match error.find_root() {
+            DataFusionError::ArrowError(cause, _) if let ArrowError::ArithmeticOverflow(what) = &**cause => {
+                overflow(what.trim_start_matches("Overflow happened on: "), call.return_field.data_type())
+            }
+            _ => error,
+        })
+    }
+}
+
+/// Refuses a decimal with more digits than its type has.
+fn check_precision(values: &dyn Array) -> Result<()> {
+    match values.as_primitive_opt::<Decimal128Type>() {
+        Some(sums) if sums.validate_decimal_precision(sums.precision()).is_err() => {
+            Err(overflow("a sum", values.data_type()))
+        }
+        _ => Ok(()),
+    }
+}
