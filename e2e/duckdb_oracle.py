@@ -1,7 +1,8 @@
 """Answers queries with DuckDB, for the tests to compare with.
 
-The arguments are directories of Parquet files, each a table of its own name. Each line of the input is a query as a
-JSON string. The line that answers it has its rows as JSON, or null if DuckDB refuses it.
+The arguments are directories of Parquet files, each a table of its own name. Each line of the input is a JSON object
+with a query, its time zone, and the Parquet file to write its rows to. The line that answers it is DuckDB's error as a
+JSON string, or null.
 """
 
 import json
@@ -15,10 +16,11 @@ for directory in map(Path, sys.argv[1:]):
     database.read_parquet(str(directory / "*.parquet")).create(directory.name)
 
 for line in sys.stdin:
+    request = json.loads(line)
     try:
-        rows = database.sql(json.loads(line)).fetchall()
+        database.execute("SET TimeZone = ?", [request["zone"]])
+        database.sql(request["sql"]).write_parquet(request["file"])
     except duckdb.Error as error:
-        print(error, file=sys.stderr)
-        print("null", flush=True)
+        print(json.dumps(str(error)), flush=True)
     else:
-        print(json.dumps([["NULL" if cell is None else str(cell) for cell in row] for row in rows]), flush=True)
+        print("null", flush=True)

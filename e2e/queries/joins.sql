@@ -84,39 +84,51 @@ SELECT a.id, nothing.k FROM a FULL JOIN nothing ON a.k = nothing.k;
 
 -- left semi join, equal keys
 SELECT a.id FROM a LEFT SEMI JOIN b ON a.k = b.k;
+/* DuckDB: SELECT a.id FROM a SEMI JOIN b ON a.k = b.k */
 
 -- left semi join, equal keys and a filter
 SELECT a.id FROM a LEFT SEMI JOIN b ON a.k = b.k AND a.v > b.w;
+/* DuckDB: SELECT a.id FROM a SEMI JOIN b ON a.k = b.k AND a.v > b.w */
 
 -- left semi join, no equal keys
 SELECT a.id FROM a LEFT SEMI JOIN b ON a.v + 150 < b.w;
+/* DuckDB: SELECT a.id FROM a SEMI JOIN b ON a.v + 150 < b.w */
 
 -- left anti join, equal keys
 SELECT a.id FROM a LEFT ANTI JOIN b ON a.k = b.k;
+/* DuckDB: SELECT a.id FROM a ANTI JOIN b ON a.k = b.k */
 
 -- left anti join, equal keys and a filter
 SELECT a.id FROM a LEFT ANTI JOIN b ON a.k = b.k AND a.v > b.w;
+/* DuckDB: SELECT a.id FROM a ANTI JOIN b ON a.k = b.k AND a.v > b.w */
 
 -- left anti join, no equal keys
 SELECT a.id FROM a LEFT ANTI JOIN b ON a.v + 150 < b.w;
+/* DuckDB: SELECT a.id FROM a ANTI JOIN b ON a.v + 150 < b.w */
 
 -- right semi join, equal keys
 SELECT b.id FROM a RIGHT SEMI JOIN b ON a.k = b.k;
+/* DuckDB: SELECT b.id FROM b SEMI JOIN a ON a.k = b.k */
 
 -- right semi join, equal keys and a filter
 SELECT b.id FROM a RIGHT SEMI JOIN b ON a.k = b.k AND a.v > b.w;
+/* DuckDB: SELECT b.id FROM b SEMI JOIN a ON a.k = b.k AND a.v > b.w */
 
 -- right semi join, no equal keys
 SELECT b.id FROM a RIGHT SEMI JOIN b ON a.v + 150 < b.w;
+/* DuckDB: SELECT b.id FROM b SEMI JOIN a ON a.v + 150 < b.w */
 
 -- right anti join, equal keys
 SELECT b.id FROM a RIGHT ANTI JOIN b ON a.k = b.k;
+/* DuckDB: SELECT b.id FROM b ANTI JOIN a ON a.k = b.k */
 
 -- right anti join, equal keys and a filter
 SELECT b.id FROM a RIGHT ANTI JOIN b ON a.k = b.k AND a.v > b.w;
+/* DuckDB: SELECT b.id FROM b ANTI JOIN a ON a.k = b.k AND a.v > b.w */
 
 -- right anti join, no equal keys
 SELECT b.id FROM a RIGHT ANTI JOIN b ON a.v + 150 < b.w;
+/* DuckDB: SELECT b.id FROM b ANTI JOIN a ON a.v + 150 < b.w */
 
 -- mark join
 SELECT id FROM a WHERE v > 90 OR EXISTS (SELECT 1 FROM b WHERE b.k = a.k AND b.w > 100);
@@ -153,6 +165,7 @@ SELECT a.id, t.name FROM a JOIN (VALUES (1, 'one'), (2, 'two')) t(k, name) ON a.
 
 -- as-of join
 SELECT a.id, b.id AS b_id FROM a ASOF JOIN b MATCH_CONDITION (a.id >= b.id) ON a.s = b.s;
+/* DuckDB: SELECT a.id, b.id AS b_id FROM a ASOF LEFT JOIN b ON a.id >= b.id AND a.s = b.s */
 
 -- self join with skew
 SELECT x.id, count(*) AS n FROM a x JOIN (SELECT id, CASE WHEN id % 2 = 0 THEN 1 ELSE id END AS hot FROM a) y ON x.id = y.hot GROUP BY x.id;

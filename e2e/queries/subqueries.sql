@@ -60,9 +60,11 @@ SELECT id FROM a WHERE k NOT IN (SELECT k FROM b WHERE w < 0);
 
 -- NOT IN, two columns (cannot spill)
 SELECT id FROM a WHERE (k, s) NOT IN (SELECT k, s FROM b);
+/* DuckDB: SELECT id FROM a WHERE NOT EXISTS (FROM b WHERE (a.k = b.k AND a.s = b.s) IS NOT FALSE) */
 
 -- NOT IN within NOT IN
 SELECT count(*) AS n FROM a WHERE v NOT IN (SELECT id FROM b WHERE id NOT IN (SELECT k FROM tiny WHERE k > 0));
 
 -- subqueries whose values are of many types
 SELECT id, (SELECT max(moment) FROM a) AS moment, (SELECT avg(price) FROM a) AS price, (SELECT array_agg(k ORDER BY k) FROM tiny) AS list, (SELECT named_struct('k', min(k), 'day', max(day)) FROM a) AS pair, (SELECT map(['x'], [max(k)]) FROM tiny)['x'] AS entry, (SELECT max(f) FROM a) AS top, (SELECT [k] FROM nothing) AS missing, CAST((SELECT max(moment) - min(moment) FROM a) AS VARCHAR) AS span FROM b;
+/* DuckDB: SELECT id, (SELECT max(moment) FROM a) AS moment, (SELECT trunc(avg(price), 6) FROM a) AS price, (SELECT array_agg(k ORDER BY k) FROM tiny) AS list, (SELECT {'k': min(k), 'day': max(day)} FROM a) AS pair, (SELECT map(['x'], [max(k)]) FROM tiny)['x'] AS entry, (SELECT max(f) FROM a) AS top, (SELECT [k] FROM nothing) AS missing, (SELECT format('{} days {} hours {} mins {:.6f} secs', day(i), hour(i), minute(i), microsecond(i) / 1e6) FROM (SELECT max(moment) - min(moment) AS i FROM a)) AS span FROM b */

@@ -39,12 +39,14 @@ SELECT k, row_number() OVER (PARTITION BY k ORDER BY k) AS n FROM nothing;
 
 -- filters
 SELECT id, count(*) FILTER (WHERE v > 50) OVER (PARTITION BY s) AS n, sum(v) FILTER (WHERE k < 9) OVER (ORDER BY id) AS running, avg(price) FILTER (WHERE s = 'red') OVER (ORDER BY id ROWS 3 PRECEDING) AS moving FROM a;
+/* DuckDB: SELECT id, count(*) FILTER (WHERE v > 50) OVER (PARTITION BY s) AS n, sum(v) FILTER (WHERE k < 9) OVER (ORDER BY id) AS running, trunc(avg(price) FILTER (WHERE s = 'red') OVER (ORDER BY id ROWS 3 PRECEDING) + 1e-9, 6) AS moving FROM a */
 
 -- a filter on a list that keeps its NULLs
 SELECT id, array_agg(v) FILTER (WHERE id % 2 = 0) OVER (PARTITION BY k ORDER BY id) AS vs FROM a;
 
 -- ignoring NULLs
 SELECT id, last_value(v) IGNORE NULLS OVER w AS filled, first_value(v) IGNORE NULLS OVER w AS first, lag(v) IGNORE NULLS OVER w AS before, lead(v, 2, -1) IGNORE NULLS OVER w AS after, nth_value(v, 2) IGNORE NULLS OVER w AS second FROM a WINDOW w AS (PARTITION BY s ORDER BY id);
+/* DuckDB: SELECT id, last_value(v IGNORE NULLS) OVER w AS filled, first_value(v IGNORE NULLS) OVER w AS first, lag(v IGNORE NULLS) OVER w AS before, lead(v, 2, -1 IGNORE NULLS) OVER w AS after, nth_value(v, 2 IGNORE NULLS) OVER w AS second FROM a WINDOW w AS (PARTITION BY s ORDER BY id) */
 
 -- opposite orders, of which the optimiser reverses one
 SELECT id, lag(v) OVER (ORDER BY id) AS a1, lag(v, 2) OVER (ORDER BY id DESC) AS d1, lead(v) OVER (ORDER BY id) AS a2, lead(v) OVER (ORDER BY id DESC) AS d2, nth_value(v, 2) OVER (ORDER BY id) AS a3, nth_value(v, 2) OVER (ORDER BY id DESC) AS d3, first_value(v) OVER (ORDER BY id) AS a4, first_value(v) OVER (ORDER BY id DESC) AS d4, sum(v) OVER (ORDER BY id DESC ROWS 2 PRECEDING) AS d5 FROM a;
@@ -66,3 +68,4 @@ SELECT id FROM a WHERE v > (SELECT max(n) FROM (SELECT count(*) FILTER (WHERE w 
 
 -- partitions that span many batches (cannot spill)
 SELECT part, min(total) AS least, max(total) AS most, count(*) AS n, sum(tile) AS tiles FROM (SELECT value / 20000 AS part, sum(value) OVER (PARTITION BY value / 20000) AS total, ntile(3) OVER (PARTITION BY value / 20000 ORDER BY value) AS tile FROM range(50000)) GROUP BY part;
+/* DuckDB: SELECT part, min(total) AS least, max(total) AS most, count(*) AS n, sum(tile) AS tiles FROM (SELECT value // 20000 AS part, sum(value) OVER (PARTITION BY value // 20000) AS total, ntile(3) OVER (PARTITION BY value // 20000 ORDER BY value) AS tile FROM range(50000) r(value)) GROUP BY part */

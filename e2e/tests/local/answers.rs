@@ -1,4 +1,5 @@
-//! Each query in `queries/` gives the rows that DataFusion gives in one process, however it is distributed.
+//! Each query in `queries/` gives the rows that DataFusion gives in one process, however it is distributed, and the
+//! rows that DuckDB gives.
 
 use std::fs::{self, File};
 use std::sync::Arc;
@@ -12,6 +13,7 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
+use crate::duckdb::DuckDb;
 use crate::harness::{Directory, Outcome, repository, shuffle};
 use crate::rows::{Answer, Oracle, parquet_batches, text_rows};
 
@@ -134,12 +136,32 @@ pub(crate) fn compare_with(
 }
 
 fn compare_file(directory: &Directory, file: &str, spec: Value, is_chosen: fn(&str) -> bool) -> Outcome {
-    let text = fs::read_to_string(repository().join(format!("e2e/queries/{file}.sql"))).unwrap();
-    let mut queries: Vec<(&str, &str)> =
-        text.split("-- ").skip(1).map(|entry| entry.split_once('\n').unwrap()).collect();
+    compare(directory, &TABLES, &queries_in(file, is_chosen), spec)
+}
+
+/// Each with its name.
+fn queries_in(file: &str, is_chosen: fn(&str) -> bool) -> Vec<(&'static str, &'static str)> {
+    let text = fs::read_to_string(repository().join(format!("e2e/queries/{file}.sql"))).unwrap().leak();
+    let mut queries: Vec<_> = text.split("-- ").skip(1).map(|entry| entry.split_once('\n').unwrap()).collect();
     queries.retain(|(name, _)| is_chosen(name));
     assert!(queries.len() > 10);
-    compare(directory, &TABLES, &queries, spec)
+    queries
+}
+
+/// Where the dialects differ, a comment after the query says the same in DuckDB's.
+fn compare_with_duckdb(file: &str) {
+    let directory = tables();
+    let datafusion = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
+    let mut duckdb = DuckDb::new(TABLES.map(|table| directory.path(table)));
+    let oracle = |sql: &str| Answer {
+        rows: duckdb.rows(in_duckdb(sql), "UTC").unwrap_or_else(|error| vec![vec![error]]),
+        ordered: datafusion.answer(sql).ordered,
+    };
+    compare_with(oracle, &directory, &TABLES, &queries_in(file, |_| true), json!({}));
+}
+
+fn in_duckdb(sql: &str) -> &str {
+    sql.split_once("/* DuckDB: ").map_or(sql, |(_, comment)| comment.split_once("*/").unwrap().0)
 }
 
 fn compare_small(file: &str, shuffle: Value) {
@@ -159,7 +181,7 @@ fn compare_short_of_memory(file: &str, task_kib: u32, expected: &[Strain]) {
         "shuffle": {"memoryFraction": f64::from(task_kib) / f64::from(256 << 10), "broadcastThreshold": 0, "partitions": 2},
         "executors": {"instances": 2, "cores": 1, "memory": "256Mi"},
     });
-    let outcome = compare_file(&skewed_tables(), file, spec, |name| !name.ends_with("(cannot spill)"));
+    let outcome = compare_file(&skewed_tables(), file, spec, |name| !name.contains("(cannot spill)"));
     for strain in expected {
         let count = match strain {
             Strain::SkewSplit => outcome.stderr.matches("is split over").count() as u64,
@@ -179,6 +201,12 @@ macro_rules! query_files {
             #[test]
             fn with_the_defaults() {
                 compare_small(stringify!($file), json!({}));
+            }
+
+            #[test]
+            #[ignore = "needs DuckDB"]
+            fn agree_with_duckdb() {
+                compare_with_duckdb(stringify!($file));
             }
 
             #[test]

@@ -7,7 +7,7 @@ use crate::answers::write_parquet;
 use crate::harness::Directory;
 use crate::rows::{Oracle, Row, parquet_batches, text_rows};
 
-const TABLES: [(&str, &str); 9] = [
+const TABLES: [(&str, &str); 12] = [
     ("orders", "(VALUES (1, 'pen'), (2, 'ink')) t(id, item)"),
     ("customers", "(VALUES (2, 'Bo'), (3, 'Cy')) t(id, name)"),
     ("notes", "(VALUES (1, 'a'), (2, 'b'), (3, 'c')) t(id, z)"),
@@ -17,6 +17,16 @@ const TABLES: [(&str, &str); 9] = [
     ("r", "(VALUES ('a'), ('c'), (NULL)) t(x)"),
     ("w", "(VALUES (1, 19.99), (2, 5.1), (3, 0.0), (4, 0.0), (5, 0.0), (6, 0.0)) t(i, v)"),
     ("n", "(VALUES (1, NULL), (2, 5), (3, 7)) t(i, v)"),
+    (
+        "m",
+        "(VALUES (1, 0.0, 0.0, -0.2), (2, 1.0, 2.0, 0.2), (3, 3.0, 4.0, -0.4), (4, 1.0, 4.0, 0.1)) t(id, won, played, x)",
+    ),
+    ("big", "(VALUES (1, 9223372036854775807), (1, 2), (2, -9223372036854775807)) t(k, v)"),
+    (
+        "ev",
+        "(SELECT id, arrow_cast(at, 'Timestamp(µs, \"Asia/Tokyo\")') AS ts
+          FROM (VALUES (1, '2025-01-01T13:00:00Z'), (2, '2025-07-01T22:30:00Z')) t(id, at))",
+    ),
 ];
 
 fn tables() -> Directory {
@@ -36,13 +46,17 @@ fn joined(rows: &[Row]) -> String {
 }
 
 fn assert_corrected(cases: &[(&str, &str)]) {
+    assert_corrected_in(None, cases);
+}
+
+fn assert_corrected_in(zone: Option<&str>, cases: &[(&str, &str)]) {
     let directory = tables();
     let inputs = TABLES.map(|(table, _)| json!({"name": table, "path": table}));
     let settings = [json!({}), json!({"broadcastThreshold": 0, "partitions": 3, "adaptive": false})];
     for (run, shuffle) in settings.iter().enumerate() {
         let path = |at: usize| format!("out/{run}/{at}");
         let outputs: Vec<_> = (0..cases.len()).map(|at| json!({"sql": cases[at].0, "path": path(at)})).collect();
-        directory.run(&json!({"inputs": inputs, "outputs": outputs, "shuffle": shuffle})).succeeded();
+        directory.run(&json!({"inputs": inputs, "outputs": outputs, "shuffle": shuffle, "timeZone": zone})).succeeded();
         for (at, (sql, right)) in cases.iter().enumerate() {
             let rows = text_rows(&parquet_batches(&directory.files_ending(&path(at), ".parquet")));
             assert_eq!(joined(&rows), *right, "{sql}");
@@ -55,10 +69,14 @@ fn assert_corrected(cases: &[(&str, &str)]) {
 }
 
 fn assert_refused(cases: &[(&str, &str)]) {
+    assert_ends(2, cases);
+}
+
+fn assert_ends(status: i32, cases: &[(&str, &str)]) {
     let directory = tables();
     let inputs = TABLES.map(|(table, _)| json!({"name": table, "path": table}));
     for (sql, message) in cases {
-        directory.run(&json!({"inputs": inputs, "outputs": [{"sql": sql}]})).ended(2, &[message]);
+        directory.run(&json!({"inputs": inputs, "outputs": [{"sql": sql}]})).ended(status, &[message]);
     }
 }
 
@@ -215,4 +233,145 @@ fn ignored_syntax() {
         ("SELECT id FROM orders PARTITION (p0)", "PARTITION after a table is not supported"),
         ("SELECT * FROM range(2) WITH ORDINALITY", "WITH ORDINALITY is not supported"),
     ]);
+}
+
+#[test]
+fn floats() {
+    assert_corrected(&[
+        ("SELECT id FROM m WHERE won / played < 0.3", "4"),
+        ("SELECT id FROM m ORDER BY won / played", "4 / 2 / 3 / 1"),
+        ("SELECT min(won / played), max(won / played) FROM m", "0.25,NaN"),
+        ("SELECT id FROM m WHERE won / played = CAST('NaN' AS DOUBLE)", "1"),
+        ("SELECT id FROM m WHERE won / played IN (SELECT CAST('NaN' AS DOUBLE))", "1"),
+        ("SELECT 0.0 / 0.0 > 1, least(won / played, 1) FROM m WHERE id = 1", "true,1"),
+        ("SELECT array_sort([won / played, 1])[1] FROM m WHERE id = 1", "1"),
+        ("SELECT count(*) FROM (SELECT [won / played] FROM m UNION SELECT [CAST('NaN' AS DOUBLE)])", "4"),
+        ("SELECT count(*) OVER (PARTITION BY round(x)) FROM m", "4 / 4 / 4 / 4"),
+        ("SELECT count(DISTINCT round(x)), count(DISTINCT id) FROM m", "1,4"),
+        ("SELECT id FROM m ORDER BY round(x), id", "1 / 2 / 3 / 4"),
+        ("SELECT count(*) FROM m GROUP BY ROLLUP (round(x))", "4 / 4"),
+        ("SELECT CAST(round(x) AS VARCHAR) || '!' FROM m ORDER BY round(x), id LIMIT 1", "-0.0!"),
+    ]);
+}
+
+#[test]
+fn overflow() {
+    assert_ends(
+        1,
+        &[
+            ("SELECT v + 1 FROM big", "overflow: 9223372036854775807 + 1"),
+            ("SELECT v * v FROM big", "overflow"),
+            ("SELECT -(v - 1) FROM big", "overflow"),
+            ("SELECT CAST(k AS TINYINT) * CAST(100 AS TINYINT) FROM big", "does not fit in Int8"),
+            ("SELECT 9223372036854775807 + 1", "overflow"),
+            ("SELECT sum(v) FROM big WHERE k = 1", "overflow: a sum"),
+            ("SELECT k, sum(v) FROM big GROUP BY k", "overflow: a sum"),
+            ("SELECT sum(DISTINCT v), median(k) FROM big WHERE k = 1", "overflow: a sum"),
+            ("SELECT sum(v) OVER (PARTITION BY k) FROM big", "overflow: a sum"),
+            ("SELECT sum(CAST('9' || repeat('0', 37) AS DECIMAL(38, 0))) FROM orders", "overflow: a sum"),
+            ("SELECT sum(CAST('6' || repeat('0', 37) AS DECIMAL(38, 0))) FROM orders", "overflow: a sum"),
+            ("SELECT CAST('6' || repeat('0', 37) AS DECIMAL(38, 0)) * id FROM orders", "overflow"),
+        ],
+    );
+    let wrapped = Oracle::batches("SELECT 9223372036854775807 + 1");
+    assert_eq!(joined(&text_rows(&wrapped)), i64::MIN.to_string().parse::<f64>().unwrap().to_string());
+}
+
+#[test]
+fn short_circuit() {
+    assert_corrected(&[
+        ("SELECT id FROM notes WHERE id <> 2 AND 6 / (id - 2) > 0", "3"),
+        ("SELECT id = 2 OR 6 / (id - 2) > 0 FROM notes ORDER BY id", "false / true / true"),
+        ("SELECT v FROM (SELECT v, v * v AS square FROM big WHERE v BETWEEN 0 AND 9) WHERE square > 1", "2"),
+        ("SELECT k > 1 AND id / 1 > 1, k > 1 OR id / 1 > 1 FROM p ORDER BY id", "false,NULL / true,true"),
+        ("SELECT sum(v) OVER (ORDER BY v ROWS CURRENT ROW) > 2 FROM big ORDER BY v", "false / false / true"),
+    ]);
+}
+
+#[test]
+fn in_subqueries() {
+    assert_corrected(&[
+        (
+            "SELECT id FROM p WHERE k NOT IN
+             (SELECT x.k FROM (SELECT * FROM p x WHERE x.k = p.k) x LEFT JOIN notes t ON x.k = t.id)",
+            "1",
+        ),
+        ("SELECT k IN (SELECT x.k FROM p x WHERE x.k = p.k) FROM p ORDER BY id", "false / true"),
+    ]);
+}
+
+#[test]
+fn aggregate_arguments() {
+    assert_corrected(&[
+        ("SELECT max([{'a': id}])[1]['a'], min([{'a': id}])[1]['a'] FROM orders", "2,1"),
+        ("SELECT (max([{'a': id}]) OVER (ORDER BY id ROWS 1 PRECEDING))[1]['a'] FROM notes ORDER BY id", "1 / 2 / 3"),
+        ("SELECT avg(NULL), sum(NULL), max(NULL), count(NULL) FROM orders", "NULL,NULL,NULL,0"),
+    ]);
+}
+
+#[test]
+fn select_lists() {
+    assert_corrected(&[
+        ("SELECT * FROM (VALUES ((SELECT max(id) FROM orders)), (7)) v(m) ORDER BY m", "2 / 7"),
+        ("SELECT CAST(id AS VARCHAR) FROM orders ORDER BY id DESC", "2 / 1"),
+        ("SELECT id, CAST(id AS DOUBLE) FROM orders ORDER BY 1", "1,1 / 2,2"),
+    ]);
+}
+
+#[test]
+fn time_zones() {
+    assert_corrected(&[
+        ("SELECT id FROM ev WHERE ts = TIMESTAMPTZ '2025-01-01 22:00:00+09:00'", "1"),
+        ("SELECT id FROM ev WHERE ts = TIMESTAMP '2025-01-01 13:00:00'", "1"),
+        ("SELECT id FROM ev WHERE ts = from_unixtime(1735736400)", "1"),
+        ("SELECT abs(to_unixtime(max(CASE WHEN id > 2 THEN ts ELSE now() END)) - to_unixtime(now())) FROM ev", "0"),
+        ("SELECT extract(hour FROM ts), CAST(ts AS DATE) FROM ev ORDER BY id", "13,2025-01-01 / 22,2025-07-01"),
+        ("SELECT to_timestamp('2025-01-01 13:00:00')", "2025-01-01T13:00:00"),
+    ]);
+    assert_corrected_in(
+        Some("Europe/Berlin"),
+        &[
+            ("SELECT extract(hour FROM ts), CAST(ts AS DATE) FROM ev ORDER BY id", "14,2025-01-01 / 0,2025-07-02"),
+            ("SELECT CAST(ts AS TIMESTAMP) FROM ev ORDER BY id", "2025-01-01T14:00:00 / 2025-07-02T00:30:00"),
+            ("SELECT id FROM ev WHERE ts = '2025-01-01 14:00:00'", "1"),
+            ("SELECT id FROM ev WHERE ts = TIMESTAMPTZ '2025-01-01 22:00:00+09:00'", "1"),
+            ("SELECT id FROM ev WHERE ts >= DATE '2025-07-02'", "2"),
+            ("SELECT date_trunc('day', ts) FROM ev WHERE id = 2", "2025-07-01T22:00:00Z"),
+            ("SELECT to_timestamp('2025-01-0' || id || ' 14:00:00') FROM ev WHERE id = 1", "2025-01-01T13:00:00Z"),
+            (
+                "SELECT to_timestamp(id), to_timestamp_millis(id) FROM ev WHERE id = 1",
+                "1970-01-01T00:00:01Z,1970-01-01T00:00:00.001Z",
+            ),
+            ("SELECT extract(hour FROM from_unixtime(id * 3600)) FROM ev ORDER BY id", "2 / 3"),
+            (
+                "SELECT CAST(CAST(at AS TIMESTAMP) AS TIMESTAMPTZ)
+                 FROM (VALUES ('2025-03-30 02:30:00'), ('2025-10-26 02:30:00')) t(at) ORDER BY 1",
+                "2025-03-30T01:30:00Z / 2025-10-26T01:30:00Z",
+            ),
+        ],
+    );
+}
+
+#[test]
+fn results_keep_their_zones_and_are_times_to_other_readers() {
+    let directory = tables();
+    let steps = json!([{"name": "latest", "sql": "SELECT max(ts) AS ts FROM ev"}]);
+    let sql = "SELECT ts, now() AS at, from_unixtime(1704618000) AS seconds FROM latest";
+    let outputs = json!([{"sql": sql, "path": "out"}]);
+    directory.run(&json!({"inputs": [{"name": "ev", "path": "ev"}], "steps": steps, "outputs": outputs})).succeeded();
+    let rows = &parquet_batches(&directory.files_ending("out", ".parquet"))[0];
+    let types: Vec<_> = rows.schema().fields().iter().map(|field| field.data_type().to_string()).collect();
+    assert_eq!(types, ["Timestamp(µs, \"Asia/Tokyo\")", "Timestamp(ns)", "Timestamp(ms)"]);
+
+    let spec = json!({"timeZone": "Mars/Olympus", "outputs": [{"sql": "SELECT 1"}]});
+    directory.run(&spec).ended(2, &["spec.timeZone: there is no zone"]);
+}
+
+#[test]
+fn date_patterns() {
+    assert_refused(&[
+        ("SELECT date_format(ts, 'yyyyMMdd') FROM ev", "the Java date pattern 'yyyyMMdd'"),
+        ("SELECT to_date(item, 'dd/MM/yyyy') FROM orders", "dialect: spark"),
+    ]);
+    assert_eq!(joined(&text_rows(&Oracle::batches("SELECT to_char(DATE '2025-01-01', 'yyyy')"))), "yyyy");
 }

@@ -1,15 +1,18 @@
-//! DuckDB as an oracle, which shares no code with us. It knows integers and text.
+//! DuckDB as an oracle, which shares no code with us.
 
 use std::io::{BufRead, BufReader, Write};
 use std::path::PathBuf;
 use std::process::{Child, ChildStdout, Command, Stdio};
 
-use crate::harness::repository;
-use crate::rows::Row;
+use serde_json::json;
+
+use crate::harness::{Directory, repository};
+use crate::rows::{Row, parquet_batches, text_rows};
 
 pub(crate) struct DuckDb {
     process: Child,
     answers: BufReader<ChildStdout>,
+    scratch: Directory,
 }
 
 impl DuckDb {
@@ -20,15 +23,19 @@ impl DuckDb {
         command.arg(repository().join("e2e/duckdb_oracle.py")).args(tables);
         let mut process = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
         let answers = BufReader::new(process.stdout.take().unwrap());
-        Self { process, answers }
+        Self { process, answers, scratch: Directory::new() }
     }
 
-    /// `None` if DuckDB refuses the query.
-    pub(crate) fn rows(&mut self, sql: &str) -> Option<Vec<Row>> {
-        writeln!(self.process.stdin.as_mut().unwrap(), "{}", serde_json::to_string(sql).unwrap()).unwrap();
+    /// The error is DuckDB's.
+    pub(crate) fn rows(&mut self, sql: &str, zone: &str) -> Result<Vec<Row>, String> {
+        let file = self.scratch.path("rows.parquet");
+        writeln!(self.process.stdin.as_mut().unwrap(), "{}", json!({"sql": sql, "zone": zone, "file": file})).unwrap();
         let mut line = String::new();
         self.answers.read_line(&mut line).unwrap();
-        serde_json::from_str(&line).unwrap()
+        match serde_json::from_str(&line).unwrap() {
+            Some(error) => Err(error),
+            None => Ok(text_rows(&parquet_batches(&[file]))),
+        }
     }
 }
 

@@ -2,6 +2,8 @@
 //!
 //! `QUERY_SEEDS=5..6` replays one job, and `0..500` runs many.
 
+use std::collections::BTreeMap;
+
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -15,13 +17,16 @@ const QUERIES_IN_A_JOB: usize = 25;
 const DEPTH: u32 = 3;
 const MAX_ROWS: usize = 20_000;
 
-/// Each `<word>` stands for one of that word's texts. A relation has the columns k, v and s. Wherever order matters it
-/// is by all three, so that rows which tie are alike, and there is only one right answer.
+/// Each `<word>` stands for one of that word's texts, and `<same>` for what the last `<typed>` of its text stood for.
+/// A relation has the columns k, v and s. Wherever order matters it is by all three, so that rows which tie are alike,
+/// and there is only one right answer.
 #[rustfmt::skip]
 const GRAMMAR: &[(&str, &[&str])] = &[
     ("table", &[
         "SELECT k, v, s FROM a WHERE id % 5 = 0",
         "SELECT v AS k, id AS v, s FROM a WHERE id < 90",
+        "SELECT k, CAST(extract(hour FROM moment) AS BIGINT) AS v, s FROM a WHERE id < 150 AND <stored>",
+        "SELECT k, CAST(floor(price / 10) AS BIGINT) AS v, s FROM a WHERE id > 480 AND <stored>",
         "SELECT k, w AS v, s FROM b",
         "SELECT k, id AS v, s FROM b WHERE w > 120",
         "SELECT k, k AS v, label AS s FROM tiny",
@@ -29,7 +34,42 @@ const GRAMMAR: &[(&str, &[&str])] = &[
         "SELECT value AS k, value * 3 AS v, 'red' AS s FROM range(20, 30) r(value)",
         "SELECT * FROM (VALUES (25, 1, 'red'), (NULL, 2, NULL)) t(k, v, s)",
     ]),
+    ("stored", &[
+        "f > 0", "f - f < 1", "f * 0 = 0", "f - f = CAST('NaN' AS DOUBLE)", "price > 500.5", "day < DATE '2024-10-07'",
+        "moment > TIMESTAMPTZ '1990-01-01 00:00:00+09:00'", "moment < TIMESTAMP '1990-06-01 12:00:00'", "moment < now()",
+        "CAST(moment AS DATE) > DATE '1985-03-01'", "extract(day FROM moment) < 16",
+    ]),
+    ("typed", &[
+        "<float>", "<float>", "<decimal>", "<instant>", "date_trunc('day', <instant>)", "CAST(<instant> AS DATE)",
+        "CAST(<instant> AS TIMESTAMP)", "(<instant> AT TIME ZONE 'Asia/Tokyo')", "[<small>, <small>]",
+        "{'a': <small>, 'b': coalesce(s, '')}", "[{'a': <small>}]",
+    ]),
+    // DuckDB sorts a NULL within a nested value last, and we sort it first.
+    ("small", &["CAST(coalesce(k, 0) % 3 AS BIGINT)", "CAST(coalesce(v, 0) % 2 AS BIGINT)"]),
+    ("float", &[
+        "(CAST(k % 3 - 1 AS DOUBLE) / CAST(v % 2 AS DOUBLE))", "round(CAST(k - 25 AS DOUBLE) / 20)",
+        "(CAST(v - 40 AS DOUBLE) * 0)", "(-CAST(k % 2 AS FLOAT))", "(CAST(v AS DOUBLE) / 4)",
+    ]),
+    ("decimal", &[
+        "(CAST(k AS DECIMAL(12, 2)) * CAST(v % 3 AS DECIMAL(4, 1)))", "(CAST(k AS DECIMAL(38, 2)) - v)",
+        "TRY_CAST(v AS DECIMAL(3, 1))", "round(CAST(v AS DECIMAL(14, 2)) * CAST('0.05' AS DECIMAL(3, 2)))",
+    ]),
+    // Around a change of the clocks in Europe.
+    ("instant", &["to_timestamp(1743150000 + k % 90 * 7200)", "to_timestamp(1761400000 + v % 90 * 1800)"]),
     ("relation", &[
+        "SELECT min(k) AS k, <aggregate> AS v, max(s) AS s FROM (<relation>) l GROUP BY <typed>",
+        "SELECT count(DISTINCT <typed>) AS k, <aggregate> AS v, s FROM (<relation>) l GROUP BY s",
+        "SELECT k, CAST(dense_rank() OVER (<partition> ORDER BY <typed> <way>) AS BIGINT) AS v, s FROM (<relation>) l",
+        "SELECT k, count(*) OVER (PARTITION BY <typed>) AS v, s FROM (<relation>) l",
+        "SELECT k, v, s FROM (<relation>) l ORDER BY <typed> <way>, <order> <limit>",
+        "SELECT k, v, s FROM (<relation>) l WHERE <typed> <compare> (SELECT <extreme>(<same>) FROM (<relation>) r)",
+        "SELECT k, v, s FROM (<relation>) l WHERE <typed> IN (SELECT <same> FROM (<relation>) r)",
+        "SELECT l.k, r.v, l.s FROM (SELECT *, <typed> AS t FROM (<table>) l) l
+         <join> JOIN (SELECT *, <same> AS t FROM (<relation>) r) r ON l.t <equals> r.t AND l.s = r.s",
+        "SELECT count(*) AS k, count(t) AS v, 'red' AS s FROM
+         (SELECT <typed> AS t FROM (<relation>) l <set> SELECT <same> FROM (<relation>) r) u",
+        "SELECT k, CAST(sum(<decimal>) OVER (<partition> ORDER BY <order> <frame>) * 100 AS BIGINT) AS v, s FROM (<relation>) l",
+        "SELECT k, CASE <subquery> WHEN true THEN 1 WHEN false THEN 0 END AS v, s FROM (<relation>) l",
         "SELECT k, v, s FROM (<relation>) l WHERE <condition>",
         "SELECT <key> AS k, <key> AS v, s FROM (<relation>) l",
         "SELECT DISTINCT k, v % 3 AS v, s FROM (<relation>) l",
@@ -59,6 +99,10 @@ const GRAMMAR: &[(&str, &[&str])] = &[
         "l.k <not> IN (SELECT r.k FROM (<relation>) r WHERE r.k IS NOT NULL)",
         "l.k <not> IN (SELECT r.k FROM (<relation>) r WHERE r.s = l.s)",
         "<not> EXISTS (SELECT 1 FROM (<relation>) r WHERE <match>)",
+        "l.k <not> IN (SELECT r.k FROM (<relation>) r WHERE r.k = l.k)",
+        "l.k <not> IN (SELECT r.v AS k FROM (<relation>) r WHERE r.k = l.v)",
+        "l.k <not> IN (SELECT r.k FROM (SELECT * FROM (<relation>) r WHERE r.k = l.k) r LEFT JOIN tiny t ON r.k = t.k)",
+        "<not> EXISTS (SELECT 1 FROM (<relation>) r WHERE r.s = l.s AND l.v <compare> r.v)",
         "<not> EXISTS (SELECT 1 FROM (<relation>) r)",
         "l.v > (SELECT <aggregate> FROM (<relation>) r)",
         "l.v <= (SELECT <aggregate> FROM (<relation>) r WHERE r.s = l.s)",
@@ -77,6 +121,7 @@ const GRAMMAR: &[(&str, &[&str])] = &[
     ("aggregate", &[
         "count(*)", "count(v)", "sum(v)", "min(v)", "max(k)", "count(DISTINCT v)", "count(DISTINCT s)", "sum(DISTINCT k)",
         "count(*) FILTER (WHERE v > 30)", "count(DISTINCT k) FILTER (WHERE s = 'red')", "(array_agg(v ORDER BY <order>))[1]",
+        "max_by(v, v * 2)",
     ]),
     ("window", &[
         "row_number() OVER (<partition> ORDER BY <order>)",
@@ -98,7 +143,11 @@ const GRAMMAR: &[(&str, &[&str])] = &[
     ("way", &["", "DESC", "NULLS FIRST", "DESC NULLS LAST"]),
     ("limit", &["LIMIT 5", "LIMIT 40 OFFSET 3", "OFFSET 10", "LIMIT 0"]),
     ("groups", &["k, s", "s, k", "ROLLUP (s, k)", "CUBE (k, s)", "GROUPING SETS ((k), (s))"]),
-    ("condition", &["k > 22", "k = 25", "v % 2 = 0", "s = 'red'", "s <> 'green' OR v < 50", "k IS NULL", "k = v", "k IS NOT NULL"]),
+    ("condition", &["k > 22", "k = 25", "v % 2 = 0", "s = 'red'", "s <> 'green' OR v < 50", "k IS NULL", "k = v", "k IS NOT NULL",
+        "<float> <compare> 0", "<decimal> <compare> 25.5", "(v <> 0 AND k % v > 0)", "(k = 0 OR 100 % k > 3)",
+        "<instant> <compare> TIMESTAMP '2025-03-30 12:00:00'"]),
+    ("compare", &["=", "<>", "< ", "<=", "> ", ">="]),
+    ("extreme", &["min", "max"]),
     ("key", &["k", "v", "k % 4", "7::BIGINT", "coalesce(k, v)", "CASE WHEN s = 'red' THEN v END"]),
     ("set", &["UNION ALL", "UNION ALL", "UNION", "INTERSECT", "EXCEPT", "INTERSECT ALL", "EXCEPT ALL"]),
     ("join", &["INNER", "LEFT", "RIGHT", "FULL"]),
@@ -106,7 +155,11 @@ const GRAMMAR: &[(&str, &[&str])] = &[
     ("either", &["l", "r"]),
     ("both", &["AND", "OR"]),
     ("not", &["", "NOT"]),
-    ("query", &["SELECT k, v, s FROM (<relation>) l", "SELECT k, v, s FROM (<relation>) l ORDER BY <order>"]),
+    ("query", &[
+        "SELECT k, v, s FROM (<relation>) l",
+        "SELECT k, v, s FROM (<relation>) l ORDER BY <order>",
+        "SELECT k, v, <typed> AS t FROM (<relation>) l",
+    ]),
 ];
 
 fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
@@ -115,7 +168,13 @@ fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
     let depth = depth.saturating_sub(u32::from(word == "relation"));
     let mut pieces = texts.choose(random).unwrap().split('<');
     let start = pieces.next().unwrap().to_owned();
+    let mut typed = String::new();
     pieces.fold(start, |text, piece| match piece.split_once('>') {
+        Some(("typed", rest)) => {
+            typed = expand("typed", depth, random);
+            text + &typed + rest
+        }
+        Some(("same", rest)) => text + &typed + rest,
         Some((word, rest)) if piece.starts_with(char::is_alphabetic) => text + &expand(word, depth, random) + rest,
         _ => text + "<" + piece,
     })
@@ -129,6 +188,7 @@ fn agree_with_duckdb() {
     let (directory, mut failed) = (tables(), Vec::new());
     let datafusion = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
     let mut duckdb = DuckDb::new(TABLES.map(|table| directory.path(table)));
+    let mut left_out = [0; 3];
     for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
         let mut random = StdRng::seed_from_u64(seed);
         let shuffle = json!({
@@ -137,20 +197,33 @@ fn agree_with_duckdb() {
             "broadcastThreshold": (["0", "2k", "64m"].choose(&mut random)),
             "manager": (["sort", "tungsten-sort", "hash"].choose(&mut random)),
         });
-        let queries = std::iter::repeat_with(|| expand("query", DEPTH, &mut random));
-        // What DataFusion refuses, we may refuse too.
-        let is_fair = |sql: &String| {
-            duckdb.rows(sql).is_some_and(|rows| rows.len() < MAX_ROWS) && datafusion.try_answer(sql).is_ok()
-        };
-        let queries: Vec<String> = queries.filter(is_fair).take(QUERIES_IN_A_JOB).collect();
-        let queries: Vec<(&str, &str)> = queries.iter().map(|sql| ("a query", sql.as_str())).collect();
-        let spec = json!({"shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
-        let oracle = |sql: &str| Answer { rows: duckdb.rows(sql).unwrap(), ordered: !sql.ends_with(") l") };
+        let zone = *["UTC", "Europe/Berlin", "Asia/Kolkata"].choose(&mut random).unwrap();
+        let mut answers = BTreeMap::new();
+        while answers.len() < QUERIES_IN_A_JOB {
+            let sql = expand("query", DEPTH, &mut random);
+            // What DataFusion refuses, we may refuse too. It lacks max_by.
+            if !datafusion.can_plan(&sql.replace("max_by(v, ", "max(")) {
+                left_out[0] += 1;
+                continue;
+            }
+            match duckdb.rows(&sql, zone) {
+                Ok(rows) if rows.len() < MAX_ROWS => drop(answers.insert(sql, rows)),
+                Ok(_) => left_out[1] += 1,
+                Err(_) => left_out[2] += 1,
+            }
+        }
+        let queries: Vec<(&str, &str)> = answers.keys().map(|sql| ("a query", sql.as_str())).collect();
+        let spec = json!({"timeZone": zone, "shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
+        let oracle = |sql: &str| Answer { rows: answers[sql].clone(), ordered: !sql.ends_with(") l") };
         let job = std::panic::AssertUnwindSafe(|| compare_with(oracle, &directory, &TABLES, &queries, spec));
         if std::panic::catch_unwind(job).is_err() {
-            eprintln!("that was seed {seed}, with {shuffle}");
+            eprintln!("that was seed {seed}, in {zone}, with {shuffle}");
             failed.push(seed);
         }
     }
+    let [unplanned, too_large, unanswered] = left_out;
+    println!(
+        "left out: {unplanned} that DataFusion refuses, {unanswered} that DuckDB does, {too_large} for their size"
+    );
     assert!(failed.is_empty(), "replay these with QUERY_SEEDS: {failed:?}");
 }

@@ -3,7 +3,9 @@
 use std::fs::File;
 use std::path::PathBuf;
 
-use datafusion::arrow::array::RecordBatch;
+use datafusion::arrow::array::{ArrayRef, RecordBatch};
+use datafusion::arrow::compute::cast;
+use datafusion::arrow::datatypes::DataType;
 use datafusion::arrow::util::display::{ArrayFormatter, FormatOptions};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
@@ -44,6 +46,12 @@ impl Oracle {
         self.try_answer(sql).unwrap_or_else(|error| panic!("{sql}: {error}"))
     }
 
+    pub(crate) fn can_plan(&self, sql: &str) -> bool {
+        let (context, text) = (self.context.clone(), sql.to_owned());
+        let plan = self.runtime.spawn(async move { context.sql(&text).await?.create_physical_plan().await });
+        self.runtime.block_on(plan).is_ok_and(|plan| plan.is_ok())
+    }
+
     pub(crate) fn try_answer(&self, sql: &str) -> datafusion::error::Result<Answer> {
         let (context, text) = (self.context.clone(), sql.to_owned());
         let mut work = tokio::task::JoinSet::new();
@@ -82,18 +90,29 @@ pub(crate) fn parquet_batches(files: &[PathBuf]) -> Vec<RecordBatch> {
     files.iter().flat_map(read).map(Result::unwrap).collect()
 }
 
-/// Floats keep nine digits, as a sum's last ones depend on the order of its terms.
+/// A number is spelt the same in every type, and an instant in every zone. Floats keep nine digits, as a sum's last ones
+/// depend on the order of its terms.
 pub(crate) fn text_rows(batches: &[RecordBatch]) -> Vec<Row> {
     let options = FormatOptions::default().with_null("NULL");
     let mut rows = Vec::new();
     for batch in batches {
+        let in_utc = |column: &ArrayRef| match column.data_type() {
+            DataType::Timestamp(unit, Some(_)) => {
+                cast(column, &DataType::Timestamp(*unit, Some("UTC".into()))).unwrap()
+            }
+            _ => column.clone(),
+        };
+        let columns: Vec<_> = batch.columns().iter().map(in_utc).collect();
         let formatter = |column| ArrayFormatter::try_new(column, &options).unwrap();
-        let columns: Vec<_> = batch.columns().iter().map(|column| (column, formatter(column.as_ref()))).collect();
+        let columns: Vec<_> = columns.iter().map(|column| (column, formatter(column.as_ref()))).collect();
         rows.extend((0..batch.num_rows()).map(|row| {
             let cells = columns.iter().map(|(column, formatter)| {
                 let text = formatter.value(row).to_string();
                 match text.parse::<f64>() {
-                    Ok(float) if column.data_type().is_floating() => format!("{float:.8e}"),
+                    Ok(float) if column.data_type().is_floating() => short_float(float),
+                    Ok(_) if column.data_type().is_decimal() && text.contains('.') => {
+                        text.trim_end_matches('0').trim_end_matches('.').to_owned()
+                    }
                     _ => text,
                 }
             });
@@ -101,4 +120,11 @@ pub(crate) fn text_rows(batches: &[RecordBatch]) -> Vec<Row> {
         }));
     }
     rows
+}
+
+fn short_float(float: f64) -> String {
+    let is_exact_integer = float.fract() == 0.0 && float.abs() < 1e15;
+    let short = if is_exact_integer { float } else { format!("{float:.8e}").parse().unwrap() };
+    // Adding 0.0 makes -0.0 positive.
+    (short + 0.0).to_string()
 }
