@@ -16,6 +16,8 @@ use datafusion::logical_expr::{
     AggregateUDF, Distinct, Expr, ExprSchemable, LogicalPlan, WindowFrameUnits, WindowFunctionDefinition,
 };
 
+use crate::Directive;
+use crate::aggregates::hyperloglog::HyperLogLog;
 use crate::corrections::overflow::CheckedSum;
 
 /// Whether an aggregate that returns `result` is known to give one value for any order of its rows. A sum of floats
@@ -31,6 +33,7 @@ pub fn aggregate_ignores_order(function: &AggregateUDF, result: &DataType) -> bo
         || function.is::<BoolAnd>()
         || function.is::<BoolOr>()
         || function.is::<Grouping>()
+        || function.is::<HyperLogLog>()
 }
 
 /// The steps that the plan reads count as deterministic: one that is read twice is computed once.
@@ -62,6 +65,7 @@ fn ignores_order(node: &LogicalPlan) -> Result<bool> {
         | LogicalPlan::EmptyRelation(_)
         | LogicalPlan::Subquery(_)
         | LogicalPlan::SubqueryAlias(_) => Ok(true),
+        LogicalPlan::Extension(extension) => Ok(extension.node.as_any().is::<Directive>()),
         _ => Ok(false),
     }
 }

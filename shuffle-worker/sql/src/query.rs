@@ -12,13 +12,14 @@ use datafusion::prelude::SQLOptions;
 use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{Statement, VisitMut};
 
+use crate::corrections::time_zones::in_zone;
 use crate::corrections::{date_patterns, group_by, ignored_syntax, select_lists, table_sample, using_joins};
 use crate::explode::Explodes;
 use crate::parser::{parse_query, tokenize};
-use crate::session::analyze;
+use crate::session::{analyze, time_zone};
 use crate::spelling::Spellings;
 use crate::steps::HiddenSteps;
-use crate::{ctes, unsupported, volatile};
+use crate::{ctes, spark, unsupported, volatile};
 
 /// A query whose names and types have been checked. It is not optimised yet: see [`crate::link()`].
 pub struct Query {
@@ -26,9 +27,25 @@ pub struct Query {
     pub schema: SchemaRef,
     /// The same, with the zones that the plan gives its timestamps. See [`crate::Catalog`].
     pub(crate) computed: SchemaRef,
+    /// In the Spark dialect, the columns' types as it knows them.
+    pub(crate) spark_types: Option<Vec<spark::Type>>,
     pub(crate) plan: LogicalPlan,
     /// The CTEs that `plan` reads as steps.
     pub(crate) hidden_steps: HiddenSteps,
+}
+
+impl Query {
+    /// Refuses a result that a file or a program could not be given as Spark means it. The error is for the user.
+    pub fn check_can_leave(&self) -> Result<(), String> {
+        let mut columns = self.schema.fields().iter().zip(self.spark_types.iter().flatten());
+        match columns.find(|(_, ty)| ty.contains(&spark::Type::is_interval)) {
+            Some((field, ty)) => Err(format!(
+                "{} is an {ty}, and an interval in an output is not supported; cast it to BIGINT or STRING",
+                field.name()
+            )),
+            None => Ok(()),
+        }
+    }
 }
 
 pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part: &str, sql: &str) -> Result<Query> {
@@ -41,6 +58,7 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     select_lists::select_values_with_subqueries(&mut statement)?;
     group_by::rewrite(&mut statement)?;
     table_sample::rewrite(&mut statement)?;
+    spark::borrowed::rewrite_count_if(&mut statement);
     ctes::mark_materialized(&mut statement);
     let calls_written = volatile::count_written_calls(state, &statement);
     let spark_syntax = unsupported::check_syntax(&statement);
@@ -60,7 +78,15 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     let plan = ctes::resolve(state, plan, &mut hidden_steps)?;
     // Coercion can change the result's types.
     let schema = result_names.restore(analyze(state, plan.clone())?.schema());
-    Ok(Query { computed: Arc::clone(&schema), schema, plan, hidden_steps })
+    Ok(Query { computed: Arc::clone(&schema), schema, spark_types: None, plan, hidden_steps })
+}
+
+pub(crate) fn plan_spark_query(state: &SessionState, tables: &spark::Tables, part: &str, sql: &str) -> Result<Query> {
+    let spark::Planned { plan, schema: computed, types } = spark::plan(state, tables, sql)?;
+    let mut hidden_steps = HiddenSteps::new(part);
+    let plan = ctes::resolve(state, plan, &mut hidden_steps)?;
+    let schema = in_zone(&computed, time_zone(state));
+    Ok(Query { schema, computed, spark_types: Some(types), plan, hidden_steps })
 }
 
 async fn plan_statement(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {

@@ -10,7 +10,6 @@ use datafusion::optimizer::{Optimizer, OptimizerRule};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::prelude::SessionConfig;
 
-use crate::aggregates::pick::Pick;
 use crate::corrections::null_safe_joins::ExtractPlainKeys;
 use crate::corrections::time_zones::UTC;
 use crate::corrections::try_cast::KeepTryCast;
@@ -18,7 +17,7 @@ use crate::corrections::using_joins::ProbePlanner;
 use crate::corrections::{floats, overflow, time_zones};
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
-use crate::{functions, window_calls};
+use crate::{aggregates, functions, spark, window_calls};
 
 /// DataFusion assumes that all partitions of a plan run in one process. With its defaults, a partition that runs
 /// alone reads its siblings' files, or waits for them for ever.
@@ -79,9 +78,10 @@ pub(crate) fn session_in(physical_rules: PhysicalRules, time_zone: Option<&str>)
         state.register_udf(Arc::clone(function))?;
     }
     state.register_udaf(Arc::new(overflow::CheckedSum::default().into()))?;
-    for pick in Pick::ALL {
-        state.register_udaf(pick.function())?;
+    for function in aggregates::all() {
+        state.register_udaf(function)?;
     }
+    spark::register_functions(&mut state)?;
     state.register_udf(Arc::new(StringToArray(state.udf("string_to_array")?).into()))?;
     // Only names that DataFusion lacks, so that its own keep their meaning.
     let is_free = |state: &SessionState, name: &str, aliases: &[String]| {
@@ -92,7 +92,9 @@ pub(crate) fn session_in(physical_rules: PhysicalRules, time_zone: Option<&str>)
                 && !state.window_functions().contains_key(name)
         })
     };
-    for function in functions::all().into_iter().chain(datafusion_spark::all_default_scalar_functions()) {
+    let borrowed = spark::borrowed::functions(time_zone.unwrap_or(UTC));
+    for function in functions::all().into_iter().chain(datafusion_spark::all_default_scalar_functions()).chain(borrowed)
+    {
         if is_free(&state, function.name(), function.aliases()) {
             state.register_udf(function)?;
         }

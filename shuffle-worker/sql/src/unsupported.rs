@@ -10,18 +10,14 @@ use datafusion::sql::sqlparser::ast::{self, Spanned, Visit, Visitor};
 
 use crate::parser::visit_result;
 
-const USE_PIPE_KEYS: &str = "use ORDER BY, or a pipe's partitionBy and sortBy";
-const USE_JSON_INPUT: &str = "read JSON as an input, or use a pipe";
+const USE_PIPE_KEYS: &str = "use ORDER BY, or a pipe's partitionBy and sortBy, or give the job `dialect: spark`";
 const USE_JOIN: &str = "write it as a join";
 
 /// Each function, with the way round it.
-const FUNCTIONS: [(&str, &str); 6] = [
+const FUNCTIONS: [(&str, &str); 3] = [
     ("explode_outer", "use explode(CASE WHEN cardinality(list) > 0 THEN list ELSE [NULL] END)"),
     ("posexplode", "select explode(range(cardinality(list)::BIGINT)) AS pos beside explode(list)"),
     ("percentile_approx", "use approx_percentile_cont(0.5) WITHIN GROUP (ORDER BY value)"),
-    ("get_json_object", USE_JSON_INPUT),
-    ("from_json", USE_JSON_INPUT),
-    ("to_json", "give the output the format json"),
 ];
 
 pub(crate) fn refusal(construct: &str, advice: &str) -> DataFusionError {
