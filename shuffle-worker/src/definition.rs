@@ -8,8 +8,8 @@ use anyhow::{Context, Error, Result};
 use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
 use shuffle_core::{Compression, Location, Manager, ShuffleSettings};
 use shuffle_job::{
-    BroadcastContent, BroadcastDefinition, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
-    TableDefinition, Work,
+    BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
+    StepDefinition, TableDefinition, Work,
 };
 
 const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
@@ -74,6 +74,10 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     };
     let shuffle = spec.shuffle.clone().unwrap_or_default();
     Ok(JobDefinition {
+        dialect: match spec.dialect {
+            Some(api::Dialect::Spark) => Dialect::Spark,
+            Some(api::Dialect::Datafusion) | None => Dialect::DataFusion,
+        },
         time_zone: spec.time_zone.clone(),
         inputs: items(&spec.inputs).iter().map(input).collect::<Result<_>>()?,
         broadcasts: items(&spec.broadcasts).iter().map(broadcast).collect::<Result<_>>()?,

@@ -32,6 +32,10 @@ macro_rules! choice {
 }
 
 choice! {
+    /// The SQL that a job is written in.
+    Dialect: Datafusion, Spark
+}
+choice! {
     /// The format of an input's files.
     InputFormat: Text, Csv, Json, Parquet
 }
@@ -74,6 +78,8 @@ fields! {
         broadcasts: Vec<Broadcast>,
         /// Named results for later steps and outputs, computed once however often they are used.
         steps: Vec<Step>,
+        /// Of every query and `schema`. With `spark`, a query gives what Spark 4 gives in ANSI mode, or is refused. Default: datafusion.
+        dialect: Dialect,
         /// The zone of `now()`, casts and date functions, such as `Europe/Berlin` or `+05:30`. Default: UTC.
         time_zone: String,
         /// How rows move between stages.

@@ -11,6 +11,7 @@ use crate::{InputError, Result};
 
 /// These mean NULL in any column but one of text.
 pub(crate) const NULL_MARKERS: [&str; 9] = ["", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "\\N", "None"];
+pub(crate) const UTC: &str = "+00:00";
 /// An error shows this much of a value.
 const MAX_QUOTED_CHARACTERS: usize = 80;
 /// Thousands separators, beside the point and the comma.
@@ -81,7 +82,7 @@ impl CellType {
             Self::Float => DataType::Float64,
             Self::Date => DataType::Date32,
             Self::Timestamp => DataType::Timestamp(TimeUnit::Nanosecond, None),
-            Self::ZonedTimestamp => DataType::Timestamp(TimeUnit::Nanosecond, Some("+00:00".into())),
+            Self::ZonedTimestamp => DataType::Timestamp(TimeUnit::Nanosecond, Some(UTC.into())),
             Self::Empty | Self::Text => DataType::Utf8,
         }
     }
@@ -167,7 +168,9 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
             let clean = |cell| match to {
                 _ if to.is_numeric() => number(cell),
                 DataType::Date32 if cell.len() > 10 => None,
-                DataType::Timestamp(_, zone) if how.inferred && zone.is_some() != has_zone(cell) => None,
+                DataType::Timestamp(TimeUnit::Nanosecond, zone) if how.inferred && zone.is_some() != has_zone(cell) => {
+                    None
+                }
                 _ => Some(Cow::Borrowed(cell)),
             };
             let cleaned =

@@ -238,7 +238,7 @@ impl Reader {
         batch_rows: usize,
     ) -> Result<Batches> {
         let wanted = |root| self.columns.iter().position(|at| *at == Some(root)).map(|at| &self.schema.fields()[at]);
-        let footer = int96::in_microseconds(footer(blob)?, |root| wanted(root).is_some_and(int96::is_coarse))?;
+        let footer = int96::in_microseconds(footer(blob)?, false, |root| wanted(root).is_some_and(int96::is_coarse))?;
         let all = footer.metadata().row_groups();
         let Some(own) = all.get(groups.clone()) else { return refuse("it has changed since the job began") };
         let kept = filter.map(|filter| filter(&RowGroupStatistics { reader: &self, footer: &footer, groups: own }));

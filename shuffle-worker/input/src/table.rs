@@ -13,7 +13,7 @@ use shuffle_core::{Buckets, Location};
 
 use self::file::{FileRange, InputFile};
 use self::parallel::in_parallel;
-use self::schema::{PartitionValues, add_partition_columns, common_columns, match_declared, sources};
+use self::schema::{PartitionValues, add_partition_columns, as_instants, common_columns, match_declared, sources};
 use crate::error::refuse;
 use crate::split::{ColumnSource, DetectedFormat};
 use crate::{Format, Listing, Options, Result, Split, assemble, hive, list, normalized};
@@ -39,6 +39,9 @@ pub struct InputSpec {
     pub schema: Option<SchemaRef>,
     /// How to read the files.
     pub options: Options,
+    /// If set, timestamps are as Spark has them: those of text and of INT96 are instants in microseconds. Text that names
+    /// no zone is read in this one.
+    pub zone_of_instants: Option<Arc<str>>,
 }
 
 /// An estimate of the size of some rows.
@@ -89,9 +92,12 @@ impl InputTable {
         {
             return refuse("a text input has one column, of type VARCHAR; use format: csv for more");
         }
+        if spec.zone_of_instants.is_some() && spec.options.int96_as_micros == Some(false) {
+            return refuse("int96AsMicros cannot be false in the Spark dialect, whose timestamps are microseconds");
+        }
         let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(MIN_SAMPLE_BYTES);
         let mut examined = in_parallel(&files, |(_, blob)| {
-            InputFile::examine(blob, format, &spec.options, declared.as_ref(), sample_bytes, buckets)
+            InputFile::examine(blob, format, spec, declared.as_ref(), sample_bytes, buckets)
                 .map_err(|error| error.in_file(&blob.location))
         })?;
 
@@ -110,6 +116,9 @@ impl InputTable {
             return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));
         }
         add_partition_columns(&mut fields, &directories);
+        if let Some(zone) = &spec.zone_of_instants {
+            as_instants(&mut fields, format, &examined, zone);
+        }
         let files = examined.into_iter().zip(&directories).map(|(file, directories)| {
             let sources = sources(&fields, &file, directories);
             TableFile { file, sources }

@@ -36,6 +36,7 @@ fn read_with(
         std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, content)).unwrap();
     }
     let mut spec = InputSpec {
+        zone_of_instants: None,
         location: Location::File(directory.path().join(path)),
         format: None,
         schema: None,

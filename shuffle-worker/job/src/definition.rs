@@ -5,9 +5,12 @@ use std::path::PathBuf;
 use shuffle_core::{Location, ShuffleSettings};
 use shuffle_operators::TaskMemory;
 use shuffle_planner::Settings;
+pub use shuffle_sql::Dialect;
 
 /// All that a driver needs of a manifest.
 pub struct JobDefinition {
+    /// Of its queries and schemas.
+    pub dialect: Dialect,
     /// Of `now()`, casts and date functions. UTC if absent.
     pub time_zone: Option<String>,
     /// Each with its file, directory or glob.

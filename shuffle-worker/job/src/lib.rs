@@ -17,7 +17,7 @@ mod run;
 mod work_dir;
 
 pub use definition::{
-    BroadcastContent, BroadcastDefinition, Executors, JobDefinition, OutputDefinition, PipeDefinition, StepDefinition,
-    TableDefinition, Work,
+    BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
+    StepDefinition, TableDefinition, Work,
 };
 pub use job::Job;

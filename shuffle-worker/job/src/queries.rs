@@ -45,7 +45,7 @@ pub(crate) fn output_part(index: usize) -> String {
 
 impl Queries {
     pub(crate) async fn new(job: &JobDefinition, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<Self> {
-        let mut catalog = Catalog::new(shuffle_planner::physical_rules(), job.time_zone.as_deref())?;
+        let mut catalog = Catalog::new(job.dialect, shuffle_planner::physical_rules(), job.time_zone.as_deref())?;
         let mut inputs = Vec::new();
         for (input, location) in &job.inputs {
             let table = block_in_place(|| discover(&catalog, input, location, &**buckets));
@@ -156,7 +156,13 @@ pub(crate) fn discover(
     buckets: &dyn Buckets,
 ) -> Result<InputTable> {
     let schema = table.schema.as_deref().map(|text| parse_schema(catalog, text)).transpose()?;
-    let spec = InputSpec { location: location.clone(), format: table.format, schema, options: table.options.clone() };
+    let spec = InputSpec {
+        location: location.clone(),
+        format: table.format,
+        schema,
+        options: table.options.clone(),
+        zone_of_instants: catalog.zone_of_instants().map(Into::into),
+    };
     let found = InputTable::discover(&spec, buckets)?;
     for note in found.notes() {
         tracing::warn!("{}: {note}", table.name);
@@ -184,8 +190,8 @@ async fn plan_step(catalog: &mut Catalog, part: &str, step: &StepDefinition) -> 
                 pipe.from,
                 names.join(", ")
             );
-            let text = format!("SELECT * FROM \"{}\"", pipe.from.replace('"', "\"\""));
-            let query = catalog.plan_query(part, &text).await.map_err(Error::msg)?;
+            let query = catalog.plan_table(part, &pipe.from).await.map_err(Error::msg)?;
+            query.check_can_leave().map_err(Error::msg)?;
             let plan = plan_pipe(catalog, &step.name, pipe, &query.schema)?;
             catalog.add_table(&step.name, TableKind::Step, &plan.operator.prints)?;
             Ok((query, Some(plan)))
@@ -224,6 +230,7 @@ fn sort_key(schema: &Schema, key: &str) -> Result<SortKey> {
 
 async fn plan_output(catalog: &Catalog, part: &str, output: &OutputDefinition) -> Result<(Query, OutputLayout)> {
     let query = catalog.plan_query(part, &output.sql).await.map_err(Error::msg)?;
+    query.check_can_leave().map_err(Error::msg)?;
     let schema = Arc::clone(&query.schema);
     let partition_by = column_indices(&schema, &output.partition_by)?;
     shuffle_output::check_schema(output.format, &schema, &partition_by)?;

@@ -9,6 +9,7 @@ use datafusion::arrow::ipc::writer::StreamWriter;
 use datafusion::common::{internal_datafusion_err, internal_err};
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
+use datafusion::logical_expr::ScalarUDF;
 use datafusion::physical_expr::expressions::lit;
 use datafusion::physical_expr::scalar_subquery::ScalarSubqueryExpr;
 use datafusion::physical_plan::empty::EmptyExec;
@@ -129,6 +130,10 @@ impl PhysicalExtensionCodec for Codec {
         _: &dyn PhysicalProtoConverterExtension,
     ) -> Result<Plan> {
         from_bytes::<Wire>(bytes)?.into_plan(children.to_vec(), context)
+    }
+
+    fn try_decode_udf(&self, name: &str, _: &[u8]) -> Result<Arc<ScalarUDF>> {
+        shuffle_sql::decode_function(name).ok_or_else(|| internal_datafusion_err!("there is no function {name}"))
     }
 
     fn try_encode(&self, node: Plan, bytes: &mut Vec<u8>, _: &dyn PhysicalProtoConverterExtension) -> Result<()> {

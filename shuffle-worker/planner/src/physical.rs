@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use async_trait::async_trait;
+use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::Schema;
 use datafusion::catalog::Session;
 use datafusion::common::internal_datafusion_err;
@@ -14,6 +15,7 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::physical_planning_context::PhysicalPlanningContext;
 use datafusion::logical_expr::{LogicalPlan, UserDefinedLogicalNode};
+use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use datafusion::physical_optimizer::PhysicalOptimizerRule;
 use datafusion::physical_optimizer::aggregate_statistics::AggregateStatistics;
 use datafusion::physical_optimizer::eliminate_constant_join::EliminateConstantJoin;
@@ -24,9 +26,10 @@ use datafusion::physical_optimizer::optimizer::PhysicalOptimizer;
 use datafusion::physical_plan::execution_plan::InvariantLevel;
 use datafusion::physical_planner::{self, DefaultPhysicalPlanner, ExtensionPlanner, PhysicalPlanner as _};
 use shuffle_operators::nodes::{Operator, Plan, Shape, VolatileProjection};
-use shuffle_sql::{NamedTable, TableKind};
+use shuffle_sql::{NamedTable, Request, TableKind};
 
 use crate::leaves::StepRead;
+use crate::rules::directives::Directive;
 
 /// The rules of the session that a job's queries must be planned in.
 pub fn physical_rules() -> shuffle_sql::PhysicalRules {
@@ -58,7 +61,7 @@ impl PhysicalPlanner {
     /// The unoptimised physical form of an optimised logical plan.
     pub(crate) fn create_plan(&self, query: &LogicalPlan) -> Result<Plan> {
         let query = shuffle_sql::wrap_window_calls(with_step_reads(query.clone())?)?;
-        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(VolatilePlanner)]);
+        let planner = DefaultPhysicalPlanner::with_extension_planners(vec![Arc::new(OwnNodes)]);
         // It is async only for the sake of tables that do I/O. So it waits for nothing, unless tokio asks it to yield.
         let planned = tokio::task::unconstrained(planner.create_physical_plan(&query, &self.state));
         let planned = futures::executor::block_on(planned)?;
@@ -89,10 +92,10 @@ fn with_step_reads(query: LogicalPlan) -> Result<LogicalPlan> {
     Ok(bound.data)
 }
 
-struct VolatilePlanner;
+struct OwnNodes;
 
 #[async_trait]
-impl ExtensionPlanner for VolatilePlanner {
+impl ExtensionPlanner for OwnNodes {
     async fn plan_extension(
         &self,
         planner: &dyn physical_planner::PhysicalPlanner,
@@ -102,6 +105,26 @@ impl ExtensionPlanner for VolatilePlanner {
         session: &dyn Session,
         planning: &PhysicalPlanningContext,
     ) -> Result<Option<Plan>> {
+        if let Some(directive) = node.as_any().downcast_ref::<shuffle_sql::Directive>() {
+            let physical = |expr| planner.create_physical_expr(expr, logical_inputs[0].schema(), session, planning);
+            let directive = match &directive.request {
+                Request::Broadcast => Directive::Broadcast,
+                Request::Distribute { keys, order } => {
+                    let mut sort_keys = Vec::new();
+                    for key in order {
+                        sort_keys.push(PhysicalSortExpr::new(
+                            physical(&key.expr)?,
+                            SortOptions::new(!key.asc, key.nulls_first),
+                        ));
+                    }
+                    Directive::Distribute {
+                        keys: keys.iter().map(physical).collect::<Result<_>>()?,
+                        order: LexOrdering::new(sort_keys),
+                    }
+                }
+            };
+            return Ok(Some(directive.over(inputs.to_vec())));
+        }
         let Some(projection) = node.as_any().downcast_ref::<shuffle_sql::VolatileProjection>() else { return Ok(None) };
         let input = inputs[0].schema();
         let mut calls = Vec::new();

@@ -1,5 +1,6 @@
 //! The rules that resolve an unoptimised plan, from its leaves upwards.
 
+pub(crate) mod directives;
 mod joins;
 mod not_in;
 pub(crate) mod order;
@@ -21,6 +22,7 @@ use datafusion::physical_plan::scalar_subquery::ScalarSubqueryExec;
 use shuffle_operators::nodes::{Operator, PartitionSelector, Plan, children, column};
 use shuffle_schema::differ_only_in_zones;
 
+use self::directives::Directive;
 use crate::analysis::Kind;
 use crate::context::Context;
 use crate::exchange::{self, Routing};
@@ -46,6 +48,10 @@ fn resolve_operator(context: &mut Context, plan: Plan) -> Result<Node> {
     }
     if matches!(Kind::of(&plan), Kind::Scan(_) | Kind::Series) {
         return Ok(Node::Resolved(PartitionSelector::spread(with_series_column(plan)?)));
+    }
+    if let Some(directive) = Directive::of(&plan).cloned() {
+        let rows = resolve_operator(context, children(&plan).remove(0))?;
+        return Ok(rows.then(|context, rows| directives::follow(context, directive, rows)));
     }
     let inputs = children(&plan).into_iter().map(|child| resolve_operator(context, child)).collect::<Result<_>>()?;
     Ok(Node::after_all(inputs, |context, inputs| joins::choose(context, replace_children_if_necessary(plan, inputs)?)))

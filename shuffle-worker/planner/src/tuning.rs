@@ -43,6 +43,8 @@ pub struct Tuning {
     pub(crate) partition_bytes: u64,
     /// The largest side of a join that is broadcast unasked.
     pub(crate) broadcast_bytes: u64,
+    /// The largest that is broadcast when a hint asks.
+    pub(crate) largest_broadcast_bytes: u64,
 }
 
 impl Tuning {
@@ -53,10 +55,12 @@ impl Tuning {
         let by_size = input_bytes.div_ceil(partition_bytes.max(MIN_INPUT_BYTES_PER_PARTITION));
         let by_slots = MIN_PARTITIONS_PER_SLOT.saturating_mul(settings.slots);
         let default_partitions = (by_size.min(MAX_DEFAULT_PARTITIONS) as u32).max(by_slots).min(MAX_PARTITIONS);
+        let largest_broadcast_bytes = memory.map.operators as u64 / HASH_TABLE_FACTOR;
         Self {
             partitions: settings.partitions.unwrap_or(default_partitions),
             partition_bytes,
-            broadcast_bytes: settings.broadcast_threshold.min(memory.map.operators as u64 / HASH_TABLE_FACTOR),
+            broadcast_bytes: settings.broadcast_threshold.min(largest_broadcast_bytes),
+            largest_broadcast_bytes,
             settings,
         }
     }

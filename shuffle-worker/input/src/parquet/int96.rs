@@ -14,6 +14,7 @@ use parquet::file::serialized_reader::SerializedPageReader;
 
 use super::ColumnChunks;
 use crate::Result;
+use crate::cell::UTC;
 use crate::error::refuse;
 use shuffle_schema::{leaves, map_field};
 
@@ -25,9 +26,11 @@ pub(super) fn is_coarse(wanted: &FieldRef) -> bool {
     leaves.iter().any(DataType::is_temporal) && !leaves.iter().any(has_nanoseconds)
 }
 
-/// The same footer, by which INT96 is read as microseconds in the top-level columns that `is_chosen` picks.
+/// The same footer, by which INT96 is read as microseconds in the top-level columns that `is_chosen` picks. With
+/// `as_instants` it is labelled as UTC.
 pub(crate) fn in_microseconds(
     footer: ArrowReaderMetadata,
+    as_instants: bool,
     is_chosen: impl Fn(usize) -> bool,
 ) -> Result<ArrowReaderMetadata> {
     let mut changed = nanosecond_leaves(&footer);
@@ -37,6 +40,7 @@ pub(crate) fn in_microseconds(
     }
     let mut is_changed = (0..).map(|leaf| changed.contains(&leaf));
     let mut change = |leaf: &DataType| match (is_changed.next(), leaf) {
+        (Some(true), _) if as_instants => DataType::Timestamp(TimeUnit::Microsecond, Some(UTC.into())),
         (Some(true), DataType::Timestamp(_, zone)) => DataType::Timestamp(TimeUnit::Microsecond, zone.clone()),
         _ => leaf.clone(),
     };

@@ -11,7 +11,7 @@ use crate::blob::OpenBlob;
 use crate::cell::CellType;
 use crate::split::DetectedFormat;
 use crate::stream::TextEncoding;
-use crate::{Blob, Format, Options, Result, csv, json, parquet};
+use crate::{Blob, Format, InputSpec, Options, Result, csv, json, parquet};
 
 /// A value takes this much in memory beside its text.
 const OFFSET_BYTES: u64 = 4;
@@ -62,15 +62,16 @@ impl InputFile {
     pub(super) fn examine(
         blob: &Blob,
         format: Format,
-        options: &Options,
+        spec: &InputSpec,
         declared: Option<&Schema>,
         sample_bytes: usize,
         buckets: &dyn Buckets,
     ) -> Result<Self> {
+        let options = &spec.options;
         let open = blob.open(buckets)?;
         let blob = blob.clone();
         if format == Format::Parquet {
-            return Self::examine_parquet(&open, options);
+            return Self::examine_parquet(&open, options, spec.zone_of_instants.is_some());
         }
 
         let (text_encoding, sample) = TextEncoding::detect(&open, options.encoding()?, sample_bytes)?;
@@ -106,7 +107,7 @@ impl InputFile {
                     && declared.is_none()
                     && sample_bytes < shuffle_core::MAX_ROW_BYTES
                 {
-                    return Self::examine(&blob, format, options, declared, SAMPLE_GROWTH * sample_bytes, buckets);
+                    return Self::examine(&blob, format, spec, declared, SAMPLE_GROWTH * sample_bytes, buckets);
                 }
                 by_line &= is_lines;
                 let guesses =
@@ -133,9 +134,9 @@ impl InputFile {
         })
     }
 
-    fn examine_parquet(open: &Arc<OpenBlob>, options: &Options) -> Result<Self> {
-        let is_in_micros = options.int96_as_micros == Some(true);
-        let footer = parquet::int96::in_microseconds(parquet::footer(open)?, |_| is_in_micros)?;
+    fn examine_parquet(open: &Arc<OpenBlob>, options: &Options, has_instants: bool) -> Result<Self> {
+        let is_in_micros = options.int96_as_micros == Some(true) || has_instants;
+        let footer = parquet::int96::in_microseconds(parquet::footer(open)?, has_instants, |_| is_in_micros)?;
         let mut columns = Vec::new();
         for (field, bytes) in footer.schema().fields().iter().zip(parquet::column_bytes(&footer)) {
             let guess = InferredType::Parquet(parquet::table_type(field.data_type()));

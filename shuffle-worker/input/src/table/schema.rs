@@ -1,9 +1,11 @@
 //! A table's columns, from those of its files and its partition directories.
 
-use arrow::datatypes::{DataType, Field, Schema};
+use std::sync::Arc;
+
+use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
 
 use super::file::{InferredType, InputFile};
-use crate::cell::CellType;
+use crate::cell::{CellType, UTC};
 use crate::error::refuse;
 use crate::split::ColumnSource;
 use crate::{Format, InputError, Result, hive, json, normalized, parquet, position};
@@ -110,5 +112,24 @@ pub(super) fn add_partition_columns(fields: &mut Vec<Field>, directories: &[Part
         if position(fields.iter().map(|field| field.name().as_str()), key).is_none() {
             fields.push(Field::new(key, kind.data_type(), true));
         }
+    }
+}
+
+/// Makes the timestamps that are written as text instants in microseconds, read in `zone`. Those of Parquet are counted
+/// from UTC's midnight already, and only a label of UTC leaves their values as they are.
+pub(super) fn as_instants(fields: &mut [Field], format: Format, files: &[InputFile], zone: &Arc<str>) {
+    for field in fields {
+        let has_field =
+            |file: &InputFile| position(file.columns.iter().map(|it| it.name.as_str()), field.name()).is_some();
+        let is_text = format != Format::Parquet || !files.iter().any(has_field);
+        field.set_data_type(map_leaves(field.data_type(), &mut |leaf| match leaf {
+            DataType::Timestamp(TimeUnit::Nanosecond, _) if is_text => {
+                DataType::Timestamp(TimeUnit::Microsecond, Some(Arc::clone(zone)))
+            }
+            DataType::Timestamp(unit, Some(label)) if !is_text && label == zone => {
+                DataType::Timestamp(*unit, Some(UTC.into()))
+            }
+            other => other.clone(),
+        }));
     }
 }

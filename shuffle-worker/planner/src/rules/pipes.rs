@@ -38,7 +38,12 @@ fn group(context: &mut Context, mut rows: Plan, keys: Vec<Expr>) -> Result<Node>
     partition(context, rows, keys, LexOrdering::new(order))
 }
 
-fn partition(context: &mut Context, rows: Plan, keys: Vec<Expr>, order: Option<LexOrdering>) -> Result<Node> {
+pub(super) fn partition(
+    context: &mut Context,
+    rows: Plan,
+    keys: Vec<Expr>,
+    order: Option<LexOrdering>,
+) -> Result<Node> {
     let rows = context.optimize_and_cut(rows)?;
     let routing = Routing::Hash { keys, partitions: context.tuning.partitions };
     Ok(when_written(exchange::shuffle(context, rows, routing, order)?))

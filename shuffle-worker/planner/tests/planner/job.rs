@@ -13,7 +13,7 @@ use shuffle_core::{ShuffleSettings, StageId};
 use shuffle_operators::nodes::Pipe;
 use shuffle_operators::{Sink, TaskMemory};
 use shuffle_planner::{JobPlan, OutputPlan, PipePlan, Planner, SelectedFiles, Settings, StepPlan, Tuning};
-use shuffle_sql::{Catalog, NamedTable, StepQuery, TableKind};
+use shuffle_sql::{Catalog, Dialect, NamedTable, StepQuery, TableKind};
 
 /// Each with its rows and its scan tasks. All have the columns of [`schema`].
 const TABLES: [(&str, u64, usize); 3] = [("facts", 100_000_000, 8), ("users", 20_000_000, 4), ("tiny", 100, 1)];
@@ -36,7 +36,7 @@ pub(crate) struct Job {
 impl Job {
     /// A step whose name starts with `pipe` passes its query's rows, which have the tables' columns, through `cat`.
     pub(crate) fn new(steps: &[(&str, &str)], outputs: &[&str]) -> Self {
-        let mut catalog = Catalog::new(shuffle_planner::physical_rules(), None).unwrap();
+        let mut catalog = Catalog::new(Dialect::DataFusion, shuffle_planner::physical_rules(), None).unwrap();
         for (name, ..) in TABLES {
             catalog.add_table(name, TableKind::Input, &schema()).unwrap();
         }
