@@ -25,6 +25,7 @@ mod resources;
 mod rows;
 mod s3;
 mod settings;
+mod spark;
 mod sql;
 mod stage_graph;
 mod steps;
