@@ -3,9 +3,11 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use arrow::array::{Array, ArrayRef, Float64Array, Int64Array, StringArray};
+use arrow::array::timezone::Tz;
+use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray};
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, TimeUnit};
+use arrow::compute::kernels::cast_utils::{string_to_datetime, string_to_timestamp_nanos};
+use arrow::datatypes::{DataType, Field, TimeUnit, TimestampMicrosecondType};
 
 use crate::{InputError, Result};
 
@@ -27,6 +29,8 @@ pub(crate) enum CellType {
     Date,
     Timestamp,
     ZonedTimestamp,
+    /// Such as 9999-12-31 00:00:00, which nanoseconds cannot hold. It is text, unless timestamps are microseconds.
+    DistantTimestamp,
     Text,
 }
 
@@ -51,11 +55,14 @@ impl CellType {
             };
         }
         let shape: String = cell.chars().take(17).map(|c| if c.is_ascii_digit() { '0' } else { c }).collect();
-        let parses = || arrow::compute::kernels::cast_utils::string_to_timestamp_nanos(cell).is_ok();
+        let parses = || string_to_timestamp_nanos(cell).is_ok();
         match shape.as_str() {
             "0000-00-00" if cell.parse::<chrono::NaiveDate>().is_ok() => Self::Date,
             "0000-00-00T00:00:" | "0000-00-00 00:00:" if parses() && has_zone(cell) => Self::ZonedTimestamp,
             "0000-00-00T00:00:" | "0000-00-00 00:00:" if parses() => Self::Timestamp,
+            "0000-00-00T00:00:" | "0000-00-00 00:00:" if string_to_datetime(&chrono::Utc, cell).is_ok() => {
+                Self::DistantTimestamp
+            }
             _ => Self::Text,
         }
     }
@@ -67,8 +74,14 @@ impl CellType {
             _ if self == other => self,
             (Self::Integer | Self::Float, Self::Integer | Self::Float) => Self::Float,
             (Self::Date | Self::Timestamp, Self::Date | Self::Timestamp) => Self::Timestamp,
+            (Self::DistantTimestamp, Self::Date | Self::Timestamp | Self::ZonedTimestamp)
+            | (Self::Date | Self::Timestamp | Self::ZonedTimestamp, Self::DistantTimestamp) => Self::DistantTimestamp,
             _ => Self::Text,
         }
+    }
+
+    pub(crate) fn is_text(self) -> bool {
+        matches!(self, Self::Text | Self::DistantTimestamp)
     }
 
     pub(crate) fn is_number(self) -> bool {
@@ -83,7 +96,7 @@ impl CellType {
             Self::Date => DataType::Date32,
             Self::Timestamp => DataType::Timestamp(TimeUnit::Nanosecond, None),
             Self::ZonedTimestamp => DataType::Timestamp(TimeUnit::Nanosecond, Some(UTC.into())),
-            Self::Empty | Self::Text => DataType::Utf8,
+            Self::Empty | Self::Text | Self::DistantTimestamp => DataType::Utf8,
         }
     }
 }
@@ -180,7 +193,7 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
             if let Some(row) = rows.clone().find(|row| cleaned.is_valid(*row) && converted.is_null(*row)) {
                 return Err(mismatch(row));
             }
-            converted
+            first_of_repeated_times(converted, &cleaned)?
         }
     };
     if !field.is_nullable()
@@ -191,4 +204,19 @@ pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion, lines:
         );
     }
     Ok(converted)
+}
+
+/// When the clocks go back, a time of day comes twice. Arrow reads it as the second, and Spark as the first.
+fn first_of_repeated_times(read: ArrayRef, cells: &StringArray) -> Result<ArrayRef> {
+    let DataType::Timestamp(TimeUnit::Microsecond, Some(name)) = read.data_type() else { return Ok(read) };
+    let (times, zone) = (read.as_primitive::<TimestampMicrosecondType>(), name.parse::<Tz>()?);
+    let first = |(row, cell): (usize, Option<&str>)| {
+        if has_zone(cell?) {
+            return Some(times.value(row));
+        }
+        let local = times.value_as_datetime_with_tz(row, zone)?.naive_local();
+        Some(local.and_local_timezone(zone).earliest()?.timestamp_micros())
+    };
+    let times: TimestampMicrosecondArray = cells.iter().enumerate().map(first).collect();
+    Ok(Arc::new(times.with_timezone(Arc::clone(name))))
 }

@@ -110,7 +110,7 @@ impl InputTable {
                     .collect()
             }
             None if format == Format::Text => vec![Field::new("line", DataType::Utf8, true)],
-            None => common_columns(&examined)?,
+            None => common_columns(&examined, spec.zone_of_instants.is_some())?,
         };
         if fields.is_empty() {
             return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));

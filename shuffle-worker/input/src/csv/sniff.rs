@@ -150,7 +150,9 @@ fn used_width(row: &[String]) -> usize {
 }
 
 fn is_name(cell: &str) -> bool {
-    [false, true].into_iter().all(|comma| matches!(CellType::of(cell, comma), CellType::Text | CellType::Empty))
+    [false, true]
+        .into_iter()
+        .all(|comma| matches!(CellType::of(cell, comma), CellType::Text | CellType::DistantTimestamp | CellType::Empty))
 }
 
 /// How many rows stand above the header: a cell or two each, before a full row of names.
@@ -172,8 +174,8 @@ fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> 
         let is_named = |name: &str| position(first.iter().map(String::as_str), name).is_some();
         let is_mismatch = |(cell, field): (&String, &arrow::datatypes::FieldRef)| {
             field.data_type().is_primitive()
-                && CellType::of(cell, false) == CellType::Text
-                && CellType::of(cell, true) == CellType::Text
+                && CellType::of(cell, false).is_text()
+                && CellType::of(cell, true).is_text()
                 && cell.contains(char::is_alphabetic)
         };
         return schema.fields().iter().any(|field| is_named(field.name()))
@@ -181,7 +183,7 @@ fn has_header(first: &[String], below: &[Column], declared: Option<&Schema>) -> 
     }
     // Years may head later columns, but hardly the first.
     let fits = |(cell, column): (&String, &Column)| {
-        column.kind == CellType::Text || CellType::of(cell, column.decimal_comma) != CellType::Text
+        column.kind.is_text() || !CellType::of(cell, column.decimal_comma).is_text()
     };
     first.first().is_none_or(|cell| is_name(cell)) || !first.iter().zip(below).all(fits)
 }

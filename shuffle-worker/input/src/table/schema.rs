@@ -46,7 +46,7 @@ pub(super) fn match_declared(files: &mut [InputFile], declared: &Schema, format:
 }
 
 /// The columns of all files, matched by name, each with a type that holds every file's values.
-pub(super) fn common_columns(files: &[InputFile]) -> Result<Vec<Field>> {
+pub(super) fn common_columns(files: &[InputFile], has_instants: bool) -> Result<Vec<Field>> {
     let mut all: Vec<(String, InferredType)> = Vec::new();
     for file in files {
         let is_own = |name: &str| file.columns.iter().any(|column| column.name == name);
@@ -74,6 +74,9 @@ pub(super) fn common_columns(files: &[InputFile]) -> Result<Vec<Field>> {
     let mut null_as_text =
         |leaf: &DataType| if leaf.is_null() || *leaf == json::NULL_MARKER { DataType::Utf8 } else { leaf.clone() };
     let field = |(name, guess): (String, InferredType)| match guess {
+        InferredType::Text(CellType::DistantTimestamp) if has_instants => {
+            Field::new(name, CellType::Timestamp.data_type(), true)
+        }
         InferredType::Text(kind) => Field::new(name, kind.data_type(), true),
         InferredType::Json(found) => Field::new(name, map_leaves(&found, &mut null_as_text), true),
         InferredType::Parquet(stored) => Field::new(name, stored, true),
