@@ -26,7 +26,6 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::{FunctionRegistry, SessionState};
 use datafusion::logical_expr::{LogicalPlan, TableSource};
 
-pub use self::functions::spark_functions;
 pub use self::kernel::decode_function;
 pub(crate) use self::types::Type;
 use crate::NamedTable;

@@ -34,9 +34,13 @@ use datafusion::common::{internal_datafusion_err, plan_err};
 use datafusion::error::Result;
 
 use self::higher_order::Lambdas;
+use super::binder::OWN_FUNCTIONS;
 use super::kernel::{Run, kernel};
 use super::types::Type;
 use super::value::Value;
+
+/// Operators that are written as words.
+const KEYWORDS: [&str; 7] = ["and", "between", "div", "in", "not", "or", "when"];
 
 type Bind = Box<dyn Fn(Vec<Value>) -> Result<Value> + Send + Sync>;
 type BindWithLambdas = fn(Vec<Value>, &mut dyn Lambdas) -> Result<Value>;
@@ -143,35 +147,29 @@ impl Function {
     }
 }
 
-static ALL: LazyLock<Vec<Function>> = LazyLock::new(|| {
+/// Each with its title in the docs.
+fn groups() -> [(&'static str, Vec<Function>); 15] {
+    let joined = |modules: &[fn() -> Vec<Function>]| modules.iter().flat_map(|all| all()).collect();
     [
-        aggregates::all(),
-        arithmetic::all(),
-        arrays::all(),
-        casts::all(),
-        comparisons::all(),
-        conditionals::all(),
-        dates::all(),
-        encodings::all(),
-        generators::all(),
-        hashes::all(),
-        higher_order::all(),
-        intervals::all(),
-        json::all(),
-        maps::all(),
-        math::all(),
-        patterns::all(),
-        rounding::all(),
-        structs::all(),
-        text::all(),
-        timestamps::all(),
-        urls::all(),
-        windows::all(),
+        ("Aggregates", aggregates::all()),
+        ("Windows", windows::all()),
+        ("Generators", generators::all()),
+        ("Conditions", joined(&[comparisons::all, conditionals::all])),
+        ("Numbers", joined(&[arithmetic::all, math::all, rounding::all])),
+        ("Dates and times", joined(&[dates::all, timestamps::all, intervals::all])),
+        ("Casts", casts::all()),
+        ("Text", joined(&[text::all, encodings::all, urls::all])),
+        ("Patterns", patterns::all()),
+        ("Hashes", hashes::all()),
+        ("Arrays", arrays::all()),
+        ("Maps", maps::all()),
+        ("Structs", structs::all()),
+        ("With lambdas", higher_order::all()),
+        ("JSON", json::all()),
     ]
-    .into_iter()
-    .flatten()
-    .collect()
-});
+}
+
+static ALL: LazyLock<Vec<Function>> = LazyLock::new(|| groups().into_iter().flat_map(|(_, group)| group).collect());
 
 /// Functions of one name differ in how many arguments they take.
 static BY_NAME: LazyLock<HashMap<&str, Vec<&Function>>> = LazyLock::new(|| {
@@ -188,14 +186,18 @@ pub(crate) fn kernel_named(name: &str) -> Option<Run> {
     BY_NAME.get(name)?.iter().filter(|function| function.names[0] == name).find_map(|function| function.run)
 }
 
-/// The names of the Spark dialect's functions, in order. Operators are left out.
-pub fn spark_functions() -> Vec<&'static str> {
-    let callable = ALL.iter().filter(|function| !matches!(function.binding, Binding::None));
-    let names = callable.flat_map(|function| function.names.iter().copied()).chain(super::binder::OWN_FUNCTIONS);
-    let mut names: Vec<&str> = names.filter(|name| name.starts_with(char::is_alphabetic)).collect();
+/// Their names, in order. Operators are left out.
+fn callable(functions: &[Function]) -> Vec<&'static str> {
+    let callable = functions.iter().filter(|function| !matches!(function.binding, Binding::None));
+    let mut names: Vec<&str> = callable.flat_map(|function| function.names.iter().copied()).collect();
+    names.retain(|name| name.starts_with(char::is_alphabetic) && !KEYWORDS.contains(name));
     names.sort_unstable();
     names.dedup();
     names
+}
+
+fn names() -> Vec<&'static str> {
+    [callable(&ALL), OWN_FUNCTIONS.to_vec()].concat()
 }
 
 pub(crate) fn kind_of(name: &str) -> Option<Kind> {
@@ -204,7 +206,7 @@ pub(crate) fn kind_of(name: &str) -> Option<Kind> {
 
 pub(crate) fn find(name: &str, values: usize, lambdas: usize) -> Result<&'static Function> {
     if kind_of(name).is_none() {
-        let nearest = spark_functions().into_iter().find(|known| strsim::levenshtein(known, name) == 1);
+        let nearest = names().into_iter().find(|known| strsim::levenshtein(known, name) == 1);
         let advice =
             nearest.map_or_else(|| "docs/spark-functions.md lists them".to_owned(), |it| format!("is {it} meant?"));
         return plan_err!("{name} is not among the functions of the Spark dialect; {advice}");
@@ -220,4 +222,50 @@ pub(crate) fn find(name: &str, values: usize, lambdas: usize) -> Result<&'static
 pub(crate) fn call(name: &str, arguments: impl IntoIterator<Item = Value>) -> Result<Value> {
     let arguments: Vec<Value> = arguments.into_iter().collect();
     find(name, arguments.len(), 0)?.bind(arguments, None)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::fs;
+    use std::path::Path;
+
+    use expect_test::expect_file;
+
+    use super::*;
+
+    #[test]
+    fn each_has_been_compared_with_spark() {
+        let mut compared = String::new();
+        for file in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("../../e2e/spark/answers")).unwrap() {
+            for line in fs::read_to_string(file.unwrap().path()).unwrap().lines() {
+                let answer: serde_json::Value = serde_json::from_str(line).unwrap();
+                let sql = answer["sql"].as_str().unwrap();
+                if answer["error"].is_null() && !sql.contains("-- refused") {
+                    compared += &sql.to_lowercase();
+                }
+            }
+        }
+        let is_compared = |name: &&str| regex::Regex::new(&format!(r"\b{name}\(")).unwrap().is_match(&compared);
+        let missing: Vec<&str> = names().into_iter().filter(|name| !is_compared(name)).collect();
+        assert!(missing.is_empty(), "no query in e2e/spark has {missing:?}");
+    }
+
+    #[test]
+    fn the_docs_list_them() {
+        let mut page = format!(
+            "# The functions of the Spark dialect\n\n<!-- scripts/generate writes this page. -->\n\nEach of these {} means \
+             what [Spark's reference](https://spark.apache.org/docs/latest/api/sql/) says.\n\
+             [From Spark](from-spark.md#what-is-refused) has the arguments that are refused.\n",
+            names().len()
+        );
+        let mut listed = Vec::new();
+        for (title, functions) in groups() {
+            let mut group = callable(&functions);
+            group.retain(|name| !listed.contains(name));
+            page += &format!("\n**{title}:** `{}`\n", group.join("`, `"));
+            listed.extend(group);
+        }
+        page += &format!("\n**Others:** `{}`\n", OWN_FUNCTIONS.join("`, `"));
+        expect_file!["../../../../docs/spark-functions.md"].assert_eq(&page);
+    }
 }

@@ -10,7 +10,7 @@ mod output;
 use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, new_empty_array};
+use datafusion::arrow::array::{ArrayRef, new_empty_array, new_null_array};
 use datafusion::arrow::compute::cast;
 use datafusion::arrow::datatypes::{DataType, Field};
 use datafusion::common::{ScalarValue, internal_err};
@@ -45,16 +45,17 @@ pub(crate) fn kernel_or_null(
     arguments: impl IntoIterator<Item = Value>,
     returns: Type,
 ) -> Value {
-    let function = ScalarUDF::from(Kernel::new(name, is_try, returns.arrow()));
-    Value::new(function.call(arguments.into_iter().map(|argument| argument.expr).collect()), returns)
+    let (arguments, parameters) = arguments.into_iter().map(|argument| (argument.expr, argument.ty.arrow())).unzip();
+    Value::new(ScalarUDF::from(Kernel::new(name, is_try, parameters, returns.arrow())).call(arguments), returns)
 }
 
 /// Has the outermost kernel of `value` give NULL for a row that fails.
 pub(crate) fn or_null(mut value: Value) -> Value {
     if let Expr::ScalarFunction(call) = &mut value.expr
-        && let Some(name) = call.name().strip_prefix(PREFIX).filter(|_| !call.name().starts_with(TRY_PREFIX))
+        && let Some(kernel) = call.func.inner().downcast_ref::<Kernel>().filter(|kernel| !kernel.is_try)
     {
-        call.func = Arc::new(Kernel::new(name, true, value.ty.arrow()).into());
+        let Kernel { name, parameters, returns, .. } = kernel;
+        call.func = Arc::new(Kernel::new(&name[PREFIX.len()..], true, parameters.clone(), returns.clone()).into());
     }
     value
 }
@@ -63,7 +64,7 @@ pub(crate) fn or_null(mut value: Value) -> Value {
 /// planned with: the call itself has its type.
 pub fn decode_function(name: &str) -> Option<Arc<ScalarUDF>> {
     let own_name = name.strip_prefix(TRY_PREFIX).or_else(|| name.strip_prefix(PREFIX))?;
-    let kernel = Kernel::new(own_name, name.starts_with(TRY_PREFIX), DataType::Null);
+    let kernel = Kernel::new(own_name, name.starts_with(TRY_PREFIX), Vec::new(), DataType::Null);
     kernel.run.is_some().then(|| Arc::new(kernel.into()))
 }
 
@@ -72,15 +73,16 @@ struct Kernel {
     name: String,
     run: Option<Run>,
     is_try: bool,
+    parameters: Vec<DataType>,
     returns: DataType,
     signature: Signature,
 }
 
 impl Kernel {
-    fn new(name: &str, is_try: bool, returns: DataType) -> Self {
+    fn new(name: &str, is_try: bool, parameters: Vec<DataType>, returns: DataType) -> Self {
         let run = functions::kernel_named(name);
         let name = format!("{}{name}", if is_try { TRY_PREFIX } else { PREFIX });
-        Self { name, run, is_try, returns, signature: Signature::user_defined(Volatility::Immutable) }
+        Self { name, run, is_try, parameters, returns, signature: Signature::user_defined(Volatility::Immutable) }
     }
 }
 
@@ -128,12 +130,16 @@ impl ScalarUDFImpl for Kernel {
         }
         let is_scalar = |argument: &ColumnarValue| matches!(argument, ColumnarValue::Scalar(_));
         let is_constant = call.args.iter().all(is_scalar);
-        let source = |argument: &ColumnarValue| match argument {
+        let source = |(index, argument): (usize, &ColumnarValue)| match argument {
+            // To see what an expression gives for NULLs, the optimiser puts in NULLs that have no type.
+            _ if let Some(parameter) = self.parameters.get(index).filter(|_| argument.data_type().is_null()) => {
+                Ok(Source::new(new_null_array(parameter, call.number_rows)))
+            }
             ColumnarValue::Scalar(value) => Ok(Source::constant(value.to_array()?)),
             ColumnarValue::Array(values) => Ok(Source::new(Arc::clone(values))),
         };
         let batch = Batch {
-            arguments: call.args.iter().map(source).collect::<Result<_>>()?,
+            arguments: call.args.iter().enumerate().map(source).collect::<Result<_>>()?,
             rows: if is_constant { 1 } else { call.number_rows },
             returns: call.return_type().clone(),
             zone: Zone::of_job(&call.config_options)?,

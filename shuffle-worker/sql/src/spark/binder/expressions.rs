@@ -1,6 +1,7 @@
 //! Binds expressions.
 
 use datafusion::common::plan_err;
+use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::logical_expr::SortExpr;
 
@@ -10,8 +11,24 @@ use crate::spark::located;
 use crate::spark::syntax::ast::{Expr, SortKey};
 use crate::spark::value::Value;
 
+/// An alias, and some arguments, are copied to each use. So a short text can double its size again and again.
+const MAX_PARTS: usize = 100_000;
+
 impl Scope<'_, '_> {
     pub(super) fn bind(&mut self, expr: &Expr) -> Result<Value> {
+        let value = self.bind_any_size(expr)?;
+        let mut parts = 0;
+        value.expr.apply(|_| {
+            parts += 1;
+            if parts > MAX_PARTS {
+                return plan_err!("an expression has more than {MAX_PARTS} parts once it is written out; compute some of it in a subquery");
+            }
+            Ok(TreeNodeRecursion::Continue)
+        })?;
+        Ok(value)
+    }
+
+    fn bind_any_size(&mut self, expr: &Expr) -> Result<Value> {
         match expr {
             Expr::Literal(value, _) => Ok(Value::clone(value)),
             Expr::Name(parts, span) => self.resolve(parts).map_err(|error| located(error, *span)),

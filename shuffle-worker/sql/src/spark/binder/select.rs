@@ -178,7 +178,15 @@ impl Scope<'_, '_> {
         let mut columns = std::mem::take(&mut self.items);
         let values: Vec<Expr> = columns.iter().map(|column| column.value.expr.clone()).collect();
         let plan = self.supply(plan, values.iter().chain(clauses.arrangement().map(|key| &*key)))?;
-        let mut exprs = self.binder.compute(&mut columns);
+        let mut exprs = Vec::new();
+        for column in &mut columns {
+            // A column that is only passed on keeps its name, by which a correlated condition below finds it.
+            if column.value.expr.try_as_col().is_some() && !exprs.contains(&column.value.expr) {
+                exprs.push(column.value.expr.clone());
+            } else {
+                exprs.extend(self.binder.compute(std::slice::from_mut(column)));
+            }
+        }
         let replacements: Replacements =
             values.into_iter().zip(columns.iter().map(|it| it.value.expr.clone())).collect();
         for key in clauses.arrangement() {
@@ -192,10 +200,11 @@ impl Scope<'_, '_> {
         };
         let needed = keys.iter().flat_map(Expr::column_refs).filter(|column| plan.schema().has_column(column));
         let needed: BTreeSet<&str> = needed.map(|column| column.name.as_str()).collect();
+        let needed: Vec<Expr> = needed.into_iter().map(ident).filter(|column| !exprs.contains(column)).collect();
         if is_distinct && !needed.is_empty() {
             return plan_err!("with DISTINCT, the rows may be ordered only by what is selected");
         }
-        exprs.extend(needed.into_iter().map(ident));
+        exprs.extend(needed);
 
         let mut plan = project(plan, exprs)?;
         if is_distinct {

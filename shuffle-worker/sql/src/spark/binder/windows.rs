@@ -38,7 +38,7 @@ impl Scope<'_, '_> {
         if call.is_distinct || !call.within_group.is_empty() && name.ends_with("agg") {
             return plan_err!("{name} with DISTINCT or WITHIN GROUP is not supported over a window");
         }
-        let (value, filter, specification) = self.within(Clause::Items, |scope| {
+        let (value, filter, mut specification) = self.within(Clause::Items, |scope| {
             let filter = call.filter.as_ref().map(|filter| scope.bind(filter)?.condition()).transpose()?;
             Ok((scope.over_rows(call)?, filter, scope.specification(window, 0)?))
         })?;
@@ -48,6 +48,10 @@ impl Scope<'_, '_> {
             }
             if name != "nth_value" && specification.frame.start_bound != WindowFrame::new(Some(true)).start_bound {
                 return plan_err!("{name} takes no frame");
+            }
+            if name != "nth_value" {
+                // It changes nothing, and DataFusion has no RANGE over structs.
+                specification.frame = WindowFrame::new(Some(true));
             }
         }
         let hoisted = value.expr.transform_up(|part| {

@@ -73,8 +73,8 @@ pub(super) fn by_zero() -> DataFusionError {
 }
 
 fn try_bind(operation: Operation, left: Value, right: Value) -> Result<Value> {
-    if [&left, &right].iter().any(|operand| operand.ty.is_datetime()) {
-        return plan_err!("it is supported only for numbers and intervals");
+    if [&left, &right].iter().any(|operand| operand.ty.is_datetime() || operand.ty == Type::Text) {
+        return plan_err!("it is supported only for numbers and intervals; use try_cast on text first");
     }
     bind(operation, left, right).map(or_null)
 }

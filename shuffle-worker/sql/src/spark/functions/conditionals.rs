@@ -7,7 +7,7 @@ use datafusion::logical_expr::{Case, Expr};
 
 use super::{Function, call, custom, fixed, variadic};
 use crate::spark::coercion::unify;
-use crate::spark::kernel::Batch;
+use crate::spark::kernel::{Batch, kernel};
 use crate::spark::types::Type;
 use crate::spark::value::Value;
 
@@ -15,7 +15,8 @@ pub(super) fn all() -> Vec<Function> {
     vec![
         variadic("when", 2, case),
         custom("if", |arguments: [Value; 3]| case(arguments.to_vec())),
-        variadic("coalesce", 1, coalesce),
+        variadic("coalesce", 1, coalesce)
+            .with_kernel(|batch| batch.map_all(|items| items.iter().copied().find(|item| !item.is_null()))),
         custom("nvl ifnull", |values: [Value; 2]| coalesce(values.to_vec())),
         custom("nvl2", |[value, present, absent]| case(vec![call("isnotnull", [value])?, present, absent])),
         custom("nullif", |[value, other]| Ok(value.clone().only_if(call("=", [value, other])?.expr.is_not_true()))),
@@ -48,9 +49,20 @@ fn case(mut arguments: Vec<Value>) -> Result<Value> {
     Ok(Value::new(Expr::Case(Case::new(None, branches, otherwise)), ty))
 }
 
+/// A `CASE` has each value twice. Where nothing needs to be lazy, a kernel keeps nested calls from doubling.
 fn coalesce(values: Vec<Value>) -> Result<Value> {
-    let (values, ty) = unify(values)?;
-    Ok(Value::new(datafusion::functions::core::expr_fn::coalesce(values.into_iter().map(|it| it.expr).collect()), ty))
+    let (mut values, ty) = unify(values)?;
+    let is_computed = |value: &Value| !matches!(value.expr, Expr::Column(_)) && value.constant("").is_err();
+    if values.len() > 1 && is_computed(&values[0]) && !values[1..].iter().any(is_computed) {
+        return Ok(kernel("coalesce", values, ty));
+    }
+    let last = values.pop();
+    if values.is_empty() {
+        return Ok(last.unwrap_or_else(|| Value::null(&ty)));
+    }
+    let branches =
+        values.into_iter().flat_map(|value| [Value::new(value.expr.clone().is_not_null(), Type::Boolean), value]);
+    case(branches.chain(last).collect())
 }
 
 fn nanvl(values: [Value; 2]) -> Result<Value> {

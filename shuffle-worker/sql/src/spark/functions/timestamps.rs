@@ -23,6 +23,7 @@ const DEFAULT_PATTERN: &str = "yyyy-MM-dd HH:mm:ss";
 pub(super) fn all() -> Vec<Function> {
     let parsing = |names, to: Type, is_try| custom(names, move |[text, pattern]| parse(text, &pattern, &to, is_try));
     let making = |names, to: Type| custom(names, move |fields: [Value; 6]| Ok(make_timestamp(fields)?.convert(&to)));
+    let count = |name, run| custom(name, move |[time]| Ok(kernel(name, [as_timestamp(time)?], Long))).with_kernel(run);
     vec![
         custom("now current_timestamp", |[]| Ok(Value::new(cast(now(), Timestamp.arrow()), Timestamp))),
         custom("localtimestamp", |[]| Ok(call("now", [])?.convert(&TimestampNtz))),
@@ -45,9 +46,9 @@ pub(super) fn all() -> Vec<Function> {
         custom("unix_timestamp to_unix_timestamp", unix_timestamp).with_defaults([DEFAULT_PATTERN.into()]),
         custom("unix_timestamp", |[]| call("unix_timestamp", [call("now", [])?])),
         helper("seconds towards zero", |batch| batch.map(|time: i64| time / SECOND)),
-        fixed("unix_seconds", [Timestamp], Long, |batch| batch.map(|time: i64| time.div_euclid(SECOND))),
-        fixed("unix_millis", [Timestamp], Long, |batch| batch.map(|time: i64| time.div_euclid(1000))),
-        fixed("unix_micros", [Timestamp], Long, |batch| batch.map(|time: i64| time)),
+        count("unix_seconds", |batch| batch.map(|time: i64| time.div_euclid(SECOND))),
+        count("unix_millis", |batch| batch.map(|time: i64| time.div_euclid(1000))),
+        count("unix_micros", |batch| batch.map(|time: i64| time)),
         custom("timestamp_seconds", |[seconds]| Ok(as_number(seconds)?.convert(&Timestamp))),
         fixed("timestamp_millis", [Long], Timestamp, |batch| {
             batch.map(|time: i64| time.checked_mul(1000).ok_or_else(out_of_range))
