@@ -1,6 +1,7 @@
 //! Aggregate functions of our own.
 
 pub(crate) mod hyperloglog;
+pub(crate) mod mean_duration;
 pub(crate) mod percentiles;
 pub(crate) mod pick;
 mod sketch;
@@ -10,10 +11,13 @@ use std::sync::Arc;
 use datafusion::logical_expr::AggregateUDF;
 
 use self::hyperloglog::HyperLogLog;
+use self::mean_duration::MeanDuration;
 use self::percentiles::Percentiles;
 use self::pick::Pick;
 
 pub(crate) fn all() -> impl Iterator<Item = Arc<AggregateUDF>> {
     let picks = Pick::ALL.map(Pick::function).into_iter();
-    picks.chain(Percentiles::ALL.map(Percentiles::function)).chain([Arc::new(HyperLogLog.into())])
+    picks
+        .chain(Percentiles::ALL.map(Percentiles::function))
+        .chain([Arc::new(HyperLogLog.into()), Arc::new(MeanDuration.into())])
 }

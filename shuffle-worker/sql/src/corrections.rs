@@ -5,11 +5,11 @@
 
 pub(crate) mod aggregate_arguments;
 pub(crate) mod bag_operations;
+pub(crate) mod correlated_subqueries;
 pub(crate) mod date_patterns;
 pub(crate) mod floats;
 pub(crate) mod group_by;
 pub(crate) mod ignored_syntax;
-pub(crate) mod in_subqueries;
 pub(crate) mod null_safe_joins;
 pub(crate) mod overflow;
 pub(crate) mod select_lists;
@@ -30,8 +30,9 @@ use crate::session::time_zone;
 /// For a plan whose types have been coerced.
 pub(crate) fn before_optimizing(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
     let plan = bag_operations::count_duplicates(plan)?;
-    let plan = in_subqueries::rename_values(plan)?;
+    let plan = correlated_subqueries::rename_columns(plan)?;
     let plan = time_zones::cast_to_local_time(plan, time_zone(state))?;
+    let plan = try_cast::hide_from_optimizer(plan)?;
     let plan = overflow::check_arithmetic(plan)?;
     let plan = aggregate_arguments::rewrite(plan)?;
     floats::correct_comparisons(plan)

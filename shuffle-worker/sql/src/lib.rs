@@ -32,13 +32,14 @@ mod volatile;
 mod window_calls;
 
 pub use catalog::{Catalog, Dialect};
+pub use corrections::floats::column_key;
 pub use determinism::aggregate_ignores_order;
 pub use diagnostics::{PartError, error_message};
 pub use directive::{Directive, Request};
 pub use link::{Linked, LinkedStep, StepQuery, link};
 pub use query::Query;
 pub use session::{PhysicalRules, session};
-pub use spark::{decode_function, spark_functions};
+pub use spark::decode_function;
 pub use tables::{NamedTable, TableKind};
 pub use volatile::VolatileProjection;
 pub use window_calls::wrap_window_calls;

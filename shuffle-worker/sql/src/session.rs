@@ -12,9 +12,8 @@ use datafusion::prelude::SessionConfig;
 
 use crate::corrections::null_safe_joins::ExtractPlainKeys;
 use crate::corrections::time_zones::UTC;
-use crate::corrections::try_cast::KeepTryCast;
 use crate::corrections::using_joins::ProbePlanner;
-use crate::corrections::{floats, overflow, time_zones};
+use crate::corrections::{floats, overflow, time_zones, try_cast};
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
 use crate::{aggregates, functions, spark, window_calls};
@@ -71,10 +70,7 @@ pub(crate) fn session_in(physical_rules: PhysicalRules, time_zone: Option<&str>)
         .build();
 
     state.register_relation_planner(Arc::new(ProbePlanner))?;
-    let keep_try_cast = KeepTryCast::new();
-    state.register_udf(Arc::clone(&keep_try_cast.0))?;
-    state.register_function_rewrite(Arc::new(keep_try_cast))?;
-    for function in overflow::OPERATORS.iter().chain([&*floats::CANONICAL]) {
+    for function in overflow::OPERATORS.iter().chain([&*floats::CANONICAL, &*try_cast::RESULT_OF]) {
         state.register_udf(Arc::clone(function))?;
     }
     state.register_udaf(Arc::new(overflow::CheckedSum::default().into()))?;

@@ -3,7 +3,8 @@
 use datafusion::arrow::compute::SortOptions;
 use datafusion::error::Result;
 use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
-use shuffle_operators::nodes::{Expr, Operator, PartitionSelector, Plan, RowPosition, column};
+use shuffle_operators::nodes::{Expr, Operator, PartitionSelector, Plan, RowPosition};
+use shuffle_sql::column_key;
 
 use super::{order, when_written};
 use crate::PipePlan;
@@ -16,9 +17,10 @@ use crate::properties::is_totally_ordered;
 pub(crate) fn plan(context: &mut Context, rows: Plan, pipe: PipePlan) -> Result<Node> {
     let PipePlan { operator, partition_by, sort_by } = pipe;
     let schema = rows.schema();
-    let keys: Vec<Expr> = partition_by.iter().map(|index| column(&schema, *index)).collect();
-    let sort_keys = sort_by.iter().map(|key| PhysicalSortExpr::new(column(&schema, key.column), key.options()));
-    let arranged = match LexOrdering::new(sort_keys) {
+    let keys: Vec<Expr> = partition_by.iter().map(|index| column_key(&schema, *index)).collect::<Result<_>>()?;
+    let sort_keys =
+        sort_by.iter().map(|key| Ok(PhysicalSortExpr::new(column_key(&schema, key.column)?, key.options())));
+    let arranged = match LexOrdering::new(sort_keys.collect::<Result<Vec<_>>>()?) {
         Some(order) if keys.is_empty() => order::sort(context, rows, order)?,
         Some(order) => partition(context, rows, keys, Some(order))?,
         None if keys.is_empty() => order::keep_order(context, rows)?,

@@ -1,13 +1,15 @@
-//! Aggregates of values that DataFusion accepts, and then cannot compute: a NULL without a type, as in `avg(NULL)`, and
-//! the least or greatest of nested values.
+//! Aggregates of values that DataFusion accepts, and then cannot compute: a NULL without a type, as in `avg(NULL)`, the
+//! least or greatest of nested values, and the mean of many durations.
 
 use std::sync::Arc;
 
+use datafusion::arrow::datatypes::DataType;
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
 use datafusion::error::Result;
 use datafusion::logical_expr::{AggregateUDF, Expr, ExprSchemable, LogicalPlan, WindowFunctionDefinition, cast};
 
+use crate::aggregates::mean_duration::MeanDuration;
 use crate::aggregates::pick::Pick;
 use crate::rewrite::rewrite_expressions;
 
@@ -32,6 +34,7 @@ fn correct(function: &mut Arc<AggregateUDF>, arguments: &mut Vec<Expr>, schema: 
             *function = if name == "min" { Pick::Least.function() } else { Pick::Greatest.function() };
             arguments.push(arguments[0].clone());
         }
+        ("avg", [DataType::Duration(_)]) => *function = Arc::new(MeanDuration.into()),
         ("count", _) => return Ok(false),
         (_, [only]) if only.is_null() => {
             let result = function.return_type(&types)?;

@@ -7,7 +7,7 @@
 use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::array::{Array, ArrayRef, AsArray, make_array};
-use datafusion::arrow::datatypes::{DataType, FieldRef, Float32Type, Float64Type};
+use datafusion::arrow::datatypes::{DataType, FieldRef, Float32Type, Float64Type, Schema};
 use datafusion::common::DFSchema;
 use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
@@ -15,6 +15,8 @@ use datafusion::logical_expr::{
     ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF,
     ScalarUDFImpl, Signature, SortExpr, Volatility,
 };
+use datafusion::physical_expr::expressions::Column;
+use datafusion::physical_expr::{PhysicalExpr, ScalarFunctionExpr};
 use shuffle_schema::has_leaf;
 
 use crate::rewrite::{replace, rewrite_expressions};
@@ -117,6 +119,15 @@ fn compared_operands(expr: &mut Expr) -> Vec<&mut Expr> {
 
 fn sort_keys(keys: &mut [SortExpr]) -> Vec<&mut Expr> {
     keys.iter_mut().map(|key| &mut key.expr).collect()
+}
+
+/// A key to sort or partition rows by, for the column at `index`.
+pub fn column_key(schema: &Schema, index: usize) -> Result<Arc<dyn PhysicalExpr>> {
+    let column = Arc::new(Column::new(schema.field(index).name(), index));
+    if !has_leaf(schema.field(index).data_type(), DataType::is_floating) {
+        return Ok(column);
+    }
+    Ok(Arc::new(ScalarFunctionExpr::try_new(Arc::clone(&CANONICAL), vec![column], schema, Arc::default())?))
 }
 
 /// Returns whether there was anything to do.

@@ -1,6 +1,7 @@
 //! The forms of `GROUP BY` that DataFusion misreads.
 //!
 //! It ignores `WITH ROLLUP`, `WITH CUBE` and a `GROUPING SETS` after the keys, and takes `(a, b)` for one key, a struct.
+//! For `GROUPING SETS (())` of no rows, it gives no total.
 
 use std::ops::ControlFlow;
 
@@ -37,6 +38,9 @@ impl VisitorMut for Rewriter {
             [GroupByWithModifier::GroupingSets(sets)] => vec![sets.clone()],
             [.., last] => return ControlFlow::Break(refusal(&format!("this {last}"), ADVICE)),
         };
+        if matches!(&keys[..], [Expr::GroupingSets(sets)] if sets.iter().all(Vec::is_empty)) {
+            return ControlFlow::Break(refusal("GROUPING SETS without a key", "leave GROUP BY out"));
+        }
         ControlFlow::Continue(())
     }
 }

@@ -34,6 +34,11 @@ pub(crate) fn check_arithmetic(plan: LogicalPlan) -> Result<LogicalPlan> {
     rewrite_expressions(plan, |expr, schema| match expr {
         Expr::BinaryExpr(BinaryExpr { op: Operator::Plus | Operator::Minus | Operator::Multiply, .. })
         | Expr::Negative(_) => checked(expr, schema),
+        Expr::ScalarFunction(call)
+            if call.name() == "negative" && call.args[0].get_type(schema)?.is_signed_integer() =>
+        {
+            checked(Expr::Negative(Box::new(call.args[0].clone())), schema)
+        }
         other => Ok(Transformed::no(other)),
     })
 }
@@ -64,6 +69,7 @@ fn overflow(what: &str, result: &DataType) -> DataFusionError {
     let wider = match result {
         DataType::Int8 | DataType::Int16 | DataType::Int32 => "BIGINT",
         DataType::Int64 | DataType::UInt64 => "DECIMAL(38, 0)",
+        DataType::Duration(_) => "a count of seconds",
         _ => "DOUBLE",
     };
     exec_datafusion_err!("overflow: {what} does not fit in {result}; cast its operands to {wider} first")
@@ -114,6 +120,10 @@ impl ScalarUDFImpl for Checked {
     }
 
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
+        // To see what an expression gives for NULLs, the optimiser puts in NULLs that have no type.
+        if call.args.iter().any(|operand| operand.data_type().is_null()) {
+            return Ok(ColumnarValue::Scalar(call.return_type().try_into()?));
+        }
         let (_, kernel) = self.name_and_kernel();
         let checked = |left: &dyn Datum, right: &dyn Datum| {
             let result = kernel(left, right)?;

@@ -3,39 +3,26 @@
 //! DataFusion rewrites `TRY_CAST(x AS t) > 0` to `x > 0`, though the cast gives NULL where `x` does not fit. So each
 //! `TRY_CAST` is wrapped in a function that does nothing, and that the optimiser cannot see into.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use datafusion::arrow::datatypes::{DataType, FieldRef};
-use datafusion::common::DFSchema;
 use datafusion::common::tree_node::Transformed;
-use datafusion::config::ConfigOptions;
 use datafusion::error::Result;
-use datafusion::logical_expr::expr_rewriter::FunctionRewrite;
 use datafusion::logical_expr::{
-    ColumnarValue, Expr, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility,
+    ColumnarValue, Expr, LogicalPlan, ReturnFieldArgs, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature,
+    Volatility,
 };
 
-/// Wraps each `TRY_CAST` in its function, which the session must have too.
-#[derive(Debug)]
-pub(crate) struct KeepTryCast(pub(crate) Arc<ScalarUDF>);
+use crate::rewrite::rewrite_expressions;
 
-impl KeepTryCast {
-    pub(crate) fn new() -> Self {
-        Self(Arc::new(Identity(Signature::any(1, Volatility::Immutable)).into()))
-    }
-}
+pub(crate) static RESULT_OF: LazyLock<Arc<ScalarUDF>> =
+    LazyLock::new(|| Arc::new(Identity(Signature::any(1, Volatility::Immutable)).into()));
 
-impl FunctionRewrite for KeepTryCast {
-    fn name(&self) -> &str {
-        "keep_try_cast"
-    }
-
-    fn rewrite(&self, expr: Expr, _: &DFSchema, _: &ConfigOptions) -> Result<Transformed<Expr>> {
-        match expr {
-            Expr::TryCast(_) => Ok(Transformed::yes(self.0.call(vec![expr]))),
-            other => Ok(Transformed::no(other)),
-        }
-    }
+pub(crate) fn hide_from_optimizer(plan: LogicalPlan) -> Result<LogicalPlan> {
+    rewrite_expressions(plan, |expr, _| match expr {
+        Expr::TryCast(_) => Ok(Transformed::yes(RESULT_OF.call(vec![expr]))),
+        other => Ok(Transformed::no(other)),
+    })
 }
 
 #[derive(Debug, PartialEq, Eq, Hash)]
@@ -44,11 +31,6 @@ struct Identity(Signature);
 impl ScalarUDFImpl for Identity {
     fn name(&self) -> &str {
         "result of"
-    }
-
-    /// So that the columns of an aggregate or a window keep the names that the plan above knows them by.
-    fn schema_name(&self, arguments: &[Expr]) -> Result<String> {
-        Ok(arguments[0].schema_name().to_string())
     }
 
     fn signature(&self) -> &Signature {

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use datafusion::arrow::array::{Array, ArrayRef, ArrowNativeTypeOp, AsArray, BooleanArray};
 use datafusion::arrow::datatypes::{
-    ArrowPrimitiveType, DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type, FieldRef, Int64Type,
-    UInt64Type,
+    ArrowPrimitiveType, DataType, Decimal32Type, Decimal64Type, Decimal128Type, Decimal256Type,
+    DurationMicrosecondType, DurationMillisecondType, DurationNanosecondType, DurationSecondType, FieldRef, Int64Type,
+    TimeUnit, UInt64Type,
 };
 use datafusion::common::ScalarValue;
 use datafusion::error::Result;
@@ -32,6 +33,10 @@ macro_rules! for_exact_type {
             DataType::Decimal64(..) => Some($make::<Decimal64Type>($result)),
             DataType::Decimal128(..) => Some($make::<Decimal128Type>($result)),
             DataType::Decimal256(..) => Some($make::<Decimal256Type>($result)),
+            DataType::Duration(TimeUnit::Second) => Some($make::<DurationSecondType>($result)),
+            DataType::Duration(TimeUnit::Millisecond) => Some($make::<DurationMillisecondType>($result)),
+            DataType::Duration(TimeUnit::Microsecond) => Some($make::<DurationMicrosecondType>($result)),
+            DataType::Duration(TimeUnit::Nanosecond) => Some($make::<DurationNanosecondType>($result)),
             _ => None,
         }
     };
