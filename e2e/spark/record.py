@@ -1,4 +1,4 @@
-"""Records Spark's answer to each query in queries/, in answers/. It needs Java, and requirements.txt.
+"""Records Spark's answer to each query in queries/, in answers/. It needs Java, and requirements-spark.txt.
 
 A query that has an answer already keeps it, unless the argument is --all.
 """
@@ -8,6 +8,7 @@ import json
 import math
 import os
 import sys
+import tempfile
 import time
 from decimal import Decimal
 from pathlib import Path
@@ -26,13 +27,13 @@ def start_spark() -> SparkSession:
     # PySpark gives timestamps in the zone of this process.
     os.environ["TZ"] = "UTC"
     time.tzset()
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     settings = {
         "spark.master": "local[1]",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.log.level": "OFF",
+        "spark.sql.warehouse.dir": tempfile.gettempdir(),
         "spark.sql.shuffle.partitions": "1",
         "spark.sql.session.timeZone": "UTC",
     }

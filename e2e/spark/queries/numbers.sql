@@ -21,6 +21,7 @@ SELECT pmod(1, i) FROM numbers
 SELECT 1 DIV i FROM numbers
 SELECT d DIV 2 FROM numbers
 SELECT try_add(i, 1), try_subtract(l, 1), try_multiply(t, t), try_divide(i, t), try_divide(w, i), try_mod(l, t), try_add(w, w), i % -1, i DIV -1, d + 1, d * 0, d = d, d > 1e308, isnan(d), nanvl(d, 0), d / 2 FROM extremes
+SELECT try_add('1', n) FROM texts -- refused: use try_cast on text first
 SELECT i & 5, l | 1, t ^ s, ~i, ~t, shiftleft(i, 30), shiftleft(l, 65), shiftright(i, 1), shiftrightunsigned(i, 1), shiftrightunsigned(l, 60), shiftleft(t, 2) FROM numbers
 SELECT i = l, i < d, m = d, f = 0.001, m > 0, w > m, i = '7', d > '2', m = '2.5', i IN (7, 2.0), i IN ('7', '2'), l BETWEEN 0 AND 1e10, equal_null(i, NULL), f = -0.1F FROM numbers
 SELECT coalesce(i, 0), coalesce(m, 0), coalesce(f, 0), coalesce(t, s), coalesce(m, d), coalesce(w, l), coalesce(i, '5'), nvl(m, 0.123), ifnull(l, 1.5), nvl2(i, 1, 2.0), nullif(i, 7), nullif(m, 0), nullifzero(d), zeroifnull(m), zeroifnull(t), if(i > 0, m, 0), coalesce(NULL, NULL) FROM numbers

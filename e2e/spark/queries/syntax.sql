@@ -69,6 +69,9 @@ SELECT /*+ MAPJOIN(o), REPARTITION(3) */ /*+ MERGE(c) */ id, name FROM orders o 
 SELECT /*+ COALESCE(1), BROADCAST(t, nothing) */ name, n FROM customers JOIN (SELECT customer_id, count(*) AS n FROM orders GROUP BY 1) t USING (customer_id)
 SELECT name, t.* FROM customers c, LATERAL (SELECT id, qty FROM orders o WHERE o.customer_id = c.customer_id) t
 SELECT name, total FROM customers c LEFT JOIN LATERAL (SELECT sum(qty) AS total FROM orders o WHERE o.customer_id = c.customer_id) ON TRUE
+SELECT id FROM orders o LEFT JOIN lists l USING (id) WHERE exists(l.a, x -> x > 1) OR l.n * 2 > 8 OR year(placed) < 2024
+SELECT id FROM (SELECT id, a, m FROM lists) l FULL JOIN (SELECT id, ship FROM orders) o USING (id) WHERE id * 2 > 3 AND coalesce(size(filter(a, x -> x > 1)), m['x'], ship.zip) > 0
+SELECT name, (SELECT transform(collect_list(qty), x -> x + 1) FROM orders o WHERE o.customer_id = c.customer_id AND id > 2) AS a, (SELECT nvl(max(qty) * 2, -1) FROM orders o WHERE o.customer_id = c.customer_id) AS b, (SELECT count_if(qty > 1) + approx_count_distinct(id) FROM orders o WHERE o.customer_id = c.customer_id HAVING count(*) <> 2) AS c FROM customers c WHERE customer_id <> 20
 -- Sets, CTEs and VALUES
 SELECT qty FROM orders UNION SELECT amount FROM orders UNION ALL SELECT 1
 SELECT id, status FROM orders WHERE id < 3 UNION ALL SELECT customer_id, NULL FROM customers ORDER BY id DESC, status LIMIT 4

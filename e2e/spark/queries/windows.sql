@@ -18,6 +18,7 @@ SELECT id FROM orders QUALIFY row_number() OVER (PARTITION BY customer_id ORDER 
 SELECT count(DISTINCT n) FROM (SELECT row_number() OVER (ORDER BY 1) AS n, row_number() OVER (ORDER BY rand()), row_number() OVER (ORDER BY NULL), row_number() OVER (ORDER BY (SELECT 1)) FROM orders)
 SELECT id, count(*) OVER (PARTITION BY d), rank() OVER (ORDER BY d) FROM extremes
 SELECT id, row_number() OVER (DISTRIBUTE BY status SORT BY id DESC), sum(qty) OVER (ORDER BY qty > 2), count(*) OVER (PARTITION BY ship ORDER BY tags) FROM orders
+SELECT id, rank() OVER (ORDER BY ship), row_number() OVER (ORDER BY struct(qty, id) DESC) FROM orders
 SELECT row_number() OVER () FROM orders
 SELECT count(DISTINCT status) OVER () FROM orders
 SELECT id FROM orders WHERE rank() OVER (ORDER BY id) = 1

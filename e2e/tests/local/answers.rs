@@ -153,9 +153,11 @@ fn compare_with_duckdb(file: &str) {
     let directory = tables();
     let datafusion = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
     let mut duckdb = DuckDb::new(TABLES.map(|table| directory.path(table)));
-    let oracle = |sql: &str| Answer {
-        rows: duckdb.rows(in_duckdb(sql), "UTC").unwrap_or_else(|error| vec![vec![error]]),
-        ordered: datafusion.answer(sql).ordered,
+    let oracle = |sql: &str| {
+        Answer::exact(
+            duckdb.rows(in_duckdb(sql), "UTC").unwrap_or_else(|error| vec![vec![error]]),
+            datafusion.answer(sql).ordered,
+        )
     };
     compare_with(oracle, &directory, &TABLES, &queries_in(file, |_| true), json!({}));
 }

@@ -4,7 +4,7 @@
 use serde_json::json;
 
 use crate::answers::write_parquet;
-use crate::harness::Directory;
+use crate::harness::{Directory, over_numbers};
 use crate::rows::{Oracle, Row, parquet_batches, text_rows};
 
 const TABLES: [(&str, &str); 12] = [
@@ -187,6 +187,11 @@ fn try_cast() {
     assert_corrected(&[
         ("SELECT v FROM (VALUES (5), (123456)) x(v) WHERE TRY_CAST(v AS DECIMAL(6,2)) > 0", "5"),
         ("SELECT id FROM (SELECT id, id * 100 AS v FROM notes) WHERE TRY_CAST(v AS TINYINT) > 0", "1"),
+        (
+            "SELECT id FROM p WHERE TRY_CAST(id AS DECIMAL(3, 1)) IN (SELECT TRY_CAST(id AS DECIMAL(3, 1)) FROM customers)",
+            "2",
+        ),
+        ("SELECT count(*) FROM notes GROUP BY ROLLUP (TRY_CAST(id * 100 AS TINYINT)) ORDER BY 1", "1 / 2 / 3"),
         ("SELECT TRY_CAST(id * 100 AS TINYINT) AS t, count(*) FROM notes GROUP BY 1 ORDER BY 1", "100,1 / NULL,2"),
     ]);
 }
@@ -200,7 +205,10 @@ fn group_by() {
         ("SELECT count(*) FROM (SELECT id, item FROM orders GROUP BY id, item WITH CUBE)", "7"),
         ("SELECT id, count(*) FROM orders GROUP BY id GROUPING SETS ((id), ()) ORDER BY id", "1,1 / 2,1 / NULL,2"),
     ]);
-    assert_refused(&[("SELECT id FROM orders GROUP BY id WITH TOTALS", "WITH TOTALS is not supported")]);
+    assert_refused(&[
+        ("SELECT id FROM orders GROUP BY id WITH TOTALS", "WITH TOTALS is not supported"),
+        ("SELECT count(*) FROM orders GROUP BY GROUPING SETS (())", "GROUPING SETS without a key"),
+    ]);
 }
 
 #[test]
@@ -255,6 +263,18 @@ fn floats() {
 }
 
 #[test]
+fn a_pipe_gets_floats_in_their_order() {
+    let directory = tables();
+    let pipe =
+        |name, by: &[&str]| json!({"name": name, "pipe": {"from": "keyed", "sortBy": by, "command": ["cut", "-f1"]}});
+    let keyed = json!({"name": "keyed", "sql": "SELECT id, round(x) AS zero, won / played AS share FROM m"});
+    let steps = json!([keyed, pipe("by_zero", &["zero", "id"]), pipe("by_share", &["share"])]);
+    let outputs = ["by_zero", "by_share"].map(|step| json!({"sql": format!("SELECT * FROM {step}"), "format": "text"}));
+    let outcome = directory.run(&json!({"inputs": [{"name": "m", "path": "m"}], "steps": steps, "outputs": outputs}));
+    assert_eq!(outcome.succeeded().stdout.replace('\n', ""), "12344231");
+}
+
+#[test]
 fn overflow() {
     assert_ends(
         1,
@@ -264,6 +284,8 @@ fn overflow() {
             ("SELECT -(v - 1) FROM big", "overflow"),
             ("SELECT CAST(k AS TINYINT) * CAST(100 AS TINYINT) FROM big", "does not fit in Int8"),
             ("SELECT 9223372036854775807 + 1", "overflow"),
+            ("SELECT negative(v - 1) FROM big", "overflow"),
+            ("SELECT sum(TIMESTAMP '2200-01-01' - to_timestamp(id)) FROM orders", "overflow: a sum"),
             ("SELECT sum(v) FROM big WHERE k = 1", "overflow: a sum"),
             ("SELECT k, sum(v) FROM big GROUP BY k", "overflow: a sum"),
             ("SELECT sum(DISTINCT v), median(k) FROM big WHERE k = 1", "overflow: a sum"),
@@ -289,13 +311,35 @@ fn short_circuit() {
 }
 
 #[test]
-fn in_subqueries() {
+fn semi_joins() {
+    let directory = Directory::with_numbers(2, 2000);
+    for (condition, count) in [
+        ("k IN (SELECT k FROM numbers WHERE id < 500 AND k < 10)", 210),
+        ("k NOT IN (SELECT k % 90 FROM numbers)", 140),
+        ("EXISTS (SELECT 1 FROM numbers b WHERE b.k = a.k AND b.id > a.id)", 2000 - 97),
+        ("NOT EXISTS (SELECT 1 FROM numbers b WHERE b.k = a.k AND b.id <> a.id AND b.id < 100)", 94),
+        ("id = 0 OR EXISTS (SELECT 1 FROM numbers b WHERE b.k = a.k AND b.id + a.id = 97 + 2 * 5)", 3),
+    ] {
+        let spec = over_numbers(
+            "",
+            json!({"outputs": [{"sql": format!("SELECT id FROM numbers a WHERE {condition}"), "format": "csv"}]}),
+        );
+        let outcome = directory.run(&spec).succeeded();
+        assert_eq!(outcome.stdout.lines().count() - 1, count, "{condition}");
+        assert!(outcome.stderr.contains("aggregate"), "the searched side keeps its duplicates: {condition}");
+    }
+}
+
+#[test]
+fn correlated_subqueries() {
     assert_corrected(&[
         (
             "SELECT id FROM p WHERE k NOT IN
              (SELECT x.k FROM (SELECT * FROM p x WHERE x.k = p.k) x LEFT JOIN notes t ON x.k = t.id)",
             "1",
         ),
+        ("SELECT id FROM notes WHERE id - 1 IN (SELECT x.id - 1 AS k FROM p x WHERE x.k = notes.id + 3)", "2"),
+        ("SELECT (SELECT coalesce(max(id) + 1, count(*) - 1) AS k FROM p WHERE p.k = s.k) FROM s ORDER BY 1", "-1 / 3"),
         ("SELECT k IN (SELECT x.k FROM p x WHERE x.k = p.k) FROM p ORDER BY id", "false / true"),
     ]);
 }
@@ -305,6 +349,10 @@ fn aggregate_arguments() {
     assert_corrected(&[
         ("SELECT max([{'a': id}])[1]['a'], min([{'a': id}])[1]['a'] FROM orders", "2,1"),
         ("SELECT (max([{'a': id}]) OVER (ORDER BY id ROWS 1 PRECEDING))[1]['a'] FROM notes ORDER BY id", "1 / 2 / 3"),
+        (
+            "SELECT TIMESTAMP '1970-01-01' + avg(TIMESTAMP '2200-01-01' - to_timestamp(id)) FROM notes",
+            "2199-12-31T23:59:58",
+        ),
         ("SELECT avg(NULL), sum(NULL), max(NULL), count(NULL) FROM orders", "NULL,NULL,NULL,0"),
     ]);
 }

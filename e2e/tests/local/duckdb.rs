@@ -26,6 +26,10 @@ impl DuckDb {
         Self { process, answers, scratch: Directory::new() }
     }
 
+    pub(crate) fn sort_nulls_as_spark(&mut self) {
+        self.rows("SET default_null_order = 'nulls_first_on_asc_last_on_desc'; SELECT 1", "UTC").unwrap();
+    }
+
     /// The error is DuckDB's.
     pub(crate) fn rows(&mut self, sql: &str, zone: &str) -> Result<Vec<Row>, String> {
         let file = self.scratch.path("rows.parquet");

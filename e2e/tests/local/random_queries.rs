@@ -1,4 +1,4 @@
-//! Queries that are put together at random give the rows that DuckDB gives.
+//! Queries that are put together at random give the rows that DuckDB gives, in either dialect.
 //!
 //! `QUERY_SEEDS=5..6` replays one job, and `0..500` runs many.
 
@@ -7,10 +7,11 @@ use std::collections::BTreeMap;
 use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::answers::{TABLES, compare_with, tables};
 use crate::duckdb::DuckDb;
+use crate::harness::{Directory, shuffle};
 use crate::rows::{Answer, Oracle};
 
 const QUERIES_IN_A_JOB: usize = 25;
@@ -180,15 +181,34 @@ fn expand(word: &str, depth: u32, random: &mut StdRng) -> String {
     })
 }
 
-#[test]
-#[ignore = "needs DuckDB"]
-fn agree_with_duckdb() {
-    let seeds = std::env::var("QUERY_SEEDS").unwrap_or_else(|_| "0..3".into());
+/// The same query in Spark's words, unless it has something that Spark lacks or means otherwise.
+fn in_spark(sql: &str) -> Option<String> {
+    let lacking =
+        ["DISTINCT ON", "array_agg", "[CAST", "{", "AT TIME ZONE", "TIMESTAMPTZ", ") / CAST", "ROLLUP", "CUBE"];
+    let sql = sql.replace("unnest([v, k])", "explode(array(v, k))").replace("AS TIMESTAMP)", "AS TIMESTAMP_NTZ)");
+    (!lacking.iter().any(|words| sql.contains(words))).then_some(sql)
+}
+
+/// The first line of our error, if we refuse the query.
+fn refusal(directory: &Directory, mut spec: Value, sql: &str) -> Option<String> {
+    spec["inputs"] = TABLES.iter().map(|table| json!({"name": table, "path": table})).collect();
+    spec["outputs"] = json!([{"sql": sql}]);
+    let output = shuffle().arg("explain").arg(directory.manifest("trial", &spec)).output().unwrap();
+    let error = String::from_utf8(output.stderr).unwrap();
+    assert!(!error.contains("panicked"), "{sql}\n{error}");
+    (!output.status.success()).then(|| error.lines().next().unwrap().to_owned())
+}
+
+fn compare_seeds(dialect: &str, default_seeds: &str) {
+    let seeds = std::env::var("QUERY_SEEDS").unwrap_or_else(|_| default_seeds.into());
     let (first, end) = seeds.split_once("..").unwrap();
     let (directory, mut failed) = (tables(), Vec::new());
     let datafusion = Oracle::new(TABLES.map(|table| (table.to_owned(), directory.path(table))));
     let mut duckdb = DuckDb::new(TABLES.map(|table| directory.path(table)));
-    let mut left_out = [0; 3];
+    if dialect == "spark" {
+        duckdb.sort_nulls_as_spark();
+    }
+    let mut left_out: BTreeMap<String, usize> = BTreeMap::new();
     for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
         let mut random = StdRng::seed_from_u64(seed);
         let shuffle = json!({
@@ -198,32 +218,39 @@ fn agree_with_duckdb() {
             "manager": (["sort", "tungsten-sort", "hash"].choose(&mut random)),
         });
         let zone = *["UTC", "Europe/Berlin", "Asia/Kolkata"].choose(&mut random).unwrap();
+        let spec = json!({"dialect": dialect, "timeZone": zone, "shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
         let mut answers = BTreeMap::new();
         while answers.len() < QUERIES_IN_A_JOB {
             let sql = expand("query", DEPTH, &mut random);
-            // What DataFusion refuses, we may refuse too. It lacks max_by.
-            if !datafusion.can_plan(&sql.replace("max_by(v, ", "max(")) {
-                left_out[0] += 1;
-                continue;
-            }
-            match duckdb.rows(&sql, zone) {
-                Ok(rows) if rows.len() < MAX_ROWS => drop(answers.insert(sql, rows)),
-                Ok(_) => left_out[1] += 1,
-                Err(_) => left_out[2] += 1,
+            let Some(ours) = (if dialect == "spark" { in_spark(&sql) } else { Some(sql.clone()) }) else { continue };
+            // Only what DataFusion refuses may be refused.
+            let refusal = if datafusion.can_plan(&sql) { None } else { refusal(&directory, spec.clone(), &ours) };
+            match refusal.map_or_else(|| duckdb.rows(&sql, zone), Err) {
+                Ok(rows) if rows.len() < MAX_ROWS => drop(answers.insert(ours, rows)),
+                Ok(_) => *left_out.entry("too many rows".to_owned()).or_default() += 1,
+                Err(error) => *left_out.entry(error).or_default() += 1,
             }
         }
         let queries: Vec<(&str, &str)> = answers.keys().map(|sql| ("a query", sql.as_str())).collect();
-        let spec = json!({"timeZone": zone, "shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
-        let oracle = |sql: &str| Answer { rows: answers[sql].clone(), ordered: !sql.ends_with(") l") };
+        let oracle = |sql: &str| Answer::exact(answers[sql].clone(), !sql.ends_with(") l"));
         let job = std::panic::AssertUnwindSafe(|| compare_with(oracle, &directory, &TABLES, &queries, spec));
         if std::panic::catch_unwind(job).is_err() {
             eprintln!("that was seed {seed}, in {zone}, with {shuffle}");
             failed.push(seed);
         }
     }
-    let [unplanned, too_large, unanswered] = left_out;
-    println!(
-        "left out: {unplanned} that DataFusion refuses, {unanswered} that DuckDB does, {too_large} for their size"
-    );
+    println!("left out: {left_out:#?}");
     assert!(failed.is_empty(), "replay these with QUERY_SEEDS: {failed:?}");
+}
+
+#[test]
+#[ignore = "needs DuckDB"]
+fn agree_with_duckdb() {
+    compare_seeds("datafusion", "0..3");
+}
+
+#[test]
+#[ignore = "needs DuckDB"]
+fn agree_with_duckdb_in_the_spark_dialect() {
+    compare_seeds("spark", "0..1");
 }

@@ -22,6 +22,8 @@ pub(crate) struct Answer {
     pub(crate) rows: Vec<Row>,
     /// Whether the query asks for an order.
     pub(crate) ordered: bool,
+    /// How far a number may be off, as a share of itself or of 1.
+    pub(crate) tolerance: f64,
 }
 
 impl Oracle {
@@ -58,7 +60,7 @@ impl Oracle {
         let answer = async move {
             let frame = context.sql(&text).await?;
             let ordered = is_ordered(frame.logical_plan());
-            frame.collect().await.map(|batches| Answer { rows: text_rows(&batches), ordered })
+            frame.collect().await.map(|batches| Answer::exact(text_rows(&batches), ordered))
         };
         work.spawn_on(answer, self.runtime.handle());
         self.runtime.block_on(work.join_next()).unwrap().unwrap()
@@ -66,13 +68,27 @@ impl Oracle {
 }
 
 impl Answer {
+    pub(crate) fn exact(rows: Vec<Row>, ordered: bool) -> Self {
+        Self { rows, ordered, tolerance: 0.0 }
+    }
+
+    fn matches(&self, wanted: &Row, got: &Row) -> bool {
+        let is_near = |(wanted, got): (&String, &String)| match (wanted.parse::<f64>(), got.parse::<f64>()) {
+            (Ok(wanted), Ok(got)) if (wanted - got).abs() < self.tolerance * wanted.abs().max(1.0) => true,
+            _ => wanted == got,
+        };
+        wanted.len() == got.len() && wanted.iter().zip(got).all(is_near)
+    }
+
     /// Says how `rows` differ, if they do.
     pub(crate) fn difference(mut self, mut rows: Vec<Row>) -> Option<String> {
         if !self.ordered {
             self.rows.sort();
             rows.sort();
         }
-        let at = (0..self.rows.len().max(rows.len())).find(|at| self.rows.get(*at) != rows.get(*at))?;
+        let differs =
+            |at: &usize| !self.rows.get(*at).zip(rows.get(*at)).is_some_and(|(wanted, got)| self.matches(wanted, got));
+        let at = (0..self.rows.len().max(rows.len())).find(differs)?;
         let (wanted, got) = (self.rows.get(at), rows.get(at));
         Some(format!("{} rows for {}; row {at} is {got:?} for {wanted:?}", rows.len(), self.rows.len()))
     }

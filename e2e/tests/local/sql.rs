@@ -39,6 +39,37 @@ fn sparks_functions_are_there_and_datafusions_keep_their_meaning() {
 }
 
 #[test]
+fn everyday_functions_that_datafusion_lacks_are_there() {
+    let directory = Directory::new();
+    directory.write("events.csv", "id,at,body\n1,2024-01-07 23:30:00,\"{\"\"a\"\": [5]}\"\n2,2023-12-31 01:00:00,\n");
+    let queries = [
+        "SELECT year(at) AS y, month(at) AS m, day(at) AS d, year(DATE '2020-02-02') AS c FROM events ORDER BY id",
+        "SELECT max_by(id, at) AS a, min_by(id, at) AS b, count_if(id > 1) AS c, count_if(body = '') AS d FROM events",
+        "SELECT count_if(id > 1) OVER (ORDER BY id) AS n, min_by(id, at) OVER (ORDER BY id) AS m FROM events ORDER BY id",
+        "SELECT get_json_object(body, '$.a[0]') AS a, from_json(body, 'a ARRAY<INT>')['a'][1] + 1 AS b, to_json([id]) AS c
+         FROM events ORDER BY id",
+    ];
+    let expected = "y,m,d,c\n2024,1,7,2020\n2023,12,31,2020\na,b,c,d\n1,2,1,0\nn,m\n0,1\n1,2\na,b,c\n5,6,[1]\n,,[2]\n";
+    assert_eq!(printed(&directory, &["events.csv"], &queries).succeeded().stdout, expected);
+}
+
+#[test]
+fn an_error_suggests_the_spark_dialect_only_for_what_is_sparks() {
+    let directory = Directory::with_numbers(1, 2);
+    let run = |sql: &str| directory.run(&over_numbers(sql, json!({})));
+    for sql in [
+        "SELECT w FROM numbers LATERAL VIEW posexplode(split(text, '-')) t AS p, w",
+        "SELECT id FROM numbers WHERE text = \"x\"",
+        "SELECT a.id FROM numbers a ANTI JOIN numbers b ON a.id = b.k",
+        "SELECT id FROM numbers DISTRIBUTE BY k",
+        "SELECT unix_timestamp(text, 'yyyy') FROM numbers",
+    ] {
+        run(sql).ended(2, &["dialect: spark"]);
+    }
+    assert!(!run("SELECT nope FROM numbers").stderr.contains("dialect"));
+}
+
+#[test]
 fn explode_names_its_column_as_spark_does() {
     let directory = Directory::new();
     directory.write("lines.txt", "b a\n");
