@@ -1,5 +1,7 @@
 //! Runs one partition of a join with no help from the others, and within the task's memory.
 
+mod repeated_keys;
+
 use std::fmt;
 use std::sync::Arc;
 
@@ -103,16 +105,19 @@ async fn hash_or_merge(join: &HashJoinExec, build: &Plan, probe: Plan, context: 
         // Twice, as the join copies the batches into one.
         let bytes = 2 * get_record_batch_memory_size(&batch) + TABLE_BYTES_PER_ROW * batch.num_rows();
         fits = reservation.try_grow(bytes).is_ok();
-        held.push(Ok(batch));
+        held.push(batch);
     }
     if fits {
-        let build = StreamSource::plan(build.schema(), stream::iter(held).boxed());
+        let [build_rows, probe_rows] =
+            repeated_keys::reduce(join, held, probe.execute(0, Arc::clone(context))?.boxed())?;
+        let (build, probe) =
+            (StreamSource::plan(build.schema(), build_rows), StreamSource::plan(probe.schema(), probe_rows));
         let join = join.builder().reset_state().with_partition_mode(PartitionMode::Partitioned);
         return join.with_new_children(vec![build, probe])?.recompute_properties().build_exec();
     }
 
     tracing::debug!("a hash join falls back to a sort-merge join, as its build side does not fit");
-    let build = StreamSource::plan(build.schema(), stream::iter(held).chain(rest).boxed());
+    let build = StreamSource::plan(build.schema(), stream::iter(held).map(Ok).chain(rest).boxed());
     let (build_keys, probe_keys): (Vec<Expr>, Vec<Expr>) = join.on().iter().cloned().unzip();
     let merge = SortMergeJoinExec::try_new(
         sorted(build, build_keys)?,

@@ -2,6 +2,8 @@
 //!
 //! DataFusion's join makes every pair of rows with equal keys, though one match would settle a row. So the side that is
 //! only searched is reduced to a row for each key. A further comparison needs only that key's least and greatest value.
+//!
+//! A join on keys alone is left to its tasks, which reduce that side only where they find its keys to repeat.
 
 use std::sync::Arc;
 
@@ -22,6 +24,7 @@ pub(crate) fn search_distinct_keys(plan: LogicalPlan) -> Result<LogicalPlan> {
         if let LogicalPlan::Join(join) = &mut node
             && matches!(join.join_type, JoinType::LeftSemi | JoinType::LeftAnti | JoinType::LeftMark)
             && !join.on.is_empty()
+            && (join.filter.is_some() || join.null_aware)
             && !has_distinct_keys(join)
         {
             reduce_right_side(join)?;
