@@ -142,6 +142,14 @@ spec:
                     message: a broadcast needs either a path or a value
                 nullable: true
                 type: array
+              dialect:
+                description: "Of every query and `schema`. With `spark`, a query gives what Spark 4 gives in ANSI mode, or is refused. Default: datafusion."
+                enum:
+                - datafusion
+                - spark
+                - null
+                nullable: true
+                type: string
               driver:
                 description: The pod that plans the job and commits its outputs.
                 nullable: true
