@@ -16,6 +16,7 @@ SELECT customer_id, sort_array(collect_list(qty)), sort_array(collect_set(status
 SELECT customer_id, listagg(status, ', ') WITHIN GROUP (ORDER BY id DESC), string_agg(DISTINCT status, '|') WITHIN GROUP (ORDER BY status), listagg(id) WITHIN GROUP (ORDER BY id) FROM orders GROUP BY 1
 SELECT country, bool_and(vip), every(vip), bool_or(vip), any(vip), some(vip), bit_and(customer_id), bit_or(customer_id), bit_xor(customer_id) FROM customers GROUP BY country
 SELECT customer_id, stddev(qty), stddev_samp(amount), std(price), stddev_pop(qty), variance(qty), var_samp(price), var_pop(amount), covar_pop(qty, price), covar_samp(qty, price), corr(qty, price) FROM orders GROUP BY 1
+SELECT status, regr_count(price, qty), regr_slope(price, qty), regr_intercept(price, qty), regr_avgx(price, qty), regr_avgy(price, qty) FROM orders GROUP BY status
 SELECT corr(qty, 1) FROM orders
 SELECT median(qty), median(amount), percentile(price, 0.25), percentile(qty, array(0, 0.3, 1)), mode(qty), mode(status) FROM orders
 SELECT percentile_cont(0.3) WITHIN GROUP (ORDER BY qty), percentile_cont(0.3) WITHIN GROUP (ORDER BY qty DESC), percentile_disc(0.3) WITHIN GROUP (ORDER BY amount), percentile_disc(0.3) WITHIN GROUP (ORDER BY price DESC) FROM orders

@@ -33,9 +33,16 @@ SELECT /*+ REPARTITION(4, status) */ id, parse_url('https://shop.example/a/b?q='
 SELECT u, parse_url(u, 'HOST'), parse_url(u, 'PATH'), parse_url(u, 'QUERY'), parse_url(u, 'QUERY', 'q'), parse_url(u, 'PROTOCOL'), parse_url(u, 'REF'), parse_url(u, 'FILE'), parse_url(u, 'AUTHORITY'), parse_url(u, 'USERINFO'), parse_url(u, 'host') FROM explode(array('https://a.example', 'HTTP://User:pw@A.Example:80/x/../y%20z/?aq=0&q=a+b%20c&q=2#', 'https://a_b.example/?q=', '/path?q=1', 'a.example/p', 'mailto:x@a.example', 'http://10.0.0.1/é', 'http://[::1]:1/', 'file:///tmp/x', 'http://a.1b/', '', NULL)) t(u)
 SELECT parse_url('http://a.example/a b', 'HOST')
 SELECT try_parse_url(u, 'HOST') FROM explode(array('http://a.example/a b', 'http://a.example/%zz', 'http://a.example/?a=[1]', 'http://a.example/[1]', 'http://a.example/?a={}', '1http://a', 'http:', 'http://', '://a', 'http://a.example#a#b')) t(u)
-SELECT count(DISTINCT m), min(m) >= 0 FROM (SELECT monotonically_increasing_id() AS m FROM orders) -- refused: monotonically_increasing_id is not among the functions
+SELECT count(DISTINCT m), min(m) >= 0 FROM (SELECT monotonically_increasing_id() AS m FROM orders)
 SELECT status, skewness(qty), kurtosis(price), try_sum(qty), try_avg(qty) FROM orders GROUP BY status -- refused: skewness is not among the functions
-SELECT window(ts, '1 day') FROM orders -- refused: window is not among the functions
+SELECT window(ts, '1 day') FROM orders -- refused: window is supported only where it is written as a key
+SELECT window.start, window.end, status, count(*) FROM orders GROUP BY window(ts, '1 week'), status
+SELECT window(placed, '36 hours'), window(placed, '36 hours').start AS s, sum(qty) FROM orders GROUP BY window(placed, '36 hours') ORDER BY s
+SELECT window, count(*) FROM times GROUP BY window(ntz, '15 minutes')
+SELECT id, row_number() OVER (ORDER BY m) AS n FROM (SELECT id, monotonically_increasing_id() AS m FROM (SELECT * FROM orders ORDER BY amount))
+SELECT id, monotonically_increasing_id() >= 0 FROM orders
+SELECT status, count(*), grouping__id AS level FROM orders GROUP BY status WITH ROLLUP
+SELECT hour('10:30:15'), minute('T1:02'), second('23:59:58.5'), try_cast('25:00' AS TIMESTAMP), try_cast('10:30' AS TIMESTAMP_NTZ), date_format('14:05', 'h:mm a')
 SELECT reflect('java.lang.Math', 'abs', id) FROM orders -- refused: reflect is not among the functions
 SELECT rand(1) < 1 -- refused: a seed is not supported
 SELECT s RLIKE p FROM texts -- refused: a regular expression must be a constant

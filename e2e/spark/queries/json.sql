@@ -10,3 +10,4 @@ SELECT to_json(struct(d, w)) FROM extremes
 SELECT to_json(named_struct('s', s, 'b', binary(p), 'c', '\u0001\u007f', 'n', NULL)) FROM texts
 SELECT to_json(1)
 SELECT from_json('{}', 'a NOPE')
+SELECT schema_of_json('{"b": 1, "a": [1, 2.5], "c d": {"z": null, "y": ""}, "e": [], "f": [{"x": 1}, {"y": true, "x": "s"}], "1": [1, [2]]}'), schema_of_json('[1]'), schema_of_json('"2024-01-07"'), from_json(payload, schema_of_json('{"user": {"id": 1}, "scores": [1.5]}')) FROM orders

@@ -34,7 +34,7 @@ SELECT floor(d) FROM extremes WHERE id = 4
 SELECT round(i, -1) FROM extremes
 SELECT ceil(d), ceiling(f), ceil(m), ceil(i), ceil(l), floor(d), floor(m), floor(w), floor(i / 2), ceil(m, 1), floor(m, -1), ceil(d, 1), floor(i, -1), floor('2.5'), rint(d) FROM numbers
 SELECT sqrt(d), cbrt(d), exp(t), expm1(t), ln(d), log(d), log2(i), log10(m), log1p(t), log(2, i), log(t, 8), pow(t, 2), power(d, -1), power(d, 0.5), hypot(i, d), sign(m), signum(i), factorial(t), pi(), e() FROM numbers
-SELECT sin(t), cos(t), tan(t), cot(t), sec(t), csc(t), asin(f), acos(f), atan(d), atan2(d, i), sinh(t), cosh(t), tanh(d), degrees(d), radians(i), width_bucket(d, 0, 10, 4), width_bucket(i, 10, 0, 5), width_bucket(d, 1, 1, 2) FROM numbers
+SELECT sin(t), cos(t), tan(t), cot(t), sec(t), csc(t), asin(f), acos(f), atan(d), atan2(d, i), sinh(t), cosh(t), tanh(d), asinh(t), acosh(t), atanh(f), degrees(d), radians(i), width_bucket(d, 0, 10, 4), width_bucket(i, 10, 0, 5), width_bucket(d, 1, 1, 2) FROM numbers
 SELECT min(r) >= 0, max(r) < 1, count(DISTINCT r), count(DISTINCT u), min(length(u)), abs(avg(n)) < 0.5, count_if(r <> again) FROM (SELECT rand() AS r, random() AS s, randn() AS n, uuid() AS u, r AS again FROM range(500))
 SELECT bin(i), hex(i), hex(l), conv(i, 10, 2), conv(l, 10, -16), conv('ff', 16, 10), conv('1z', 2, 10), conv('', 2, 10), conv(i, 1, 10), chr(i), char(t + 64) FROM numbers
 SELECT format_number(d, 2), format_number(m, 1), format_number(l, 0), format_number(i, 2), format_number(f, 3), format_number(w, 4), format_number(d, -1), format_number(0.5D, 0), format_number(0.15D, 1), format_number(1234.5, 0) FROM numbers

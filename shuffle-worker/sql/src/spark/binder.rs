@@ -14,6 +14,7 @@ mod scope;
 mod select;
 mod subqueries;
 mod tables;
+mod time_windows;
 mod windows;
 
 use datafusion::common::plan_err;
@@ -27,8 +28,18 @@ use super::types::Type;
 use super::value::Value;
 
 /// The functions that need more than their arguments' values, and so are bound here.
-pub(super) const OWN_FUNCTIONS: [&str; 8] =
-    ["arrays_zip", "cast", "current_timezone", "grouping", "grouping_id", "range", "struct", "try_cast"];
+pub(super) const OWN_FUNCTIONS: [&str; 10] = [
+    "arrays_zip",
+    "cast",
+    "current_timezone",
+    "grouping",
+    "grouping_id",
+    "monotonically_increasing_id",
+    "range",
+    "struct",
+    "try_cast",
+    "window",
+];
 
 /// The plan, and the names and types of its columns.
 pub(super) fn bind(state: &SessionState, tables: &Tables, query: &Query) -> Result<(LogicalPlan, Vec<(String, Type)>)> {

@@ -9,7 +9,7 @@ pub(crate) mod arrays;
 pub(crate) mod casts;
 mod comparisons;
 mod conditionals;
-mod dates;
+pub(crate) mod dates;
 mod encodings;
 pub(crate) mod generators;
 mod hashes;

@@ -7,4 +7,4 @@ pub(crate) mod ast;
 mod lexer;
 mod parser;
 
-pub(crate) use parser::{parse_columns, parse_query, parse_type_or_columns};
+pub(crate) use parser::{parse_columns, parse_interval, parse_query, parse_type_or_columns};

@@ -204,6 +204,15 @@ pub(crate) fn parse_timestamp(text: &str) -> Option<(NaiveDateTime, Option<Zone>
     Some((date.and_hms_opt(part(0), part(1), part(2))? + fraction, zone))
 }
 
+/// Spark reads a time alone, such as `10:30` or `T10`, as one of the day on which it reads it.
+pub(crate) fn parse_time_today(text: &str, job_zone: Zone) -> Option<(NaiveDateTime, Option<Zone>)> {
+    let text = trim(text);
+    let time = text.strip_prefix('T').or(text.contains(':').then_some(text))?;
+    let (time, zone) = parse_timestamp(&format!("1970-01-01 {time}"))?;
+    let today = zone.unwrap_or(job_zone).datetime(chrono::Utc::now().timestamp_micros()).ok()?.date();
+    Some((today.and_time(time.time()), zone))
+}
+
 /// As in `2024-01-07 10:30:15.25`.
 pub(crate) fn timestamp_text(datetime: NaiveDateTime) -> String {
     let text = datetime.to_string();

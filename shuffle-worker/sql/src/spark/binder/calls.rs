@@ -55,6 +55,8 @@ impl Scope<'_, '_> {
                     self.named_arguments(&call.arguments, |index| index.to_string())?.into_iter().unzip();
                 arrays::zipped(names, lists)?
             }
+            "window" => self.time_window(call)?,
+            "monotonically_increasing_id" if call.arguments.is_empty() => self.increasing_id()?,
             "grouping" | "grouping_id" => self.grouping(call)?,
             "current_timezone" if call.arguments.is_empty() => {
                 time_zone(self.binder.state).replace("+00:00", "UTC").as_str().into()

@@ -17,6 +17,7 @@ pub(super) fn column_name(item: &Expr) -> String {
             }
         }
         Expr::Name(parts, _) => parts[parts.len() - 1].clone(),
+        Expr::Call(call) if call.name == "window" => call.name.clone(),
         other => text_of(other),
     }
 }

@@ -175,9 +175,6 @@ impl<'b, 'a> Scope<'b, 'a> {
             [name] if ["current_date", "current_timestamp"].iter().any(|it| same_name(it, name)) => {
                 call(&name.to_lowercase(), [])
             }
-            [name] if same_name(name, "grouping__id") => {
-                plan_err!("grouping__id is not supported; write grouping_id()")
-            }
             _ => Err(self.unknown(parts)),
         }
     }

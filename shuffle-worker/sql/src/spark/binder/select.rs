@@ -52,6 +52,8 @@ impl Binder<'_> {
         scope.named_windows.clone_from(&select.windows);
         let condition = scope.condition(Clause::Rows, select.filter.as_ref())?;
         let mut plan = scope.filter(rows.plan, condition)?;
+        let is_in_window = scope.add_time_window(select.group_by.as_ref())?;
+        plan = scope.filter(plan, is_in_window)?;
         scope.within(Clause::Items, |scope| select.items.iter().try_for_each(|item| scope.add_item(item)))?;
         let groups = select.group_by.as_ref().map(|group_by| scope.group_by(group_by)).transpose()?;
         let mut clauses = Clauses {

@@ -5,9 +5,10 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::common::{ScalarValue, plan_err};
 use datafusion::error::Result;
 use datafusion::functions_window::nth_value;
+use datafusion::functions_window::row_number::row_number_udwf;
 use datafusion::logical_expr::expr::{AggregateFunction, WindowFunction};
 use datafusion::logical_expr::{
-    Expr, LogicalPlan, SortExpr, Window as WindowPlan, WindowFrame, WindowFrameBound, WindowFrameUnits, cast,
+    Expr, LogicalPlan, SortExpr, Window as WindowPlan, WindowFrame, WindowFrameBound, WindowFrameUnits, cast, lit,
 };
 
 use super::aggregation::as_first_or_last;
@@ -70,6 +71,20 @@ impl Scope<'_, '_> {
             Ok(Transformed::yes(self.windows.add(self.binder, name, function)))
         })?;
         Ok(Value::new(hoisted.data, value.ty))
+    }
+
+    /// Spark promises only that these differ and grow. Here they are the rows' numbers, which one task gives out.
+    pub(super) fn increasing_id(&mut self) -> Result<Value> {
+        if self.clause != Clause::Items || !self.parameters.is_empty() {
+            return plan_err!(
+                "monotonically_increasing_id is supported only in a select list, outside aggregates and lambdas"
+            );
+        }
+        let mut function = WindowFunction::new(row_number_udwf(), Vec::new());
+        function.params.order_by.clone_from(&self.input_order);
+        function.params.window_frame = WindowFrame::new(Some(true));
+        let number = self.windows.add(self.binder, "id", Expr::from(function));
+        Ok(Value::new(cast(number, DataType::Int64) - lit(1i64), Type::Long))
     }
 
     /// `steps` counts the names that have led here, which may go round in a circle.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use datafusion::common::{ScalarValue, exec_err, plan_err};
 use datafusion::error::Result;
 use datafusion::functions_aggregate::{
-    array_agg, average, bit_and_or_xor, bool_and_or, count, covariance, min_max, stddev, variance,
+    array_agg, average, bit_and_or_xor, bool_and_or, count, covariance, min_max, regr, stddev, variance,
 };
 use datafusion::logical_expr::expr::AggregateFunction;
 use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
@@ -76,6 +76,11 @@ pub(super) fn all() -> Vec<Function> {
         of_pairs("covar_samp", covariance::covar_samp_udaf),
         of_pairs("covar_pop", covariance::covar_pop_udaf),
         custom("corr", correlation),
+        custom("regr_count", |pair: [Value; 2]| count_rows(coerce_all(pair, &[Double])?)),
+        of_pairs("regr_slope", regr::regr_slope_udaf),
+        of_pairs("regr_intercept", regr::regr_intercept_udaf),
+        of_pairs("regr_avgx", regr::regr_avgx_udaf),
+        of_pairs("regr_avgy", regr::regr_avgy_udaf),
         custom("collect_list array_agg", |[value]| collect(value, false)),
         // Over a window, the binder leaves DISTINCT out.
         custom("collect_set", |[value]| call("array_distinct", [collect(value.comparable()?, true)?])),

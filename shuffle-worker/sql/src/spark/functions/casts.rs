@@ -223,7 +223,8 @@ fn from_text(batch: &Batch) -> Result<ArrayRef> {
         }),
         DataType::Date32 => parsed(batch, time::parse_date),
         DataType::Timestamp(_, label) => batch.map(|text: &str| {
-            let (local, zone) = time::parse_timestamp(text).ok_or_else(|| malformed(text, to))?;
+            let today = || time::parse_time_today(text, batch.zone).filter(|_| label.is_some());
+            let (local, zone) = time::parse_timestamp(text).or_else(today).ok_or_else(|| malformed(text, to))?;
             let zone = if label.is_some() { zone.unwrap_or(batch.zone) } else { Zone::UTC };
             zone.instant(time::micros(local))
         }),

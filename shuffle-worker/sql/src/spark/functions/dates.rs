@@ -64,7 +64,7 @@ pub(super) fn all() -> Vec<Function> {
 }
 
 /// Either kind of timestamp as it is, and anything else as an instant.
-pub(super) fn as_timestamp(value: Value) -> Result<Value> {
+pub(crate) fn as_timestamp(value: Value) -> Result<Value> {
     if value.ty == TimestampNtz { Ok(value) } else { value.coerce(&Timestamp) }
 }
 

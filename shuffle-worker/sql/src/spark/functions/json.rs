@@ -1,6 +1,7 @@
 //! Functions of JSON text.
 
 mod document;
+mod infer;
 mod path;
 mod read;
 mod write;
@@ -58,6 +59,15 @@ pub(super) fn all() -> Vec<Function> {
             Ok(kernel("from_json", [text.coerce(&Text)?], ty))
         })
         .with_kernel(read::from_json),
+        custom("schema_of_json", |[example]| {
+            let example = example.constant_text("the example")?.unwrap_or_default();
+            match Json::parse(&example).as_ref().and_then(infer::schema_of) {
+                Some(schema) => Ok(schema.as_str().into()),
+                None => {
+                    plan_err!("the example must be JSON, with no empty object, repeated key or integer beyond BIGINT")
+                }
+            }
+        }),
         custom("to_json", |[value]| to_json(value))
             .with_kernel(|batch| batch.map(|item: Item<'_>| write::to_json(item, batch.zone))),
     ]

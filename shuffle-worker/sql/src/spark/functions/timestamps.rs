@@ -45,6 +45,11 @@ pub(super) fn all() -> Vec<Function> {
         helper("parse timestamp", run_parse),
         custom("unix_timestamp to_unix_timestamp", unix_timestamp).with_defaults([DEFAULT_PATTERN.into()]),
         custom("unix_timestamp", |[]| call("unix_timestamp", [call("now", [])?])),
+        helper("bound of window", |batch| {
+            batch.map(|time: i64, size: i64, offset: i64| {
+                (time - time.rem_euclid(size)).checked_add(offset).ok_or_else(out_of_range)
+            })
+        }),
         helper("seconds towards zero", |batch| batch.map(|time: i64| time / SECOND)),
         count("unix_seconds", |batch| batch.map(|time: i64| time.div_euclid(SECOND))),
         count("unix_millis", |batch| batch.map(|time: i64| time.div_euclid(1000))),

@@ -11,6 +11,7 @@ mod types;
 use datafusion::common::{Span, plan_datafusion_err};
 use datafusion::error::{DataFusionError, Result};
 
+pub(crate) use self::intervals::parse_interval;
 use super::ast::Query;
 use super::lexer::{Token, tokenize};
 use crate::spark::located;

@@ -175,6 +175,11 @@ impl Parser {
         if self.is("(") {
             return self.bracketed();
         }
+        let span = self.span();
+        // Hive's spelling.
+        if self.eat("grouping__id") {
+            return Ok(call("grouping_id", Vec::new(), span));
+        }
         if self.eat("CASE") {
             return self.case();
         }

@@ -34,7 +34,7 @@ impl Parser {
         }
         let value = match &parts[..] {
             [] => match self.text() {
-                Some(text) => from_text(&text),
+                Some(text) => parse_interval(&text),
                 // It is a column's name.
                 None => {
                     self.position = start;
@@ -75,7 +75,8 @@ impl Parser {
     }
 }
 
-fn from_text(text: &str) -> Option<Value> {
+/// Such as `1 day 2 hours`.
+pub(crate) fn parse_interval(text: &str) -> Option<Value> {
     let words: Vec<&str> = text.split_whitespace().skip_while(|word| word.eq_ignore_ascii_case("interval")).collect();
     let parts = words.chunks(2).map(|pair| Some((pair[0].to_owned(), (*pair.get(1)?).to_owned())));
     from_units(&parts.collect::<Option<Vec<_>>>()?)
