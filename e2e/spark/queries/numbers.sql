@@ -45,3 +45,4 @@ SELECT assert_true(id > 0), assert_true(id > 0, 'no') FROM numbers
 SELECT assert_true(id > 1) FROM numbers
 SELECT CASE WHEN id > 5 THEN raise_error('too large') ELSE id END FROM numbers
 SELECT CASE WHEN id > 50 THEN raise_error('too large') ELSE id END FROM numbers
+SELECT isnull(i), isnotnull(i), isnull(NULL), isnotnull(''), isnull(array()), isnull(struct(NULL)), isnotnull(double('NaN')) FROM numbers
