@@ -52,3 +52,12 @@ SELECT status, qty, customer_id, count(*) FROM orders GROUP BY status, CUBE ((qt
 SELECT status, count(*) FROM orders WHERE id > 100 GROUP BY ROLLUP (status)
 SELECT count(*) FROM orders WHERE id > 100 GROUP BY GROUPING SETS (())
 SELECT sum(DISTINCT price), avg(DISTINCT qty), max(DISTINCT qty), bit_xor(DISTINCT qty), count(DISTINCT price, qty), count(DISTINCT qty) FILTER (WHERE id > 3) FROM orders
+SELECT status, round(skewness(qty), 9), round(kurtosis(price), 9), skewness(1), kurtosis(NULL), round(skewness(amount + 1e9), 4) FROM orders GROUP BY status
+SELECT skewness(qty), kurtosis(qty) FROM orders WHERE false
+SELECT round(skewness(id * id), 9), round(kurtosis(id % 7), 9), skewness(IF(id = 3, double('NaN'), id)), kurtosis(IF(id = 3, double('inf'), id)) FROM range(1000)
+SELECT id, round(skewness(price) OVER (ORDER BY id ROWS 3 PRECEDING), 9), round(kurtosis(price) OVER (PARTITION BY status), 9) FROM orders
+SELECT mode(id, true), mode(status, false), mode(ship.city, true) FROM orders
+SELECT window, count(*), sum(qty) FROM orders GROUP BY window(ts, '5 hours', '2 hours', '30 minutes')
+SELECT window(ntz, '1 day', '1 day', '-3 hours').end AS e, count(*) FROM times GROUP BY window(ntz, '1 day', '1 day', '-3 hours')
+SELECT window.start, explode(collect_set(status)) FROM orders GROUP BY window(placed, '2 weeks', '1 week')
+SELECT count(*) FROM orders GROUP BY window(ts, '1 hour', '2 hours')

@@ -34,7 +34,7 @@ SELECT u, parse_url(u, 'HOST'), parse_url(u, 'PATH'), parse_url(u, 'QUERY'), par
 SELECT parse_url('http://a.example/a b', 'HOST')
 SELECT try_parse_url(u, 'HOST') FROM explode(array('http://a.example/a b', 'http://a.example/%zz', 'http://a.example/?a=[1]', 'http://a.example/[1]', 'http://a.example/?a={}', '1http://a', 'http:', 'http://', '://a', 'http://a.example#a#b')) t(u)
 SELECT count(DISTINCT m), min(m) >= 0 FROM (SELECT monotonically_increasing_id() AS m FROM orders)
-SELECT status, skewness(qty), kurtosis(price), try_sum(qty), try_avg(qty) FROM orders GROUP BY status -- refused: skewness is not among the functions
+SELECT status, try_sum(qty), try_avg(qty) FROM orders GROUP BY status -- refused: try_sum is not among the functions
 SELECT window(ts, '1 day') FROM orders -- refused: window is supported only where it is written as a key
 SELECT window.start, window.end, status, count(*) FROM orders GROUP BY window(ts, '1 week'), status
 SELECT window(placed, '36 hours'), window(placed, '36 hours').start AS s, sum(qty) FROM orders GROUP BY window(placed, '36 hours') ORDER BY s
@@ -52,7 +52,7 @@ SELECT s RLIKE '(?x) a' FROM texts -- refused: the flag x
 SELECT date_format(ts, 'yyyy z') FROM times -- refused: z in the date pattern
 SELECT date_format(ts, p) FROM times, texts WHERE p IS NULL -- refused: a date pattern must be a constant
 SELECT placed - placed AS days FROM orders -- refused: an interval in an output is not supported
-SELECT to_json(ship, map('ignoreNullFields', 'false')) FROM orders -- refused: to_json is not supported with 2 arguments
+SELECT to_json(ship, map('pretty', 'true')) FROM orders -- refused: the option pretty
 SELECT name COLLATE UTF8_LCASE = 'di' FROM customers -- refused: COLLATE is not supported
 FROM customers |> SELECT name -- refused: the pipe operator
 WITH RECURSIVE n AS (SELECT 1 AS i UNION ALL SELECT i + 1 FROM n WHERE i < 3) SELECT * FROM n -- refused: WITH RECURSIVE is not supported

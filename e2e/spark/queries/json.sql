@@ -11,3 +11,8 @@ SELECT to_json(named_struct('s', s, 'b', binary(p), 'c', '\u0001\u007f', 'n', NU
 SELECT to_json(1)
 SELECT from_json('{}', 'a NOPE')
 SELECT schema_of_json('{"b": 1, "a": [1, 2.5], "c d": {"z": null, "y": ""}, "e": [], "f": [{"x": 1}, {"y": true, "x": "s"}], "1": [1, [2]]}'), schema_of_json('[1]'), schema_of_json('"2024-01-07"'), from_json(payload, schema_of_json('{"user": {"id": 1}, "scores": [1.5]}')) FROM orders
+SELECT to_json(struct(id, ship, attrs, items), map('IGNORENULLFIELDS', 'False')), to_json(ship, map('ignoreNullFields', 'true')) FROM orders
+SELECT to_json(struct(ts, ntz, to_date(ts) AS day), map('timestampFormat', 'dd.MM.yyyy HH:mm XXX', 'dateFormat', 'EEE d MMM yy')) FROM times
+SELECT from_json(j, 'd DATE, t TIMESTAMP, n TIMESTAMP_NTZ, k INT', map('dateFormat', 'dd/MM/yyyy', 'timestampFormat', 'dd/MM/yyyy HH:mm[XXX]')) FROM explode(array('{"d":"07/01/1924","t":"07/01/2024 10:30","n":"2024-01-07 10:30:00","k":1}', '{"d":"2024-01-07","t":"2024-01-07 10:30:00","n":"07/01/2024 10:30","k":2}', '{"d":"","t":12,"k":3}', '{"d":"31/02/2024","t":"07/01/2024 10:30+02:00"}', NULL)) t(j)
+SELECT from_json(payload, 'ok BOOLEAN', map('mode', 'FAILFAST')) FROM orders -- refused: the option mode = 'FAILFAST'
+SELECT to_json(struct(placed), map('dateFormat', 'yyyy HH')) FROM orders

@@ -46,3 +46,4 @@ SELECT assert_true(id > 1) FROM numbers
 SELECT CASE WHEN id > 5 THEN raise_error('too large') ELSE id END FROM numbers
 SELECT CASE WHEN id > 50 THEN raise_error('too large') ELSE id END FROM numbers
 SELECT isnull(i), isnotnull(i), isnull(NULL), isnotnull(''), isnull(array()), isnull(struct(NULL)), isnotnull(double('NaN')) FROM numbers
+SELECT bit_count(i), bit_count(l), bit_count(-1Y), bit_count(-2S), bit_count(true), bit_count(0) FROM numbers

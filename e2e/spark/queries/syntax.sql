@@ -143,3 +143,16 @@ SELECT * FROM (SELECT year(placed) AS y, month(placed) AS m, status FROM orders)
 SELECT * FROM (SELECT customer_id, status, qty FROM orders) PIVOT (sum(qty) FOR (status, customer_id) IN (('paid', 10) AS a, ('open', 50) AS b))
 SELECT * FROM (SELECT id, i, l FROM numbers) UNPIVOT (value FOR kind IN (i, l AS big))
 SELECT * FROM (SELECT id, t, s, i, l FROM numbers) UNPIVOT INCLUDE NULLS ((a, b) FOR kind IN ((t, s), (i, l) AS wide))
+SELECT name, customer_id IN (SELECT customer_id FROM orders) AS a, customer_id NOT IN (SELECT customer_id FROM orders) AS b, NOT customer_id IN (SELECT customer_id FROM orders WHERE id < 3) AS c, NOT NOT customer_id IN (SELECT customer_id FROM orders) AS d, customer_id IN (SELECT customer_id FROM orders WHERE id < 3) AS e FROM customers
+SELECT name, NOT (vip OR customer_id IN (SELECT customer_id FROM orders)) AS a, NOT (vip AND customer_id NOT IN (SELECT customer_id FROM orders WHERE id < 3)) AS b, (customer_id IN (SELECT customer_id FROM orders)) IS NULL AS c, IF(customer_id NOT IN (SELECT customer_id FROM orders), 1, 0) AS d FROM customers
+SELECT name FROM customers WHERE NOT (vip AND customer_id IN (SELECT customer_id FROM orders)) OR NOT (country = 'NO' OR customer_id NOT IN (SELECT customer_id FROM orders WHERE id < 3))
+SELECT name FROM customers WHERE coalesce(customer_id IN (SELECT customer_id FROM orders), true)
+SELECT name FROM customers WHERE (customer_id IN (SELECT customer_id FROM orders)) = false
+SELECT name FROM customers WHERE true = (customer_id NOT IN (SELECT customer_id FROM orders WHERE id < 3))
+SELECT name, (customer_id IN (SELECT customer_id FROM orders)) = false AS a, (customer_id IN (SELECT customer_id FROM orders)) IS FALSE AS b, (customer_id IN (SELECT customer_id FROM orders)) IS NOT TRUE AS c, (customer_id IN (SELECT customer_id FROM orders)) != true AS d FROM customers
+SELECT name FROM (SELECT name, customer_id IN (SELECT customer_id FROM orders) AS buys FROM customers) WHERE NOT buys
+WITH a AS (SELECT name, (customer_id, vip) IN (SELECT customer_id, qty > 1 FROM orders) AS buys FROM customers), b AS (SELECT DISTINCT buys FROM a) SELECT buys FROM b UNION ALL SELECT buys FROM a
+WITH a AS (SELECT name, customer_id IN (SELECT customer_id FROM orders) AS buys FROM customers), b AS (SELECT * FROM a) SELECT name FROM b WHERE NOT buys
+WITH c AS (SELECT *, customer_id NOT IN (SELECT customer_id FROM orders WHERE id < 3) AS is_new FROM customers) SELECT * FROM c JOIN range(2) r WHERE is_new = false OR NOT is_new AND id = 1
+SELECT customer_id IN (SELECT customer_id FROM orders) AS buys, count(*) FROM customers GROUP BY 1
+SELECT c.name, o.id FROM customers c JOIN orders o ON c.customer_id = o.customer_id AND o.customer_id NOT IN (SELECT customer_id FROM orders WHERE id < 3)

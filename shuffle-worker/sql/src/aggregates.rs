@@ -2,6 +2,7 @@
 
 pub(crate) mod hyperloglog;
 pub(crate) mod mean_duration;
+pub(crate) mod moments;
 pub(crate) mod percentiles;
 pub(crate) mod pick;
 mod sketch;
@@ -12,6 +13,7 @@ use datafusion::logical_expr::AggregateUDF;
 
 use self::hyperloglog::HyperLogLog;
 use self::mean_duration::MeanDuration;
+use self::moments::Shape;
 use self::percentiles::Percentiles;
 use self::pick::Pick;
 
@@ -19,5 +21,6 @@ pub(crate) fn all() -> impl Iterator<Item = Arc<AggregateUDF>> {
     let picks = Pick::ALL.map(Pick::function).into_iter();
     picks
         .chain(Percentiles::ALL.map(Percentiles::function))
+        .chain([Shape::Skewness, Shape::Kurtosis].map(|shape| Arc::new(shape.into())))
         .chain([Arc::new(HyperLogLog.into()), Arc::new(MeanDuration.into())])
 }

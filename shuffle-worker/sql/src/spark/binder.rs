@@ -8,6 +8,7 @@ mod calls;
 mod expressions;
 mod joins;
 mod names;
+mod negation;
 mod pivot;
 mod queries;
 mod scope;

@@ -6,6 +6,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr as logical;
 
 use super::names::field_name;
+use super::negation::negated_operand;
 use super::scope::{Clause, Scope};
 use crate::session::time_zone;
 use crate::spark::functions::higher_order::Lambdas;
@@ -55,6 +56,7 @@ impl Scope<'_, '_> {
                     self.named_arguments(&call.arguments, |index| index.to_string())?.into_iter().unzip();
                 arrays::zipped(names, lists)?
             }
+            _ if let Some(operand) = negated_operand(call) => self.negated(operand)?,
             "window" => self.time_window(call)?,
             "monotonically_increasing_id" if call.arguments.is_empty() => self.increasing_id()?,
             "grouping" | "grouping_id" => self.grouping(call)?,

@@ -41,7 +41,7 @@ impl Scope<'_, '_> {
             Expr::Subscript(value, key) => call("[]", [self.bind(value)?, self.bind(key)?]),
             Expr::Subquery(query) => self.scalar_subquery(query),
             Expr::Exists(query) => self.exists(query),
-            Expr::InSubquery(value, query) => self.in_subquery(value, query),
+            Expr::InSubquery(value, query) => self.in_subquery(value, query, false),
             Expr::Star { .. } => plan_err!("* may stand only in a select list, or for a function's arguments"),
             Expr::Lambda(..) => plan_err!("a lambda may only be the last argument of a function such as transform"),
             Expr::Named(_, name) => plan_err!("only a struct's field may be named here, and not {name}"),

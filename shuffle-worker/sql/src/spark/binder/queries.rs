@@ -9,6 +9,7 @@ use datafusion::logical_expr::{
     MaterializedCteScan, Union,
 };
 
+use super::negation::with_all_opposites;
 use super::scope::Scope;
 use super::tables::aliased;
 use super::{Binder, Column, Relation, same_name};
@@ -42,7 +43,8 @@ impl Binder<'_> {
 
     /// Whether it is copied to its uses or computed once is decided later, as in the default dialect.
     fn add_cte(&mut self, alias: &Alias, query: &Query) -> Result<(MaterializedCteId, LogicalPlan)> {
-        let body = aliased(self.query(query)?, alias)?;
+        let mut body = aliased(self.query(query)?, alias)?;
+        body.plan = with_all_opposites(body.plan)?;
         let id = MaterializedCteId::next();
         let scan = MaterializedCteScan::new(id, &alias.name, Arc::clone(body.plan.schema()));
         let plan = LogicalPlan::MaterializedCte(MaterializedCtePlan::Scan(scan));

@@ -6,6 +6,7 @@ use datafusion::common::{plan_datafusion_err, plan_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan, SortExpr, ident};
 
+use super::time_windows::TimeWindow;
 use super::{Access, Binder, Column, Relation, appended, same_name};
 use crate::spark::functions::{call, structs};
 use crate::spark::syntax::ast::Window;
@@ -70,6 +71,7 @@ pub(super) struct Scope<'b, 'a> {
     pub(super) named_windows: Vec<(String, Window)>,
     /// Which rows the aggregates of a `PIVOT` are being bound for.
     pub(super) pivot_filter: Option<Expr>,
+    pub(super) time_window: Option<TimeWindow>,
     pub(super) aggregates: Hoisted,
     pub(super) windows: Hoisted,
     /// Such as `rand()`. As a column, it has one value for a row however often an expression is copied.
@@ -90,6 +92,7 @@ impl<'b, 'a> Scope<'b, 'a> {
             parameters: Vec::new(),
             named_windows: Vec::new(),
             pivot_filter: None,
+            time_window: None,
             aggregates: Hoisted::default(),
             windows: Hoisted::default(),
             volatile: Hoisted::default(),

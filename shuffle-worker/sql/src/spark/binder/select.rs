@@ -9,6 +9,7 @@ use datafusion::logical_expr::{Distinct, Expr, Filter, LogicalPlan, LogicalPlanB
 use super::aggregation::{Groups, Replacements, by_position, replace_parts};
 use super::expressions::sort_key;
 use super::names::column_name;
+use super::negation::for_filter;
 use super::scope::{Clause, Scope};
 use super::{Binder, Column, Relation, appended, project, same_name};
 use crate::corrections::floats;
@@ -52,8 +53,7 @@ impl Binder<'_> {
         scope.named_windows.clone_from(&select.windows);
         let condition = scope.condition(Clause::Rows, select.filter.as_ref())?;
         let mut plan = scope.filter(rows.plan, condition)?;
-        let is_in_window = scope.add_time_window(select.group_by.as_ref())?;
-        plan = scope.filter(plan, is_in_window)?;
+        plan = scope.add_time_window(plan, select.group_by.as_ref())?;
         scope.within(Clause::Items, |scope| select.items.iter().try_for_each(|item| scope.add_item(item)))?;
         let groups = select.group_by.as_ref().map(|group_by| scope.group_by(group_by)).transpose()?;
         let mut clauses = Clauses {
@@ -82,6 +82,7 @@ impl Scope<'_, '_> {
 
     fn filter(&self, plan: LogicalPlan, condition: Option<Expr>) -> Result<LogicalPlan> {
         let Some(condition) = condition else { return Ok(plan) };
+        let (plan, condition) = for_filter(plan, condition)?;
         let plan = self.supply(plan, [&condition])?;
         Ok(LogicalPlan::Filter(Filter::try_new(condition, plan.into())?))
     }

@@ -82,7 +82,8 @@ impl Scope<'_, '_> {
         Ok(Value::new(Expr::Exists(Exists::new(subquery(rows.plan), false)), Type::Boolean))
     }
 
-    pub(super) fn in_subquery(&mut self, value: &ast::Expr, query: &Query) -> Result<Value> {
+    /// Where standard SQL has NULL, Spark has false.
+    pub(super) fn in_subquery(&mut self, value: &ast::Expr, query: &Query, is_negated: bool) -> Result<Value> {
         let Relation { plan, mut columns, .. } = self.subquery_rows(query)?;
         let mut values = match value {
             ast::Expr::Call(tuple) if tuple.name == "struct" && columns.len() > 1 => {
@@ -105,7 +106,7 @@ impl Scope<'_, '_> {
         let mut values: Vec<Expr> = values.into_iter().map(|value| value.expr).collect();
         let value = if values.len() == 1 { values.remove(0) } else { r#struct(values) };
         let rows = subquery(self.binder.projected(plan, columns)?.plan);
-        Ok(Value::new(Expr::InSubquery(InSubquery::new(Box::new(value), rows, false)), Type::Boolean))
+        Ok(Value::new(Expr::InSubquery(InSubquery::new(Box::new(value), rows, is_negated)).is_true(), Type::Boolean))
     }
 }
 

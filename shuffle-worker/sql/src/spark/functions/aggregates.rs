@@ -13,6 +13,7 @@ use datafusion::logical_expr::{AggregateUDF, Expr, cast, lit};
 use super::arithmetic::as_number;
 use super::{Function, Kind, call, coerce_all, custom, helper, structs, variadic};
 use crate::aggregates::hyperloglog::HyperLogLog;
+use crate::aggregates::moments::Shape;
 use crate::aggregates::percentiles::Percentiles;
 use crate::aggregates::pick::Pick;
 use crate::corrections::overflow::CheckedSum;
@@ -73,6 +74,8 @@ pub(super) fn all() -> Vec<Function> {
         of_type("stddev_pop", stddev::stddev_pop_udaf, Double),
         of_type("variance var_samp", variance::var_samp_udaf, Double),
         of_type("var_pop", variance::var_pop_udaf, Double),
+        of_type("skewness", || Arc::new(Shape::Skewness.into()), Double),
+        of_type("kurtosis", || Arc::new(Shape::Kurtosis.into()), Double),
         of_pairs("covar_samp", covariance::covar_samp_udaf),
         of_pairs("covar_pop", covariance::covar_pop_udaf),
         custom("corr", correlation),
@@ -91,8 +94,7 @@ pub(super) fn all() -> Vec<Function> {
             Ok(call("array_join", [texts, separator.as_str().into()])?.only_if(is_any.expr))
         })
         .with_defaults(["".into()]),
-        custom("mode", |[value]| Ok(kernel("mode", [call("sort_array", [collect(value.clone(), false)?])?], value.ty)))
-            .with_kernel(|batch| batch.map(most_frequent)),
+        custom("mode", mode).with_defaults([false.into()]).with_kernel(|batch| batch.map(most_frequent)),
         custom("median", |[value]| percentile(Percentiles::Continuous, [value, 0.5.into(), 0.into()])),
         custom("percentile percentile_cont", |[value, shares]| {
             percentile(Percentiles::Continuous, [value, shares, 0.into()])
@@ -196,7 +198,15 @@ fn collect(value: Value, is_distinct: bool) -> Result<Value> {
     call("coalesce", [Value::new(Expr::AggregateFunction(items), ty.clone()), kernel("array", [], ty)])
 }
 
-/// Of sorted items. Spark may give any of those that tie, and this gives the least.
+/// Of values that tie, Spark gives the least if it is to be deterministic, and else any. This always gives the least.
+fn mode([value, is_deterministic]: [Value; 2]) -> Result<Value> {
+    if !matches!(is_deterministic.constant("whether it is deterministic")?, ScalarValue::Boolean(Some(_))) {
+        return plan_err!("whether it is deterministic must be true or false");
+    }
+    Ok(kernel("mode", [call("sort_array", [collect(value.clone(), false)?])?], value.ty))
+}
+
+/// Of sorted items.
 fn most_frequent(sorted: List<'_>) -> Result<Option<Item<'_>>> {
     let keys = sorted.iter().map(|item| Ok((item.key()?, item))).collect::<Result<Vec<_>>>()?;
     Ok(keys.chunk_by(|one, other| one.0 == other.0).rev().max_by_key(|run| run.len()).map(|run| run[0].1))

@@ -2,14 +2,18 @@
 
 mod document;
 mod infer;
+mod options;
 mod path;
 mod read;
 mod write;
+
+use std::iter::once;
 
 use datafusion::common::plan_err;
 use datafusion::error::Result;
 
 use self::document::Json;
+use self::options::{Direction, Options};
 use self::path::JsonPath;
 use super::{Function, Kind, call, coerce_all, custom, fixed, variadic};
 use crate::spark::kernel::{Item, kernel};
@@ -47,18 +51,8 @@ pub(super) fn all() -> Vec<Function> {
         })
         .with_kernel(|batch| batch.map_all(tuple))
         .of_kind(Kind::Generator),
-        custom("from_json", |[text, schema]| {
-            let ty = parse_type_or_columns(&schema.constant_text("the schema")?.unwrap_or_default())?;
-            let is_unreadable = |part: &Type| match part {
-                Type::Map(key, _) => **key != Text,
-                _ => part.is_interval() || matches!(part, Type::Null | Type::Binary),
-            };
-            if !ty.is_nested() || ty.contains(&is_unreadable) {
-                return plan_err!("the schema {ty} is not supported");
-            }
-            Ok(kernel("from_json", [text.coerce(&Text)?], ty))
-        })
-        .with_kernel(read::from_json),
+        custom("from_json", |[text, schema]| from_json(text, &schema, None)).with_kernel(read::from_json),
+        custom("from_json", |[text, schema, options]| from_json(text, &schema, Some(options))),
         custom("schema_of_json", |[example]| {
             let example = example.constant_text("the example")?.unwrap_or_default();
             match Json::parse(&example).as_ref().and_then(infer::schema_of) {
@@ -68,12 +62,27 @@ pub(super) fn all() -> Vec<Function> {
                 }
             }
         }),
-        custom("to_json", |[value]| to_json(value))
-            .with_kernel(|batch| batch.map(|item: Item<'_>| write::to_json(item, batch.zone))),
+        custom("to_json", |[value]| to_json(value, None)).with_kernel(|batch| {
+            let options = Options::of(batch, Direction::Write)?;
+            batch.map(|item: Item<'_>| write::to_json(item, batch.zone, &options))
+        }),
+        custom("to_json", |[value, options]| to_json(value, Some(options))),
     ]
 }
 
-fn to_json(value: Value) -> Result<Value> {
+fn from_json(text: Value, schema: &Value, options: Option<Value>) -> Result<Value> {
+    let ty = parse_type_or_columns(&schema.constant_text("the schema")?.unwrap_or_default())?;
+    let is_unreadable = |part: &Type| match part {
+        Type::Map(key, _) => **key != Text,
+        _ => part.is_interval() || matches!(part, Type::Null | Type::Binary),
+    };
+    if !ty.is_nested() || ty.contains(&is_unreadable) {
+        return plan_err!("the schema {ty} is not supported");
+    }
+    Ok(kernel("from_json", once(text.coerce(&Text)?).chain(Options::bind(options, Direction::Read)?), ty))
+}
+
+fn to_json(value: Value, options: Option<Value>) -> Result<Value> {
     let is_unwritable = |part: &Type| match part {
         // Spark would write other keys as the numbers that it stores.
         Type::Map(key, _) => !key.is_number() && !matches!(**key, Text | Type::Boolean | Type::Null),
@@ -82,7 +91,7 @@ fn to_json(value: Value) -> Result<Value> {
     if !value.ty.is_nested() || value.ty.contains(&is_unwritable) {
         return plan_err!("it is not supported for {}", value.ty);
     }
-    Ok(kernel("to_json", [value], Text))
+    Ok(kernel("to_json", once(value).chain(Options::bind(options, Direction::Write)?), Text))
 }
 
 /// Of a key that comes twice, the last value counts.

@@ -70,6 +70,11 @@ pub(super) fn all() -> Vec<Function> {
                 false => batch.map(|bits: i32, by: i32| (bits as u32).wrapping_shr(by as u32) as i32),
             },
         ),
+        custom("bit_count", |[bits]| {
+            let bits = if bits.ty == Type::Boolean { bits } else { integer(bits)? };
+            Ok(kernel("bit_count", [bits.convert(&Long)], Int))
+        })
+        .with_kernel(|batch| batch.map(|bits: i64| bits.count_ones() as i32)),
         custom("rand random", |[]| Ok(uniform())),
         // By the Box-Muller transform.
         custom("randn", |[]| {
@@ -108,6 +113,10 @@ fn width_bucket(value: f64, from: f64, to: f64, buckets: i64) -> Option<i64> {
     } else {
         (buckets as f64 * (value - from) / (to - from)) as i64 + 1
     })
+}
+
+fn integer(value: Value) -> Result<Value> {
+    if value.ty.is_integer() { Ok(value) } else { plan_err!("it needs an integer, and was given {}", value.ty) }
 }
 
 fn shift(name: &str, [bits, by]: [Value; 2]) -> Result<Value> {

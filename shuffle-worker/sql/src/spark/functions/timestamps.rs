@@ -45,11 +45,7 @@ pub(super) fn all() -> Vec<Function> {
         helper("parse timestamp", run_parse),
         custom("unix_timestamp to_unix_timestamp", unix_timestamp).with_defaults([DEFAULT_PATTERN.into()]),
         custom("unix_timestamp", |[]| call("unix_timestamp", [call("now", [])?])),
-        helper("bound of window", |batch| {
-            batch.map(|time: i64, size: i64, offset: i64| {
-                (time - time.rem_euclid(size)).checked_add(offset).ok_or_else(out_of_range)
-            })
-        }),
+        helper("windows of time", |batch| batch.map(windows_of)),
         helper("seconds towards zero", |batch| batch.map(|time: i64| time / SECOND)),
         count("unix_seconds", |batch| batch.map(|time: i64| time.div_euclid(SECOND))),
         count("unix_millis", |batch| batch.map(|time: i64| time.div_euclid(1000))),
@@ -107,6 +103,20 @@ pub(super) fn all() -> Vec<Function> {
         })
         .with_kernel(|batch| batch.map(units_between)),
     ]
+}
+
+/// The start and the end of each window that the time is in.
+fn windows_of(time: i64, size: i64, slide: i64, offset: i64) -> Result<Vec<(i64, i64)>> {
+    let mut start = time - time.checked_sub(offset).ok_or_else(out_of_range)?.rem_euclid(slide);
+    let mut windows = Vec::new();
+    loop {
+        let end = start.checked_add(size).ok_or_else(out_of_range)?;
+        if end <= time {
+            return Ok(windows);
+        }
+        windows.push((start, end));
+        start = start.checked_sub(slide).ok_or_else(out_of_range)?;
+    }
 }
 
 fn format(time: Value, pattern: &Value) -> Result<Value> {

@@ -31,6 +31,10 @@ impl DatePattern {
         Self::new(pattern, "yMLdDEQqahHkKmsSXxZ")
     }
 
+    pub(crate) fn for_printing_dates(pattern: &str) -> Result<Self> {
+        Self::new(pattern, "yMLdDEQq")
+    }
+
     pub(crate) fn for_parsing(pattern: &str) -> Result<Self> {
         Self::new(pattern, "yMLdDahHkKmsSXxZ")
     }

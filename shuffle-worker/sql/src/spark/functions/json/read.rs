@@ -8,9 +8,10 @@ use datafusion::common::internal_err;
 use datafusion::error::Result;
 
 use super::document::{Json, NON_NUMBERS, is_whole};
+use super::options::{Direction, Options};
 use crate::spark::decimals;
 use crate::spark::kernel::{Batch, Output, Source, column};
-use crate::spark::time::{self, SECOND, Zone};
+use crate::spark::time::{self, DAY, SECOND, Zone};
 
 /// `None` is NULL.
 type Values<'a> = Vec<Option<&'a Json<'a>>>;
@@ -32,10 +33,14 @@ pub(super) fn from_json(batch: &Batch) -> Result<ArrayRef> {
         }
     };
     let documents: Vec<Option<Json<'_>>> = texts.map(|text| document(text?)).collect();
-    Ok(Reader(batch.zone).read(&documents.iter().map(Option::as_ref).collect(), &batch.returns)?.array)
+    let reader = Reader { zone: batch.zone, options: Options::of(batch, Direction::Read)? };
+    Ok(reader.read(&documents.iter().map(Option::as_ref).collect(), &batch.returns)?.array)
 }
 
-struct Reader(Zone);
+struct Reader {
+    zone: Zone,
+    options: Options,
+}
 
 impl Reader {
     fn read(&self, values: &Values<'_>, to: &DataType) -> Result<Source> {
@@ -60,7 +65,7 @@ impl Reader {
                 Json::Null => None,
                 other => Some(other.unquoted()),
             }),
-            DataType::Date32 => leaves(values, to, |json| time::parse_date(text(json)?)),
+            DataType::Date32 => leaves(values, to, |json| self.date(text(json)?)),
             DataType::Timestamp(_, label) => leaves(values, to, |json| self.timestamp(json, label.is_some())),
             DataType::List(item) => self.lists(values, to, item.data_type()),
             DataType::Map(entry, _) if let DataType::Struct(entry) = entry.data_type() => {
@@ -71,13 +76,24 @@ impl Reader {
         }?))
     }
 
+    fn date(&self, text: &str) -> Option<i32> {
+        match &self.options.date_format {
+            Some(pattern) => i32::try_from(time::micros(pattern.parse(text)?.0).div_euclid(DAY)).ok(),
+            None => time::parse_date(text),
+        }
+    }
+
     /// A whole number counts seconds.
     fn timestamp(&self, json: &Json<'_>, is_instant: bool) -> Option<i64> {
         if let Some(seconds) = number(json).filter(|number| is_instant && is_whole(number)) {
             return seconds.parse::<i64>().ok()?.checked_mul(SECOND);
         }
-        match time::parse_timestamp(text(json)?)? {
-            (local, zone) if is_instant => zone.unwrap_or(self.0).instant(time::micros(local)).ok(),
+        let parsed = match &self.options.timestamp_format {
+            Some(pattern) if is_instant => pattern.parse(text(json)?),
+            _ => time::parse_timestamp(text(json)?),
+        };
+        match parsed? {
+            (local, zone) if is_instant => zone.unwrap_or(self.zone).instant(time::micros(local)).ok(),
             (local, zone) => zone.is_none().then(|| time::micros(local)),
         }
     }
