@@ -112,7 +112,7 @@ macro_rules! files {
     )*};
 }
 
-files!(aggregates, casts, dates, everyday, json, nested, numbers, reports, syntax, text, windows);
+files!(aggregates, casts, dates, everyday, json, models, nested, numbers, reports, syntax, text, windows);
 
 #[test]
 fn answers_do_not_depend_on_the_shuffle() {

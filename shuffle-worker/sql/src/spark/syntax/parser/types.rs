@@ -80,7 +80,9 @@ impl Parser {
     }
 
     fn interval_type(&mut self) -> Result<Type> {
-        let from = Unit::named(&self.name()?);
+        let Ok(from) = self.name().as_deref().map(Unit::named) else {
+            return Err(self.error("the type INTERVAL is not supported without fields; use make_interval".to_owned()));
+        };
         let to = self.after("TO", Self::name)?.map_or(from, |name| Unit::named(&name));
         from.zip(to)
             .and_then(|(from, to)| Type::interval(from, to))
