@@ -172,3 +172,9 @@ SELECT x.id, count(*) AS n FROM a x JOIN (SELECT id, CASE WHEN id % 2 = 0 THEN 1
 
 -- two broadcast joins in one stage, whose tables differ only in their rows
 SELECT a.id, low.w, high.w AS high FROM a JOIN b low ON a.k = low.k AND low.w < 100 JOIN b high ON a.v = high.k AND high.w >= 100;
+
+-- an outer join keeps the order of its streamed side, for a window above it
+SELECT l.id, r.w, sum(l.id) OVER (ORDER BY l.id DESC) AS so_far FROM (SELECT id, k FROM a ORDER BY v, id LIMIT 60) l LEFT JOIN (SELECT k, min(w) AS w FROM b WHERE k % 2 = 0 GROUP BY k) r ON l.k = r.k;
+
+-- a right join keeps the order of its streamed side
+SELECT r.id, l.label, lag(r.id) OVER (ORDER BY r.id) AS before FROM (SELECT * FROM tiny WHERE k % 2 = 0) l RIGHT JOIN (SELECT id, k FROM a ORDER BY v, id LIMIT 90) r ON l.k = r.k;

@@ -111,7 +111,7 @@ async fn hash_or_merge(join: &HashJoinExec, build: &Plan, probe: Plan, context: 
         let [build_rows, probe_rows] =
             repeated_keys::reduce(join, held, probe.execute(0, Arc::clone(context))?.boxed())?;
         let (build, probe) =
-            (StreamSource::plan(build.schema(), build_rows), StreamSource::plan(probe.schema(), probe_rows));
+            (StreamSource::plan(build.schema(), build_rows), StreamSource::rows_of(&probe, probe_rows));
         let join = join.builder().reset_state().with_partition_mode(PartitionMode::Partitioned);
         return join.with_new_children(vec![build, probe])?.recompute_properties().build_exec();
     }

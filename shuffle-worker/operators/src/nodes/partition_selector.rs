@@ -39,7 +39,12 @@ impl Operator for PartitionSelector {
     const NAME: &'static str = "PartitionSelector";
 
     fn shape(&self, children: &[Plan]) -> Shape {
-        Shape::unknown(&children[0].schema(), self.sources.len())
+        let unknown = Shape::unknown(&children[0].schema(), self.sources.len());
+        if self.sources.len() > 1 {
+            return unknown;
+        }
+        // An outer hash join keeps the order of its probe side only if it is told that there is one.
+        Shape { equivalences: Shape::of(&children[0]).equivalences, ..unknown }
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
