@@ -4,6 +4,7 @@
 //! its correction needless.
 
 pub(crate) mod aggregate_arguments;
+mod aggregate_orders;
 pub(crate) mod bag_operations;
 pub(crate) mod correlated_subqueries;
 pub(crate) mod date_patterns;
@@ -35,6 +36,7 @@ pub(crate) fn before_optimizing(plan: LogicalPlan, state: &SessionState) -> Resu
     let plan = try_cast::hide_from_optimizer(plan)?;
     let plan = overflow::check_arithmetic(plan)?;
     let plan = aggregate_arguments::rewrite(plan)?;
+    let plan = aggregate_orders::allow_several(plan)?;
     floats::correct_comparisons(plan)
 }
 
