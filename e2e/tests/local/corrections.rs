@@ -303,6 +303,7 @@ fn overflow() {
 fn short_circuit() {
     assert_corrected(&[
         ("SELECT id FROM notes WHERE id <> 2 AND 6 / (id - 2) > 0", "3"),
+        ("SELECT id FROM (SELECT id, id - 2 AS d FROM notes) l WHERE d <> 0 AND 6 / d > 0 AND id > 0 AND id > 1", "3"),
         ("SELECT id = 2 OR 6 / (id - 2) > 0 FROM notes ORDER BY id", "false / true / true"),
         ("SELECT v FROM (SELECT v, v * v AS square FROM big WHERE v BETWEEN 0 AND 9) WHERE square > 1", "2"),
         ("SELECT k > 1 AND id / 1 > 1, k > 1 OR id / 1 > 1 FROM p ORDER BY id", "false,NULL / true,true"),
@@ -357,6 +358,17 @@ fn aggregate_arguments() {
             "2199-12-31T23:59:58",
         ),
         ("SELECT avg(NULL), sum(NULL), max(NULL), count(NULL) FROM orders", "NULL,NULL,NULL,0"),
+    ]);
+}
+
+#[test]
+fn aggregate_orders() {
+    assert_corrected(&[
+        ("SELECT (array_agg(i ORDER BY v, i))[1], (array_agg(i ORDER BY i % 2, i DESC))[-1], count(*) FROM w", "3,1,6"),
+        (
+            "SELECT i > 2, (array_agg(i ORDER BY v, i))[3], (array_agg(v ORDER BY -i))[1] FROM w GROUP BY 1 ORDER BY 1",
+            "false,NULL,5.1 / true,5,0",
+        ),
     ]);
 }
 

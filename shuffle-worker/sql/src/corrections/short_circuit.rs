@@ -41,7 +41,11 @@ fn filter_in_turn(predicate: Expr, schema: &DFSchema) -> Result<Expr> {
     let (mut safe, mut fallible) = (Vec::new(), Vec::new());
     for condition in split_binary(&predicate, Operator::And) {
         if can_fail(condition, schema)? {
-            fallible.push(condition.clone());
+            let mut place = 0;
+            while place < fallible.len() && !fails_only_with(condition, &fallible[place], schema)? {
+                place += 1;
+            }
+            fallible.insert(place, condition.clone());
         } else {
             safe.push(condition.clone());
         }
@@ -55,14 +59,24 @@ fn filter_in_turn(predicate: Expr, schema: &DFSchema) -> Result<Expr> {
     Ok(Expr::Case(Case::new(None, branches, Some(Box::new(last)))))
 }
 
+/// Whether all that can fail in `guard` is a part of `other` too, as in `f(x) <> 0` and `1 / f(x) > 0`. Then it may go
+/// first. The optimiser turns such pairs round as it simplifies a filter.
+fn fails_only_with(guard: &Expr, other: &Expr, schema: &DFSchema) -> Result<bool> {
+    let has_own_risk = guard.exists(|part| Ok(is_fallible(part, schema)? && !other.exists(|it| Ok(it == part))?))?;
+    Ok(!has_own_risk)
+}
+
 fn can_fail(expr: &Expr, schema: &DFSchema) -> Result<bool> {
-    expr.exists(|part| {
-        Ok(match part {
-            Expr::ScalarFunction(call) => call.func != *CANONICAL && call.name() != "get_field",
-            Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Divide | Operator::Modulo),
-            Expr::Cast(cast) => !is_widening(&cast.expr.get_type(schema)?, cast.field.data_type()),
-            _ => false,
-        })
+    expr.exists(|part| is_fallible(part, schema))
+}
+
+/// Whether its outermost operation can fail.
+fn is_fallible(expr: &Expr, schema: &DFSchema) -> Result<bool> {
+    Ok(match expr {
+        Expr::ScalarFunction(call) => call.func != *CANONICAL && call.name() != "get_field",
+        Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Divide | Operator::Modulo),
+        Expr::Cast(cast) => !is_widening(&cast.expr.get_type(schema)?, cast.field.data_type()),
+        _ => false,
     })
 }
 
