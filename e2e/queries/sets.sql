@@ -33,3 +33,6 @@ SELECT id, 'a' AS source FROM a UNION ALL SELECT id, 'b' FROM b ORDER BY id DESC
 
 -- series whose values are not read
 SELECT 1 AS one FROM range(3) UNION ALL SELECT 2 FROM generate_series(DATE '2026-01-01', DATE '2026-01-02', INTERVAL '1 day') UNION ALL SELECT 3 FROM range(0);
+
+-- a union of plain and distinct counts with a count over a window
+SELECT count(v) AS n, count(DISTINCT k) FILTER (WHERE s = 'red') AS m, min(s) AS s FROM a UNION SELECT count(v) OVER (PARTITION BY s, k), 1, s FROM a;

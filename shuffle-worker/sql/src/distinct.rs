@@ -97,8 +97,9 @@ fn spread(aggregate: &Aggregate, calls: Vec<AggregateFunction>) -> Result<Logica
                 max(ident(partial)).filter(is_keys_alone.clone()).build()?.alias(&result)
             }
         });
+        // Written so that the logical and the physical plan both see that it is never NULL.
         let result = ident(result);
-        results.push(if is_count { when(result.clone().is_null(), lit(0i64)).otherwise(result)? } else { result });
+        results.push(if is_count { when(result.clone().is_not_null(), result).otherwise(lit(0i64))? } else { result });
     }
 
     let with_value = |at: usize| keys.iter().cloned().chain([ident(name("value", at))]).collect();
