@@ -373,6 +373,24 @@ fn aggregate_orders() {
 }
 
 #[test]
+fn dependencies() {
+    // Three rows, in all of which k is 1.
+    let pairs = "SELECT c.k, x, count(*) AS n FROM (SELECT k, count(*) FROM big GROUP BY k) c
+        JOIN (SELECT length(coalesce(x, 'z'))::BIGINT AS k, x FROM r) d ON c.k = d.k GROUP BY c.k, x";
+    assert_corrected(&[
+        (&format!("{pairs} ORDER BY k, x"), "1,a,1 / 1,c,1 / 1,NULL,1"),
+        (&format!("{pairs} ORDER BY k, x DESC"), "1,NULL,1 / 1,c,1 / 1,a,1"),
+        (&format!("SELECT DISTINCT k FROM ({pairs}) g"), "1"),
+        (&format!("SELECT k, count(*) FROM ({pairs}) g GROUP BY k"), "1,3"),
+        (&format!("SELECT count(*) FROM ({pairs}) GROUP BY k, x"), "1 / 1 / 1"),
+        (&format!("WITH g AS ({pairs}) SELECT k, sum(n) FROM g GROUP BY k"), "1,3"),
+        (&format!("WITH g AS ({pairs}) SELECT count(*) FROM orders LEFT JOIN g ON id = k"), "4"),
+        (&format!("SELECT id, (SELECT count(DISTINCT k) FROM ({pairs}) g) FROM orders ORDER BY id"), "1,1 / 2,1"),
+        ("SELECT k, n FROM (SELECT k, count(*) AS n FROM big GROUP BY k) g GROUP BY k ORDER BY k", "1,2 / 2,1"),
+    ]);
+}
+
+#[test]
 fn select_lists() {
     assert_corrected(&[
         ("SELECT * FROM (VALUES ((SELECT max(id) FROM orders)), (7)) v(m) ORDER BY m", "2 / 7"),

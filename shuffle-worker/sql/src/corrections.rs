@@ -8,6 +8,7 @@ mod aggregate_orders;
 pub(crate) mod bag_operations;
 pub(crate) mod correlated_subqueries;
 pub(crate) mod date_patterns;
+pub(crate) mod dependencies;
 pub(crate) mod floats;
 pub(crate) mod group_by;
 pub(crate) mod ignored_syntax;

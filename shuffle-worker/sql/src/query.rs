@@ -13,7 +13,9 @@ use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{Statement, VisitMut};
 
 use crate::corrections::time_zones::in_zone;
-use crate::corrections::{date_patterns, group_by, ignored_syntax, select_lists, table_sample, using_joins};
+use crate::corrections::{
+    date_patterns, dependencies, group_by, ignored_syntax, select_lists, table_sample, using_joins,
+};
 use crate::explode::Explodes;
 use crate::parser::{parse_query, tokenize};
 use crate::session::{analyze, time_zone};
@@ -91,7 +93,14 @@ pub(crate) fn plan_spark_query(state: &SessionState, tables: &spark::Tables, par
 
 async fn plan_statement(state: &SessionState, mut statement: Statement) -> Result<LogicalPlan> {
     using_joins::rewrite(state, &mut statement).await?;
-    state.statement_to_plan(parser::Statement::Statement(Box::new(statement))).await
+    let statement = parser::Statement::Statement(Box::new(statement));
+    let plan = state.statement_to_plan(statement.clone()).await?;
+    if !dependencies::has_any_false(&plan)? {
+        return Ok(plan);
+    }
+    let mut state = state.clone();
+    state.register_relation_planner(Arc::new(dependencies::ForgetfulPlanner::default()))?;
+    state.statement_to_plan(statement).await
 }
 
 fn refuse_recursion(plan: &LogicalPlan) -> Result<()> {

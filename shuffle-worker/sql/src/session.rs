@@ -13,7 +13,7 @@ use datafusion::prelude::SessionConfig;
 use crate::corrections::null_safe_joins::ExtractPlainKeys;
 use crate::corrections::time_zones::UTC;
 use crate::corrections::using_joins::ProbePlanner;
-use crate::corrections::{floats, overflow, time_zones, try_cast};
+use crate::corrections::{dependencies, floats, overflow, time_zones, try_cast};
 use crate::distinct::SpreadDistinct;
 use crate::splitting::StringToArray;
 use crate::{aggregates, functions, spark, window_calls};
@@ -110,7 +110,7 @@ fn logical_rules() -> Vec<Arc<dyn OptimizerRule + Send + Sync>> {
         *rule = Arc::new(ExtractPlainKeys);
     }
     rules.push(Arc::new(SpreadDistinct));
-    rules
+    dependencies::with_repairs(rules)
 }
 
 /// Coerces the plan's types, and checks that it is valid.
