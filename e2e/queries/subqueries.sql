@@ -68,3 +68,6 @@ SELECT count(*) AS n FROM a WHERE v NOT IN (SELECT id FROM b WHERE id NOT IN (SE
 -- subqueries whose values are of many types
 SELECT id, (SELECT max(moment) FROM a) AS moment, (SELECT avg(price) FROM a) AS price, (SELECT array_agg(k ORDER BY k) FROM tiny) AS list, (SELECT named_struct('k', min(k), 'day', max(day)) FROM a) AS pair, (SELECT map(['x'], [max(k)]) FROM tiny)['x'] AS entry, (SELECT max(f) FROM a) AS top, (SELECT [k] FROM nothing) AS missing, CAST((SELECT max(moment) - min(moment) FROM a) AS VARCHAR) AS span FROM b;
 /* DuckDB: SELECT id, (SELECT max(moment) FROM a) AS moment, (SELECT trunc(avg(price), 6) FROM a) AS price, (SELECT array_agg(k ORDER BY k) FROM tiny) AS list, (SELECT {'k': min(k), 'day': max(day)} FROM a) AS pair, (SELECT map(['x'], [max(k)]) FROM tiny)['x'] AS entry, (SELECT max(f) FROM a) AS top, (SELECT [k] FROM nothing) AS missing, (SELECT format('{} days {} hours {} mins {:.6f} secs', day(i), hour(i), minute(i), microsecond(i) / 1e6) FROM (SELECT max(moment) - min(moment) AS i FROM a)) AS span FROM b */
+
+-- a subquery that is computed once keeps the totals of its grouping sets
+WITH twice AS (SELECT n, (array_agg(n ORDER BY n))[1] AS least FROM (SELECT count(*) AS n FROM a) t GROUP BY ROLLUP (n)) SELECT l.n, r.n AS m, r.least FROM twice l CROSS JOIN twice r;

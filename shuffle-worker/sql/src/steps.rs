@@ -3,12 +3,14 @@
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{Field, Schema};
+use datafusion::common::JoinType;
 use datafusion::common::{DFSchema, TableReference};
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 
+use crate::corrections::dependencies;
 use crate::session::analyze;
 use crate::{NamedTable, TableKind};
 
@@ -46,9 +48,9 @@ impl HiddenSteps {
         let table = provider_as_source(Arc::new(NamedTable { name: name.clone(), kind: TableKind::Step, schema }));
 
         let mut reader = LogicalPlanBuilder::scan(TableReference::bare(name.as_str()), table, None)?;
-        if let Some(rows) = plan.max_rows() {
+        if has_one_row_at_most(coerced)? {
             // DataFusion accepts a correlated scalar subquery only if it can see that it has one row at most.
-            reader = reader.limit(0, Some(rows))?;
+            reader = reader.limit(0, Some(1))?;
         }
         let columns = reader.schema().columns().into_iter().map(Expr::Column);
         let reader = reader.project(named_as(columns, plan.schema()))?.build()?;
@@ -78,4 +80,20 @@ pub(crate) fn named_as(values: impl Iterator<Item = Expr>, schema: &DFSchema) ->
         }
     }
     named
+}
+
+fn has_one_row_at_most(plan: LogicalPlan) -> Result<bool> {
+    let plan = dependencies::repair(plan)?.data;
+    Ok(plan.max_rows().is_some_and(|rows| rows <= 1) && !is_underestimated(&plan))
+}
+
+/// DataFusion's bound leaves out the totals of grouping sets, and the unmatched rows of a full join.
+fn is_underestimated(plan: &LogicalPlan) -> bool {
+    match plan {
+        LogicalPlan::Limit(_) => false,
+        LogicalPlan::Aggregate(aggregate) if aggregate.group_expr.is_empty() => false,
+        LogicalPlan::Aggregate(aggregate) if matches!(aggregate.group_expr[0], Expr::GroupingSet(_)) => true,
+        LogicalPlan::Join(join) if join.join_type == JoinType::Full => true,
+        _ => plan.inputs().into_iter().any(is_underestimated),
+    }
 }
