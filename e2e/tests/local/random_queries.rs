@@ -81,6 +81,9 @@ const GRAMMAR: &[(&str, &[&str])] = &[
         "SELECT k, <aggregate> AS v, s FROM (<relation>) l GROUP BY <groups>",
         "SELECT <aggregate> AS k, <aggregate> AS v, s FROM (<relation>) l GROUP BY s",
         "SELECT k, <aggregate> AS v, max(s) AS s FROM (<relation>) l GROUP BY k HAVING <aggregate> > 1",
+        "SELECT l.k, count(*) AS v, r.s FROM (SELECT k, max(v) AS v, min(s) AS s FROM (<table>) l GROUP BY k) l
+         <join> JOIN (<relation>) r ON <match> GROUP BY l.k, r.s",
+        "SELECT k, count(*) AS v, 'red' AS s FROM (SELECT DISTINCT k FROM (<relation>) l) l GROUP BY k",
         "SELECT <aggregate> AS k, <aggregate> AS v, min(s) AS s FROM (<relation>) l",
         "SELECT k, CAST(<window> AS BIGINT) AS v, s FROM (<relation>) l",
         "SELECT CAST(<whole> AS BIGINT) AS k, CAST(<window> AS BIGINT) AS v, s FROM (<relation>) l",
