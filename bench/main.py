@@ -16,6 +16,7 @@ TABLES = {
     "partitions": scaling.partitions,
     "writers": scaling.writers,
     "skew": scaling.skew,
+    "semi-joins": scaling.semi_joins,
     "fetch": scaling.fetch,
     "operator": kubernetes.operator,
 }

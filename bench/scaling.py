@@ -94,6 +94,22 @@ def skew(data: Path, runs: int) -> None:
         ours.row(str(adaptive).lower(), run.seconds, stage["tasks"], spread)
 
 
+def semi_joins(data: Path, runs: int) -> None:
+    conditions = {
+        "IN": "k IN (SELECT k FROM probe)",
+        "NOT IN": "k NOT IN (SELECT k FROM probe)",
+        "NOT EXISTS": "NOT EXISTS (SELECT 1 FROM probe WHERE probe.k = kept.k)",
+    }
+    ours.heading("Semi joins with five keys: seconds", "Rows on each side", *conditions)
+    for rows in (80_000, 800_000, 8_000_000):
+        for table in ("kept", "probe"):
+            ours.fresh(data / table).mkdir()
+            file = data / table / "rows.csv"
+            duckdb.sql(f"COPY (SELECT i AS id, i % 5 AS k FROM range({rows}) t(i)) TO '{file}'")
+        queries = (f"SELECT count(*) AS n FROM kept WHERE {condition}" for condition in conditions.values())
+        ours.row(rows, *(median(Workload({"kept": "csv", "probe": "csv"}, sql), data, runs).seconds for sql in queries))
+
+
 def fetch(_: Path, runs: int) -> None:
     ours.heading("Fetching, with one thread at each end: MB/s", "MTU", "TCP", "A bare quinn stream", "Blocks", "Share")
     for mtu in (65536, 1500):
