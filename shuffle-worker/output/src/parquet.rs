@@ -70,12 +70,11 @@ impl<W: Write + Send> ParquetWriter<W> {
     }
 }
 
-/// Parquet has no time in seconds, and no date in milliseconds. Other readers would find bare integers.
+/// Parquet has no time in seconds. Other readers would find bare integers.
 fn stored_type(leaf: &DataType) -> DataType {
     match leaf {
         DataType::Timestamp(TimeUnit::Second, zone) => DataType::Timestamp(TimeUnit::Millisecond, zone.clone()),
         DataType::Time32(TimeUnit::Second) => DataType::Time32(TimeUnit::Millisecond),
-        DataType::Date64 => DataType::Date32,
         other => other.clone(),
     }
 }
