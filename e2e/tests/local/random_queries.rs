@@ -189,7 +189,9 @@ fn in_spark(sql: &str) -> Option<String> {
     let lacking =
         ["DISTINCT ON", "array_agg", "[CAST", "{", "AT TIME ZONE", "TIMESTAMPTZ", ") / CAST", "ROLLUP", "CUBE"];
     let sql = sql.replace("unnest([v, k])", "explode(array(v, k))").replace("AS TIMESTAMP)", "AS TIMESTAMP_NTZ)");
-    (!lacking.iter().any(|words| sql.contains(words))).then_some(sql)
+    // As a value, `IN (subquery)` is never NULL in Spark. The recorded queries have that.
+    let has_in_as_value = sql.contains("CASE l.k ");
+    (!has_in_as_value && !lacking.iter().any(|words| sql.contains(words))).then_some(sql)
 }
 
 /// The first line of our error, if we refuse the query.
