@@ -43,7 +43,9 @@ fn compare_suite(suite: &str, queries: usize, dialect: &str, shuffle: Value) {
 /// Spark rounds a quotient of decimals to six places or so, and DuckDB gives a double.
 fn as_spark(duckdb: &mut DuckDb, sql: &str) -> Answer {
     duckdb.sort_nulls_as_spark();
-    Answer { rows: duckdb.rows(&sql.replace('`', "\""), "UTC").unwrap(), ordered: true, tolerance: 1e-6 }
+    // TPC-DS 78 rounds such quotients as 23 / 40. As a decimal that is a tie, which goes up; the double is just below.
+    let sql = sql.replace('`', "\"").replace("round((ss_qty*1.00)/", "round((ss_qty*1.00 + 1e-9)/");
+    Answer { rows: duckdb.rows(&sql, "UTC").unwrap(), ordered: true, tolerance: 1e-6 }
 }
 
 #[test]
