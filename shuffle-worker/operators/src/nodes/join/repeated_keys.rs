@@ -19,7 +19,7 @@ use crate::nodes::{Batches, Expr};
 /// About so many rows of the build side tell how often its keys repeat.
 const SAMPLE_ROWS: usize = 4096;
 /// Up to so many rows with the key of a typical row, making the pairs costs less than avoiding them.
-const MAX_REPEATS: usize = 16;
+const MAX_REPEATS: usize = 128;
 
 /// Takes the rows of both sides, and returns them with the searched one reduced, if that pays.
 pub(super) fn reduce(join: &HashJoinExec, build: Vec<RecordBatch>, probe: Batches) -> Result<[Batches; 2]> {
