@@ -80,6 +80,10 @@ spec:
                       description: As for an input.
                       nullable: true
                       properties:
+                        comment:
+                          description: "CSV: one ASCII character. Lines that begin with it are left out."
+                          nullable: true
+                          type: string
                         decimal:
                           description: "CSV: the decimal mark, a point or a comma."
                           nullable: true
@@ -104,16 +108,28 @@ spec:
                           description: "Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false."
                           nullable: true
                           type: boolean
+                        keepEmptyRows:
+                          description: "CSV: whether a row with only empty fields is a row of NULLs. Default: unless it ends a file, or the file has titles."
+                          nullable: true
+                          type: boolean
                         nullValues:
                           description: "CSV: further values that mean NULL, in columns of any type."
                           items:
                             type: string
                           nullable: true
                           type: array
+                        padShortRows:
+                          description: "CSV: whether a row with too few fields gets NULL for the rest. Default: it is an error."
+                          nullable: true
+                          type: boolean
                         quote:
                           description: "CSV: one ASCII character, or empty if fields are not quoted. Default: the double quote."
                           nullable: true
                           type: string
+                        replaceBadBytes:
+                          description: "Text, CSV and JSON: whether bytes that are not of the encoding become U+FFFD. Default: they are an error."
+                          nullable: true
+                          type: boolean
                         skipRows:
                           description: "CSV: rows above the header, not counting blank lines."
                           format: int32
@@ -7367,6 +7383,10 @@ spec:
                       description: "How to read the files. Default: detected."
                       nullable: true
                       properties:
+                        comment:
+                          description: "CSV: one ASCII character. Lines that begin with it are left out."
+                          nullable: true
+                          type: string
                         decimal:
                           description: "CSV: the decimal mark, a point or a comma."
                           nullable: true
@@ -7391,16 +7411,28 @@ spec:
                           description: "Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false."
                           nullable: true
                           type: boolean
+                        keepEmptyRows:
+                          description: "CSV: whether a row with only empty fields is a row of NULLs. Default: unless it ends a file, or the file has titles."
+                          nullable: true
+                          type: boolean
                         nullValues:
                           description: "CSV: further values that mean NULL, in columns of any type."
                           items:
                             type: string
                           nullable: true
                           type: array
+                        padShortRows:
+                          description: "CSV: whether a row with too few fields gets NULL for the rest. Default: it is an error."
+                          nullable: true
+                          type: boolean
                         quote:
                           description: "CSV: one ASCII character, or empty if fields are not quoted. Default: the double quote."
                           nullable: true
                           type: string
+                        replaceBadBytes:
+                          description: "Text, CSV and JSON: whether bytes that are not of the encoding become U+FFFD. Default: they are an error."
+                          nullable: true
+                          type: boolean
                         skipRows:
                           description: "CSV: rows above the header, not counting blank lines."
                           format: int32
@@ -7471,17 +7503,48 @@ spec:
                 description: "How to reach S3. Default: as the AWS SDK finds it."
                 nullable: true
                 properties:
+                  acl:
+                    description: The canned ACL of what the job writes, such as bucket-owner-full-control.
+                    nullable: true
+                    type: string
+                  anonymous:
+                    description: Whether requests go without credentials, for public buckets.
+                    nullable: true
+                    type: boolean
+                  caBundle:
+                    description: "The path of a PEM file with further certificate authorities. Default: AWS_CA_BUNDLE."
+                    nullable: true
+                    type: string
                   endpoint:
                     description: The URL of a server other than AWS's. It is addressed in path style.
                     nullable: true
                     pattern: ^https?://
                     type: string
-                  region:
-                    description: "Default: as the AWS SDK finds it, or else us-east-1."
+                  kmsKeyId:
+                    description: The key for aws:kms and aws:kms:dsse.
                     nullable: true
                     type: string
+                  region:
+                    description: "Where buckets are asked first; one in another region is found there. Default: the AWS SDK's, or else us-east-1."
+                    nullable: true
+                    type: string
+                  requesterPays:
+                    description: Whether to accept the charges of buckets whose requester pays.
+                    nullable: true
+                    type: boolean
+                  retryFor:
+                    description: "How long a request is tried again while the server is down or throttles. Default: 2m."
+                    nullable: true
+                    pattern: ^[0-9]+(\.[0-9]+)?(ms|s|m|min)?$
+                    x-kubernetes-int-or-string: true
                   secretName:
-                    description: A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+                    description: >-
+                      A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and
+                      optionally AWS_SESSION_TOKEN.
+                    nullable: true
+                    type: string
+                  serverSideEncryption:
+                    description: "For a bucket whose policy demands it: AES256, aws:kms or aws:kms:dsse. Default: the bucket's own."
                     nullable: true
                     type: string
                 type: object
@@ -7743,6 +7806,12 @@ spec:
                       description: An absolute path.
                       pattern: ^/
                       type: string
+                    readOnly:
+                      description: >-
+                        Whether it is mounted read-only. The kubelet then leaves the group and mode of
+                        a claim's files alone.
+                      nullable: true
+                      type: boolean
                     secret:
                       description: A Secret, in place of a claim.
                       nullable: true

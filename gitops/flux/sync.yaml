@@ -19,7 +19,7 @@ spec:
       chart: charts/shuffle-operator
       sourceRef: {kind: GitRepository, name: shufflejob}
   values:
-    image: {repository: registry.example/shufflejob, tag: 0.3.0}
+    image: {repository: registry.example/shufflejob, tag: 0.4.0}
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization

@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 
 use k8s_openapi::api::core::v1::{ContainerState, ContainerStateTerminated, ContainerStatus, Pod, PodCondition};
+use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::ResourceExt;
 use shuffle_api::pod::{DRIVER, ROLE_LABEL, Verdict};
 
@@ -22,6 +23,10 @@ pub(crate) fn phase(pod: &Pod) -> &str {
 
 pub(crate) fn is_running(pod: &Pod) -> bool {
     state(pod).is_some_and(|state| state.running.is_some()) && pod.metadata.deletion_timestamp.is_none()
+}
+
+pub(crate) fn running_since(pod: &Pod) -> Option<&Time> {
+    state(pod)?.running.as_ref()?.started_at.as_ref()
 }
 
 pub(crate) fn is_driver(pod: &Pod) -> bool {
@@ -101,7 +106,10 @@ fn describe_end(pod: &Pod, end: &ContainerStateTerminated) -> String {
             format!("it ran out of memory (OOMKilled); raise {field}.memory")
         }
         Some("StartError") => format!("it could not start: {}", end.message.as_deref().unwrap_or_default()),
-        _ => format!("it exited with status {}", end.exit_code),
+        _ => match end.message.as_deref().map(str::trim) {
+            Some(cause) if !cause.is_empty() => format!("it exited with status {}: {cause}", end.exit_code),
+            _ => format!("it exited with status {}", end.exit_code),
+        },
     }
 }
 

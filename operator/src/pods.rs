@@ -252,6 +252,9 @@ impl Role {
         mounts.push((pod::RUN_DIR, json!({"secret": run})));
         mounts.extend(items(&attempt.job.spec.volumes).iter().map(|volume| {
             let source = match (&volume.claim_name, &volume.config_map) {
+                (Some(claim), _) if volume.read_only == Some(true) => {
+                    json!({"persistentVolumeClaim": {"claimName": claim, "readOnly": true}})
+                }
                 (Some(claim), _) => json!({"persistentVolumeClaim": {"claimName": claim}}),
                 // Executable, as they often hold a pipe's program.
                 (_, Some(map)) => json!({"configMap": {"name": map, "defaultMode": 0o555}}),
@@ -265,7 +268,8 @@ impl Role {
         let named = mounts.into_iter().enumerate().map(|(at, (path, mut source))| {
             let name = format!("shufflejob-{at}");
             source["name"] = json!(name);
-            (source, json!({"name": name, "mountPath": path}))
+            let is_read_only = source["persistentVolumeClaim"]["readOnly"].clone();
+            (source, json!({"name": name, "mountPath": path, "readOnly": is_read_only}))
         });
         named.unzip()
     }
@@ -280,6 +284,9 @@ impl Role {
         if let Some(secret) = spec.s3.as_ref().and_then(|s3| s3.secret_name.as_ref()) {
             let from_secret = |key| json!({"name": key, "valueFrom": {"secretKeyRef": {"name": secret, "key": key}}});
             environment.extend(pod::S3_SECRET_KEYS.map(from_secret));
+            let mut token = from_secret(pod::S3_TOKEN_KEY);
+            token["valueFrom"]["secretKeyRef"]["optional"] = json!(true);
+            environment.push(token);
         }
         let mut metadata = attempt.metadata(name);
         metadata["labels"][pod::ROLE_LABEL] = json!(self.name);

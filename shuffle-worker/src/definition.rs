@@ -11,6 +11,7 @@ use shuffle_job::{
     BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
     StepDefinition, TableDefinition, Work,
 };
+use shuffle_s3::S3Settings;
 
 const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
 
@@ -95,6 +96,21 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
     })
 }
 
+pub(crate) fn s3_settings(job: &ShuffleJob, base_dir: &Path) -> Result<S3Settings> {
+    let given = job.spec.s3.clone().unwrap_or_default();
+    Ok(S3Settings {
+        endpoint: given.endpoint,
+        region: given.region,
+        anonymous: given.anonymous.unwrap_or(false),
+        ca_bundle: given.ca_bundle.map(|path| base_dir.join(path)),
+        retry_for: given.retry_for.map(|wait| wait.duration()).transpose().map_err(Error::msg)?,
+        requester_pays: given.requester_pays.unwrap_or(false),
+        server_side_encryption: given.server_side_encryption,
+        kms_key_id: given.kms_key_id,
+        acl: given.acl,
+    })
+}
+
 fn table(
     name: &str,
     format: Option<api::InputFormat>,
@@ -102,9 +118,7 @@ fn table(
     options: &Option<api::Options>,
 ) -> TableDefinition {
     use shuffle_input::Format;
-    let api::Options { encoding, delimiter, header, quote, escape, skip_rows, decimal, null_values, int96_as_micros } =
-        options.clone().unwrap_or_default();
-    let skip_rows = skip_rows.map(|rows| rows as u32);
+    let options = options.clone().unwrap_or_default();
     TableDefinition {
         name: name.to_owned(),
         format: format.map(|format| match format {
@@ -115,15 +129,19 @@ fn table(
         }),
         schema: schema.clone(),
         options: shuffle_input::Options {
-            encoding,
-            delimiter,
-            header,
-            quote,
-            escape,
-            skip_rows,
-            decimal,
-            null_values,
-            int96_as_micros,
+            encoding: options.encoding,
+            delimiter: options.delimiter,
+            header: options.header,
+            quote: options.quote,
+            escape: options.escape,
+            skip_rows: options.skip_rows.map(|rows| rows as u32),
+            decimal: options.decimal,
+            null_values: options.null_values,
+            comment: options.comment,
+            pad_short_rows: options.pad_short_rows,
+            keep_empty_rows: options.keep_empty_rows,
+            replace_bad_bytes: options.replace_bad_bytes,
+            int96_as_micros: options.int96_as_micros,
         },
     }
 }

@@ -11,7 +11,7 @@ use shuffle_api::ShuffleJob;
 use shuffle_cluster::{Driver, DriverConfig, SchedulerConfig};
 use shuffle_core::DurableStore;
 use shuffle_credentials::Credentials;
-use shuffle_job::{Job, JobDefinition};
+use shuffle_job::{Job, JobDefinition, is_outage};
 use shuffle_operators::EngineSetup;
 use shuffle_output::Owner;
 use shuffle_report::{JobInfo, Report, State};
@@ -66,7 +66,7 @@ pub(crate) fn encryption_key(driver: &Credentials) -> [u8; 32] {
 }
 
 pub(crate) fn refused(info: JobInfo, cause: &anyhow::Error) -> Report {
-    Report::new(info, State::Refused(format!("{cause:#}")))
+    Report { is_outage: is_outage(cause), ..Report::new(info, State::Refused(format!("{cause:#}"))) }
 }
 
 pub(crate) fn exit_status(report: &Report) -> u8 {
@@ -78,9 +78,8 @@ pub(crate) fn exit_status(report: &Report) -> u8 {
 }
 
 impl JobAttempt {
-    fn s3(&self) -> S3Settings {
-        let given = self.manifest.spec.s3.clone().unwrap_or_default();
-        S3Settings { endpoint: given.endpoint, region: given.region }
+    fn s3(&self) -> Result<S3Settings> {
+        crate::definition::s3_settings(&self.manifest, &self.definition.base_dir)
     }
 
     fn scheduler_config(&self, executor_wait: Duration) -> SchedulerConfig {
@@ -96,7 +95,7 @@ impl JobAttempt {
 
     /// Examines the job's inputs and checks its queries, without running or writing anything.
     pub(crate) async fn prepare(self, compute: &Handle) -> Result<Job> {
-        let buckets = Arc::new(S3Buckets::new(self.s3()));
+        let buckets = Arc::new(S3Buckets::new(self.s3()?));
         self.prepare_with(buckets, compute).await
     }
 
@@ -135,7 +134,7 @@ impl JobAttempt {
         let DriverOptions { listen, credentials, executor_wait, keep_shuffle, has_successor } = options;
         let scheduler = self.scheduler_config(executor_wait);
         let work_dir = self.work_dir.clone();
-        let s3 = self.s3();
+        let s3 = self.s3()?;
         let buckets = Arc::new(S3Buckets::new(s3.clone()));
         let mut job = tokio::select! {
             prepared = self.prepare_with(Arc::clone(&buckets), &compute) => prepared?,
@@ -159,7 +158,7 @@ impl JobAttempt {
 
         let job_over = CancellationToken::new();
         let interrupted = CancellationToken::new();
-        let monitor = Monitor::new(Arc::clone(&driver), info, started);
+        let monitor = Monitor::new(Arc::clone(&driver), JobInfo { inputs: job.inputs(), ..info }, started);
         let run_job = async {
             let _cancel_on_return = job_over.clone().drop_guard();
             let driver = Arc::clone(&driver);
@@ -179,18 +178,20 @@ impl JobAttempt {
 
         let outputs = match ran {
             Ok((job, outputs)) => {
-                let is_resumable = has_successor && outputs.is_err() && interrupted.is_cancelled();
+                let may_pass = |error| interrupted.is_cancelled() || is_outage(error);
+                let is_resumable = has_successor && outputs.as_ref().is_err_and(may_pass);
                 job.release(keep_shuffle || is_resumable).await;
                 outputs
             }
             Err(panic) => Err(anyhow!("a bug in ShuffleJob or DataFusion: {panic}")),
         };
+        let is_outage = outputs.as_ref().is_err_and(is_outage);
         let state = match outputs {
             Ok(outputs) => State::Succeeded(outputs),
             Err(_) if interrupted.is_cancelled() => State::Interrupted,
             Err(error) => State::Failed(format!("{error:#}")),
         };
-        Ok(monitor.report(state))
+        Ok(Report { is_outage, ..monitor.report(state) })
     }
 }
 

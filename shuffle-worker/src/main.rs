@@ -33,6 +33,9 @@ const MAX_IO_THREADS: usize = 4;
 /// of its own, and a hundred would take hundreds of megabytes.
 const EXTRA_BLOCKING_THREADS: usize = 2;
 
+/// Pipes inherit the limit, and some programs take time or memory in proportion to it.
+const MAX_OPEN_FILES: u64 = 65_536;
+
 const EXAMPLES: &str = "\
 Examples:
   shuffle run examples/wordcount.yaml
@@ -71,6 +74,7 @@ enum Command {
 fn main() -> ExitCode {
     let command = Arguments::parse().command;
     log::init();
+    raise_open_file_limit();
     let ended = match command {
         Command::Run(arguments) => on_io_runtime(local::run(arguments)),
         Command::Explain(arguments) => on_io_runtime(local::explain(arguments)),
@@ -92,6 +96,17 @@ fn main() -> ExitCode {
             tracing::error!("{error:#}");
             ExitCode::from(REFUSED)
         }
+    }
+}
+
+/// The soft limit is often 1,024, which shuffle files and sockets can pass.
+fn raise_open_file_limit() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = maximum.unwrap_or(u64::MAX).min(MAX_OPEN_FILES);
+    if current.is_some_and(|current| current < wanted) {
+        // If it is refused, most jobs still run.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
     }
 }
 

@@ -31,7 +31,7 @@ pub(crate) fn job_info(manifest: &ShuffleJob) -> JobInfo {
         };
         queries.push((title, output.sql.clone()));
     }
-    JobInfo { name: manifest.metadata.name.clone().unwrap_or_default(), queries }
+    JobInfo { name: manifest.metadata.name.clone().unwrap_or_default(), queries, inputs: Vec::new() }
 }
 
 #[derive(Clone)]
@@ -55,7 +55,7 @@ impl Monitor {
     pub(crate) fn report(&self, state: State) -> Report {
         let progress = self.driver.progress();
         let history = self.driver.history();
-        Report { job: self.job.clone(), state, elapsed: self.started.elapsed(), progress, history }
+        Report { elapsed: self.started.elapsed(), progress, history, ..Report::new(self.job.clone(), state) }
     }
 
     pub(crate) async fn show_until(&self, job_over: &CancellationToken) {

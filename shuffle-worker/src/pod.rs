@@ -59,7 +59,11 @@ pub(crate) async fn run_driver(arguments: Arguments) -> Result<u8> {
     let mut report = run_job(&arguments).await.unwrap_or_else(|cause| refused(JobInfo::default(), &cause));
     report.elapsed = started.elapsed();
     report.log();
-    if !matches!(report.state, State::Interrupted) {
+    if report.is_outage {
+        // With no verdict, the operator starts another driver.
+        let cause = report.message();
+        std::fs::write(&arguments.verdict, &cause[..cause.floor_char_boundary(MAX_VERDICT_BYTES)])?;
+    } else if !matches!(report.state, State::Interrupted) {
         let phase = if matches!(report.state, State::Succeeded(_)) { Phase::Succeeded } else { Phase::Failed };
         let mut verdict = Verdict { phase, message: report.message(), totals: totals(&report.progress) };
         while serde_json::to_vec(&verdict)?.len() > MAX_VERDICT_BYTES {
@@ -84,7 +88,7 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
     let mut definition = define(&manifest, &base_dir, executors, encryption_key(&credentials))?;
     check_outputs_outlive_pods(&manifest, &definition)?;
     if manifest.spec.s3.as_ref().is_some_and(|s3| s3.secret_name.is_some()) {
-        definition.withheld = pod::S3_SECRET_KEYS.map(str::to_owned).to_vec();
+        definition.withheld = pod::S3_SECRET_KEYS.into_iter().chain([pod::S3_TOKEN_KEY]).map(str::to_owned).collect();
     }
 
     let progress =
@@ -118,6 +122,11 @@ fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition)
             .iter()
             .filter(|volume| path.starts_with(shuffle_output::resolve(Path::new(&volume.mount_path))));
         let innermost = holders.max_by_key(|volume| volume.mount_path.len());
+        ensure!(
+            innermost.is_none_or(|volume| volume.read_only != Some(true)),
+            "outputs[{at}]: {} is on a volume that is readOnly",
+            path.display()
+        );
         ensure!(
             innermost.is_some_and(|volume| volume.claim_name.is_some()),
             "outputs[{at}]: {} is neither on S3 nor on a volume with a claimName, so its rows would go with the pod",

@@ -1,6 +1,7 @@
 //! What a driver pod tells the operator and Prometheus. Counters only: whoever can reach the pod can read them.
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use axum::routing::get;
 use prometheus_client::metrics::counter::ConstCounter;
@@ -36,14 +37,19 @@ pub(crate) fn totals(progress: &Progress) -> Totals {
     }
 }
 
-fn driver_status(driver: &Driver) -> Pulse {
+fn driver_status(driver: &Driver, listening: Duration) -> Pulse {
     let Demand { tasks_waiting, mut idle_executors } = driver.demand();
     idle_executors.truncate(MAX_IDLE_NAMED);
-    Pulse { totals: totals(&driver.progress()), tasks_waiting, idle_executors }
+    let progress = driver.progress();
+    let totals = totals(&progress);
+    let was_reached = progress.executors + progress.executors_lost > 0 || totals.task_attempts > 0;
+    let seconds_unreached = if was_reached { 0 } else { listening.as_secs() };
+    Pulse { totals, tasks_waiting, idle_executors, seconds_unreached }
 }
 
 fn metrics(driver: &Driver) -> String {
-    let Pulse { totals, tasks_waiting, .. } = driver_status(driver);
+    let totals = totals(&driver.progress());
+    let tasks_waiting = driver.demand().tasks_waiting;
     let mut registry = Registry::with_prefix("shufflejob_driver");
     // A rerun replaces its task's figures, so they may fall.
     for (name, help, value) in [
@@ -69,9 +75,10 @@ fn metrics(driver: &Driver) -> String {
 }
 
 pub(crate) async fn serve(listener: TcpListener, driver: Arc<Driver>) -> std::io::Result<()> {
+    let started = Instant::now();
     let for_progress = Arc::clone(&driver);
     let routes = axum::Router::new()
-        .route("/progress", get(async move || axum::Json(driver_status(&for_progress))))
+        .route("/progress", get(async move || axum::Json(driver_status(&for_progress, started.elapsed()))))
         .route("/metrics", get(async move || ([("content-type", METRICS_CONTENT_TYPE)], metrics(&driver))));
     axum::serve(listener, routes).await
 }

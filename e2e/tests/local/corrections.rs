@@ -442,7 +442,7 @@ fn results_keep_their_zones_and_are_times_to_other_readers() {
     directory.run(&json!({"inputs": [{"name": "ev", "path": "ev"}], "steps": steps, "outputs": outputs})).succeeded();
     let rows = &parquet_batches(&directory.files_ending("out", ".parquet"))[0];
     let types: Vec<_> = rows.schema().fields().iter().map(|field| field.data_type().to_string()).collect();
-    assert_eq!(types, ["Timestamp(µs, \"Asia/Tokyo\")", "Timestamp(ns)", "Timestamp(ms)"]);
+    assert_eq!(types, ["Timestamp(µs, \"Asia/Tokyo\")", "Timestamp(µs)", "Timestamp(ms)"]);
 
     let spec = json!({"timeZone": "Mars/Olympus", "outputs": [{"sql": "SELECT 1"}]});
     directory.run(&spec).ended(2, &["spec.timeZone: there is no zone"]);

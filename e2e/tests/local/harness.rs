@@ -160,6 +160,11 @@ impl Run {
         fs::read_to_string(self.logs.path("stdout")).unwrap()
     }
 
+    /// Of a driver that was started as in a pod.
+    pub(crate) fn termination_message(&self) -> String {
+        fs::read_to_string(self.logs.path("report.json")).unwrap()
+    }
+
     pub(crate) fn is_over(&mut self) -> bool {
         self.driver.try_wait().unwrap().is_some()
     }

@@ -6,7 +6,8 @@ use std::sync::{Arc, Mutex};
 
 pub(crate) enum Fault {
     None,
-    Throttle,
+    /// An answer with this status and these headers, and no body.
+    Status(u16, &'static str),
     /// No answer comes, until the client gives up.
     Stall,
     /// The answer ends midway through its body.
@@ -40,8 +41,11 @@ fn relay(mut client: &TcpStream, choose: impl FnOnce(&str) -> Fault) -> io::Resu
     }
     let fault = choose(&head);
     match fault {
-        Fault::Throttle => {
-            return client.write_all(b"HTTP/1.1 503 Slow Down\r\nContent-Length: 0\r\nConnection: close\r\n\r\n");
+        Fault::Status(status, headers) => {
+            return write!(
+                client,
+                "HTTP/1.1 {status} Fault\r\n{headers}Content-Length: 0\r\nConnection: close\r\n\r\n"
+            );
         }
         Fault::Stall => return io::copy(&mut request, &mut io::sink()).map(drop),
         Fault::None | Fault::Cut => {}

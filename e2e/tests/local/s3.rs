@@ -1,5 +1,8 @@
 //! Inputs, outputs and shuffle storage on the test cluster's S3 server.
 
+mod requests;
+mod trouble;
+
 use std::sync::mpsc;
 
 use futures::TryStreamExt;
@@ -41,6 +44,14 @@ impl Bucket {
         let objects =
             self.buckets.bucket(&self.name).list(Some(&prefix.into())).map_ok(|object| object.location.to_string());
         self.runtime.block_on(objects.try_collect()).unwrap()
+    }
+
+    fn put(&self, key: &str, content: &'static str) {
+        self.runtime.block_on(self.buckets.bucket(&self.name).put(&key.into(), content.into())).unwrap();
+    }
+
+    fn delete(&self, key: &str) {
+        self.runtime.block_on(self.buckets.bucket(&self.name).delete(&key.into())).unwrap();
     }
 
     /// The lines of the CSV parts in `out/`, if it has a `_SUCCESS`.
@@ -152,7 +163,7 @@ fn throttling_stalls_and_cut_bodies_cost_no_map_task() {
             _ if !seen.insert(line.clone()) => return Fault::None,
             ("GET", key) if key.contains(".data") && std::mem::take(&mut stalls) > 0 => Fault::Stall,
             ("GET", key) if key.contains(".data") || key.contains(".csv") => Fault::Cut,
-            _ => Fault::Throttle,
+            _ => Fault::Status(503, ""),
         };
         faults.send(std::mem::discriminant(&fault)).unwrap();
         fault
@@ -177,8 +188,9 @@ fn a_server_that_keeps_throttling_fails_the_job_with_the_cause() {
     let mut spec = writing("new", &bucket.url("out"));
     let is_part = |head: &str| head.starts_with("PUT") && !head.contains("/lease");
     spec["s3"] =
-        json!({"endpoint": proxy::start(move |head| if is_part(head) { Fault::Throttle } else { Fault::None })});
-    directory.run(&spec).ended(1, &["failed 4 times", "503"]);
+        json!({"endpoint": proxy::start(move |head| if is_part(head) { Fault::Status(503, "") } else { Fault::None })});
+    spec["s3"]["retryFor"] = json!("500ms");
+    directory.run(&spec).ended(1, &["failed 4 times", "PutObject", "503"]);
     assert_eq!(bucket.keys("out"), Vec::<String>::new());
 }
 

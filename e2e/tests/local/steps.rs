@@ -87,7 +87,7 @@ fn a_program_that_misbehaves_is_named_with_its_status_and_its_last_words() {
 fn json_objects_need_a_schema() {
     let steps = json!([{"name": "piped", "pipe": {"from": "numbers", "command": ["cat"], "format": "json"}}]);
     let spec = over_numbers("SELECT * FROM piped", json!({"steps": steps}));
-    Directory::with_numbers(1, 3).run(&spec).ended(1, &["piped", "'id'", "give a `schema`"]);
+    Directory::with_numbers(1, 3).run(&spec).ended(1, &["piped", "\"id\"", "give a `schema`"]);
 }
 
 #[test]

@@ -151,3 +151,15 @@ mod s3 {
         }
     }
 }
+
+#[test]
+fn a_driver_that_s3_fails_leaves_its_cause_and_no_verdict() {
+    let pods = Pods::new(json!({}));
+    let endpoint = crate::proxy::start(|_| crate::proxy::Fault::Status(502, ""));
+    let s3 = json!({"endpoint": endpoint, "region": "us-east-1", "anonymous": true, "retryFor": "100ms"});
+    let spec = json!({"inputs": [{"name": "t", "path": "s3://bucket/t"}], "outputs": [{"sql": "FROM t"}], "s3": s3});
+    fs::rename(pods.directory.manifest("test", &spec), pods.directory.path("ours/job.json")).unwrap();
+    let mut driver = pods.driver_alone(0).driver;
+    crate::harness::eventually("the driver's end", || driver.is_over().then_some(()));
+    assert!(driver.termination_message().starts_with("input t: ListObjectsV2 s3://bucket/t/: HTTP status 502"));
+}

@@ -40,6 +40,8 @@ pub const JOB_FILE: &str = "job.json";
 
 /// The keys of `s3.secretName`, which are also the variables that they become.
 pub const S3_SECRET_KEYS: [&str; 2] = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"];
+/// A further key of `s3.secretName`, which it need not have.
+pub const S3_TOKEN_KEY: &str = "AWS_SESSION_TOKEN";
 
 /// The default of `executors.instances`.
 pub const DEFAULT_EXECUTORS: i32 = 2;
@@ -60,9 +62,12 @@ pub struct Pulse {
     pub tasks_waiting: u32,
     /// Pods that have long had no task, and hold no output that is still needed. Only the first few are named.
     pub idle_executors: Vec<String>,
+    /// How long the driver has listened without a word from any executor. It is 0 once one has registered.
+    pub seconds_unreached: u64,
 }
 
-/// The driver's termination message. A driver that ends without one was lost, and gets another attempt.
+/// The driver's termination message. A driver that ends without one was lost, and gets another attempt. One that gave
+/// up for trouble that may pass leaves the cause as plain text.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Verdict {
     /// Whether the run succeeded or failed.

@@ -149,6 +149,14 @@ fields! {
         decimal: String,
         /// CSV: further values that mean NULL, in columns of any type.
         null_values: Vec<String>,
+        /// CSV: one ASCII character. Lines that begin with it are left out.
+        comment: String,
+        /// CSV: whether a row with too few fields gets NULL for the rest. Default: it is an error.
+        pad_short_rows: bool,
+        /// CSV: whether a row with only empty fields is a row of NULLs. Default: unless it ends a file, or the file has titles.
+        keep_empty_rows: bool,
+        /// Text, CSV and JSON: whether bytes that are not of the encoding become U+FFFD. Default: they are an error.
+        replace_bad_bytes: bool,
         /// Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false.
         int96_as_micros: bool,
     }
@@ -335,6 +343,8 @@ fields! {
         config_map: String,
         /// A Secret, in place of a claim.
         secret: String,
+        /// Whether it is mounted read-only. The kubelet then leaves the group and mode of a claim's files alone.
+        read_only: bool,
     }
 }
 
@@ -344,10 +354,24 @@ fields! {
         /// The URL of a server other than AWS's. It is addressed in path style.
         #[schemars(pattern("^https?://"))]
         endpoint: String,
-        /// Default: as the AWS SDK finds it, or else us-east-1.
+        /// Where buckets are asked first; one in another region is found there. Default: the AWS SDK's, or else us-east-1.
         region: String,
-        /// A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.
+        /// A Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, and optionally AWS_SESSION_TOKEN.
         secret_name: String,
+        /// Whether requests go without credentials, for public buckets.
+        anonymous: bool,
+        /// The path of a PEM file with further certificate authorities. Default: AWS_CA_BUNDLE.
+        ca_bundle: String,
+        /// How long a request is tried again while the server is down or throttles. Default: 2m.
+        retry_for: Wait,
+        /// Whether to accept the charges of buckets whose requester pays.
+        requester_pays: bool,
+        /// For a bucket whose policy demands it: AES256, aws:kms or aws:kms:dsse. Default: the bucket's own.
+        server_side_encryption: String,
+        /// The key for aws:kms and aws:kms:dsse.
+        kms_key_id: String,
+        /// The canned ACL of what the job writes, such as bucket-owner-full-control.
+        acl: String,
     }
 }
 

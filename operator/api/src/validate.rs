@@ -46,6 +46,7 @@ impl ShuffleJob {
         self.spec.check_outputs()?;
         self.spec.check_shuffle()?;
         self.spec.check_pods()?;
+        self.spec.check_s3()?;
         let (min, max) = self.spec.executor_range();
         let is_queued = self.metadata.labels.as_ref().is_some_and(|labels| labels.contains_key(pod::KUEUE_QUEUE_LABEL));
         require(min <= max, || format!("spec.executors.maxInstances may not be below instances, {min}"))?;
@@ -176,6 +177,9 @@ impl ShuffleJobSpec {
         for (at, volume) in items(&self.volumes).iter().enumerate() {
             let sources = [&volume.claim_name, &volume.config_map, &volume.secret].into_iter().flatten().count();
             require(sources == 1, || format!("spec.volumes[{at}] needs one of claimName, configMap and secret"))?;
+            require(volume.claim_name.is_some() || volume.read_only != Some(false), || {
+                format!("spec.volumes[{at}]: a configMap or a secret is always read-only")
+            })?;
             let path = Path::new(&volume.mount_path);
             let is_free = !path.starts_with(pod::RESERVED_DIR)
                 && !Path::new(pod::RESERVED_DIR).starts_with(path)
@@ -187,8 +191,27 @@ impl ShuffleJobSpec {
                 )
             })?;
         }
-        let endpoint = self.s3.as_ref().and_then(|s3| s3.endpoint.as_deref());
-        let is_url = endpoint.is_none_or(|url| url.starts_with("http://") || url.starts_with("https://"));
-        require(is_url, || "spec.s3.endpoint must begin with http:// or https://".to_owned())
+        Ok(())
+    }
+
+    fn check_s3(&self) -> Checked {
+        let Some(s3) = &self.s3 else { return Ok(()) };
+        let rule = |holds: bool, text: &str| require(holds, || format!("spec.s3.{text}"));
+        let is_url = |url: &String| url.starts_with("http://") || url.starts_with("https://");
+        rule(s3.endpoint.iter().all(is_url), "endpoint must begin with http:// or https://")?;
+        rule(s3.anonymous != Some(true) || s3.secret_name.is_none(), "anonymous takes no secretName")?;
+        let encryption = s3.server_side_encryption.as_deref();
+        rule(
+            matches!(encryption, None | Some("AES256" | "aws:kms" | "aws:kms:dsse")),
+            "serverSideEncryption must be AES256, aws:kms or aws:kms:dsse",
+        )?;
+        rule(
+            s3.kms_key_id.is_none() || encryption.is_some_and(|kind| kind.starts_with("aws:kms")),
+            "kmsKeyId needs serverSideEncryption: aws:kms",
+        )?;
+        if let Some(wait) = &s3.retry_for {
+            wait.duration().map_err(|cause| format!("spec.s3.retryFor: {cause}"))?;
+        }
+        Ok(())
     }
 }

@@ -5,7 +5,8 @@
 
 use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
-use shuffle_api::Phase;
+use kube::ResourceExt;
+use shuffle_api::{Phase, pod};
 
 use super::{Decider, Decision, Observed};
 use crate::conditions::Reason;
@@ -16,6 +17,8 @@ const DEFAULT_START_DEADLINE_SECONDS: i32 = 600;
 const SCHEDULING_GRACE_SECONDS: i64 = 2;
 /// After this long a job that gave way tries again, as the older job may be one that will never fit.
 const MAX_YIELD_SECONDS: i64 = 60;
+/// An executor that runs reaches its driver well within this time.
+const MAX_REGISTRATION_SECONDS: i64 = 20;
 
 impl Decider<'_> {
     pub(super) fn waits_for_capacity(&self) -> bool {
@@ -43,7 +46,7 @@ impl Decider<'_> {
             self.decision.status.yield_time = None;
             let reason =
                 if self.decision.status.executor_loss.is_some() { Reason::ExecutorLost } else { Reason::Running };
-            return match obstacle {
+            return match obstacle.or_else(|| self.closed_port(executors)) {
                 Some(obstacle) => self.enter(Phase::Running, Reason::PodsBlocked, obstacle),
                 None => self.enter(Phase::Running, reason, self.with_executor_loss("running".to_owned())),
             };
@@ -84,6 +87,18 @@ impl Decider<'_> {
         } else {
             self.enter(Phase::Pending, Reason::Starting, "waiting for the job's pods".to_owned());
         }
+    }
+
+    /// Says so if executors have run for a while, and the driver has heard from none.
+    fn closed_port(&self, executors: &[&Pod]) -> Option<String> {
+        let unreached = self.observed.progress.as_ref()?.seconds_unreached;
+        let is_overdue = |pod: &&&Pod| self.seconds_since(diagnose::running_since(pod)) >= MAX_REGISTRATION_SECONDS;
+        let overdue = executors.iter().find(is_overdue).filter(|_| unreached >= MAX_REGISTRATION_SECONDS as u64)?;
+        Some(format!(
+            "pod {} runs, and no executor has reached the driver; is UDP port {} open between the nodes?",
+            overdue.name_any(),
+            pod::QUIC_PORT
+        ))
     }
 
     fn drop_pods(&mut self) {

@@ -323,3 +323,24 @@ fn an_invalid_job_runs_once_it_is_fixed_by_an_edit_that_starts_no_run() {
     world.job.labels_mut().clear();
     assert!(world.reconcile().create_driver);
 }
+
+#[test]
+fn executors_that_never_reach_the_driver_make_the_status_name_the_port() {
+    let mut world = World::running(json!({}));
+    world.set("executor", json!({"running": {"startedAt": "1970-01-01T00:00:00Z"}}));
+    world.now += SignedDuration::from_secs(25);
+    for (seconds_unreached, names_port) in [(25, true), (0, false)] {
+        world.progress = Some(Pulse { seconds_unreached, ..Pulse::default() });
+        world.reconcile();
+        assert_eq!(world.status().message.as_ref().unwrap().contains("UDP port 7337"), names_port);
+    }
+}
+
+#[test]
+fn a_driver_that_leaves_a_cause_and_no_verdict_is_replaced() {
+    let mut world = World::running(json!({}));
+    world.set("driver", json!({"terminated": {"exitCode": 1, "message": "GetObject: HTTP status 502"}}));
+    world.reconcile();
+    assert_eq!((world.status().phase, world.status().attempt), (Some(Phase::Pending), Some(1)));
+    assert!(world.status().message.as_ref().unwrap().contains("HTTP status 502"));
+}

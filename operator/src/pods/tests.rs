@@ -61,3 +61,19 @@ fn local_storage_sizes_the_scratch_volume() {
     let claim = &spec["volumes"][0]["ephemeral"]["volumeClaimTemplate"]["spec"];
     assert_eq!([&claim["storageClassName"], &claim["resources"]["requests"]["storage"]], ["fast", "5120Mi"]);
 }
+
+#[test]
+fn a_claim_may_be_read_only_and_a_session_token_is_optional() {
+    let volumes = json!([{"mountPath": "/data", "claimName": "data", "readOnly": true}]);
+    for pod in pods("job", json!({}), json!({"volumes": volumes, "s3": {"secretName": "keys"}})) {
+        let has = |list: &Value, pointer: &str| {
+            list.as_array().unwrap().iter().any(|it| it.pointer(pointer) == Some(&json!(true)))
+        };
+        let container = &pod["spec"]["containers"][0];
+        assert!(
+            has(&pod["spec"]["volumes"], "/persistentVolumeClaim/readOnly")
+                && has(&container["volumeMounts"], "/readOnly")
+        );
+        assert!(has(&container["env"], "/valueFrom/secretKeyRef/optional"));
+    }
+}

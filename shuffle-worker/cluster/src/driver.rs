@@ -182,7 +182,7 @@ impl StageRunner for Driver {
             return Err(failure.clone());
         }
         let event = events.queue.recv().await.expect("the driver's state holds the sender");
-        if let Err(failure @ RunError::Failed(_)) = &event {
+        if let Err(failure @ (RunError::Failed(_) | RunError::Outage(_))) = &event {
             events.failure = Some(failure.clone());
         }
         event

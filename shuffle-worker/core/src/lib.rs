@@ -8,6 +8,7 @@
 
 mod block;
 mod block_sizes;
+mod buckets;
 mod durable;
 mod failure;
 mod history;
@@ -18,6 +19,7 @@ mod map_status;
 mod packed_numbers;
 mod progress;
 mod read_at;
+mod scans;
 mod settings;
 mod stage;
 mod task;
@@ -25,15 +27,17 @@ mod upload;
 
 pub use block::{Block, BlockLocation, ExpectedFile, Extent, ExtentSource, FetchError, ShuffleFile};
 pub use block_sizes::BlockSize;
+pub use buckets::{Buckets, Fetch, ListedObject, Outage};
 pub use durable::{DurableStore, StoreFuture};
-pub use failure::{RunError, TaskFailure};
+pub use failure::{RunError, TaskFailure, describe_store_error};
 pub use history::{AttemptEnd, AttemptRecord, History};
 pub use ids::{AttemptId, BroadcastId, ExecutorId, StageId};
 pub use limits::{MAX_FETCH_BYTES, MAX_FETCH_EXTENTS, MAX_PARTITIONS, MAX_ROW_BYTES};
-pub use location::{Buckets, HIVE_NULL, Location, LocationError};
+pub use location::{HIVE_NULL, Location, LocationError};
 pub use map_status::{FileSet, MapOutputLayout, MapStatus};
 pub use progress::{BroadcastProgress, Counters, OutputSummary, Progress, StageProgress};
 pub use read_at::read_at;
+pub use scans::{InputSummary, ScanCounters};
 pub use settings::{Compression, Manager, ShuffleSettings, WriterKind};
 pub use stage::{
     Checkpoint, JobEvent, ShuffleOutcome, Slice, StageInput, StageKind, StageOutcome, StageRunner, StageSpec,

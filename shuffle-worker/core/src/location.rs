@@ -2,9 +2,7 @@
 
 use std::fmt;
 use std::path::{Component, Path, PathBuf};
-use std::sync::Arc;
 
-use object_store::ObjectStore;
 use serde::{Deserialize, Serialize};
 
 /// A path in the file system, or a URL on S3.
@@ -66,6 +64,18 @@ impl Location {
             Self::S3 { bucket, key } => Self::S3 { bucket: bucket.clone(), key: format!("{key}/{child}") },
         }
     }
+
+    /// The directory that holds it, and its name there.
+    pub fn parent_and_name(&self) -> Option<(Self, &str)> {
+        match self {
+            Self::File(path) => Some((Self::File(path.parent()?.to_owned()), path.file_name()?.to_str()?)),
+            Self::S3 { key, .. } if key.is_empty() => None,
+            Self::S3 { bucket, key } => {
+                let (parent, name) = key.rsplit_once('/').unwrap_or(("", key));
+                Some((Self::S3 { bucket: bucket.clone(), key: parent.to_owned() }, name))
+            }
+        }
+    }
 }
 
 impl fmt::Display for Location {
@@ -75,16 +85,6 @@ impl fmt::Display for Location {
             Self::S3 { bucket, key } => write!(formatter, "s3://{bucket}/{key}"),
         }
     }
-}
-
-/// Opens S3 buckets with the job's settings. The stores may be used from any runtime.
-#[async_trait::async_trait]
-pub trait Buckets: Send + Sync + fmt::Debug {
-    /// Opens a bucket, without making a request.
-    fn bucket(&self, name: &str) -> Arc<dyn ObjectStore>;
-
-    /// Ends the unfinished multipart uploads below `prefix`, which no listing of objects shows.
-    async fn abort_uploads(&self, bucket: &str, prefix: &object_store::path::Path) -> object_store::Result<()>;
 }
 
 /// Stands for NULL in the name of a partition directory.

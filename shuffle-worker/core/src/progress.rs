@@ -1,13 +1,14 @@
 //! A picture of a run at one moment.
 
+use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{StageId, WriterKind};
+use crate::{ScanCounters, StageId, WriterKind};
 
-/// What tasks read, wrote and spilled. Records and bytes count shuffle blocks only.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+/// What tasks read, wrote and spilled. Outside `scans`, records and bytes count shuffle blocks only.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Counters {
     /// Rows written to map outputs.
@@ -26,10 +27,12 @@ pub struct Counters {
     pub bytes_read_quic: u64,
     /// Bytes read from shuffle storage on S3.
     pub bytes_read_s3: u64,
+    /// By the name of each input that was read.
+    pub scans: BTreeMap<String, ScanCounters>,
 }
 
-impl AddAssign for Counters {
-    fn add_assign(&mut self, other: Self) {
+impl AddAssign<&Self> for Counters {
+    fn add_assign(&mut self, other: &Self) {
         self.records_written += other.records_written;
         self.bytes_written += other.bytes_written;
         self.records_read += other.records_read;
@@ -38,6 +41,9 @@ impl AddAssign for Counters {
         self.bytes_read_local += other.bytes_read_local;
         self.bytes_read_quic += other.bytes_read_quic;
         self.bytes_read_s3 += other.bytes_read_s3;
+        for (input, counters) in &other.scans {
+            *self.scans.entry(input.clone()).or_default() += counters;
+        }
     }
 }
 
@@ -60,7 +66,7 @@ impl Progress {
     pub fn counters(&self) -> Counters {
         let mut sum = Counters::default();
         for stage in &self.stages {
-            sum += stage.counters;
+            sum += &stage.counters;
         }
         sum
     }

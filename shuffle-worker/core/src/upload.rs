@@ -32,15 +32,15 @@ impl dyn Buckets {
 async fn copy(mut source: impl Read, length: u64, store: &dyn ObjectStore, to: &Path) -> Result<(), TaskFailure> {
     let part_bytes = PART_BYTES.max(length.div_ceil(MAX_PARTS));
     if length <= part_bytes {
-        store.put(to, read_part(&mut source, length, to)?.into()).await.map_err(store_failure)?;
+        store.put(to, read_part(&mut source, length, to)?.into()).await?;
         return Ok(());
     }
-    let upload = store.put_multipart(to).await.map_err(store_failure)?;
+    let upload = store.put_multipart(to).await?;
     let mut parts = WriteMultipart::new_with_chunk_size(upload, part_bytes as usize);
     for offset in (0..length).step_by(part_bytes as usize) {
         let part = match parts.wait_for_capacity(MAX_CONCURRENT_PARTS).await {
             Ok(()) => read_part(&mut source, part_bytes.min(length - offset), to),
-            Err(error) => Err(store_failure(error)),
+            Err(error) => Err(error.into()),
         };
         match part {
             Ok(part) => parts.put(part.into()),
@@ -51,7 +51,7 @@ async fn copy(mut source: impl Read, length: u64, store: &dyn ObjectStore, to: &
             }
         }
     }
-    parts.finish().await.map_err(store_failure)?;
+    parts.finish().await?;
     Ok(())
 }
 
@@ -63,8 +63,4 @@ fn read_part(source: &mut impl Read, length: u64, to: &Path) -> Result<Vec<u8>, 
         return Err(unreadable(io::ErrorKind::UnexpectedEof.into()));
     }
     Ok(part)
-}
-
-fn store_failure(error: object_store::Error) -> TaskFailure {
-    TaskFailure::Transient(error.to_string())
 }

@@ -5,7 +5,7 @@ use std::io;
 
 use arrow::error::ArrowError;
 use parquet::errors::ParquetError;
-use shuffle_core::TaskFailure;
+use shuffle_core::{Outage, TaskFailure, describe_store_error};
 
 /// Why an input cannot be read, and where.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -14,21 +14,37 @@ pub struct InputError {
     /// The first line is 1.
     pub(crate) line: Option<u64>,
     pub(crate) cause: String,
-    /// Whether trying again may help.
-    pub(crate) transient: bool,
+    pub(crate) fault: Fault,
+}
+
+/// What is at fault, which says whether trying again may help.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    Input,
+    /// The disk, or S3's answer.
+    Storage,
+    /// See [`Outage`].
+    Outage,
+    /// See [`TaskFailure::BadSplit`].
+    Split,
 }
 
 impl InputError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self { file: None, line: None, cause: cause.to_string(), transient: false }
+        Self { file: None, line: None, cause: cause.to_string(), fault: Fault::Input }
     }
 
     pub(crate) fn transient(cause: impl ToString) -> Self {
-        Self { transient: true, ..Self::new(cause) }
+        Self { fault: Fault::Storage, ..Self::new(cause) }
     }
 
     pub(crate) fn at_line(self, line: u64) -> Self {
         Self { line: self.line.or(Some(line)), ..self }
+    }
+
+    /// Whether S3 was down for as long as the request was tried.
+    pub fn is_outage(&self) -> bool {
+        self.fault == Fault::Outage
     }
 
     /// Names the file, unless the error already names one.
@@ -67,6 +83,13 @@ impl From<io::Error> for InputError {
     }
 }
 
+impl From<object_store::Error> for InputError {
+    fn from(error: object_store::Error) -> Self {
+        let fault = if Outage::caused(&error) { Fault::Outage } else { Fault::Storage };
+        Self { fault, ..Self::new(describe_store_error(&error)) }
+    }
+}
+
 impl From<ArrowError> for InputError {
     fn from(error: ArrowError) -> Self {
         Self::new(error)
@@ -81,6 +104,11 @@ impl From<ParquetError> for InputError {
 
 impl From<InputError> for TaskFailure {
     fn from(error: InputError) -> Self {
-        if error.transient { Self::Transient(error.to_string()) } else { Self::Permanent(error.to_string()) }
+        match error.fault {
+            Fault::Input => Self::Permanent(error.to_string()),
+            Fault::Storage => Self::Transient(error.to_string()),
+            Fault::Outage => Self::Outage(error.to_string()),
+            Fault::Split => Self::BadSplit(error.to_string()),
+        }
     }
 }

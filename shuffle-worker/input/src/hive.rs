@@ -5,8 +5,10 @@ use arrow::datatypes::Field;
 use percent_encoding::percent_decode_str;
 use shuffle_core::HIVE_NULL;
 
-use crate::Result;
-use crate::cell::{CellType, Conversion, convert};
+use crate::cell::CellType;
+use crate::convert::{Conversion, Typing, convert};
+use crate::number::DecimalMark;
+use crate::{Result, Tally};
 
 /// The keys and values in a file's path below its table's directory.
 pub(crate) fn parse(path: &str) -> Vec<(String, Option<String>)> {
@@ -29,7 +31,7 @@ pub(crate) fn kind(value: Option<&str>) -> CellType {
 
 pub(crate) fn values(values: Vec<Option<&str>>, field: &Field) -> Result<ArrayRef> {
     let lines = vec![0; values.len()];
-    let converted =
-        convert(StringArray::from(values), field, Conversion { decimal_comma: false, inferred: false }, &lines);
+    let how = Conversion { mark: DecimalMark::LikelyPoint, typing: Typing::Recorded, tally: &Tally::default() };
+    let converted = convert(StringArray::from(values), field, how, &lines);
     converted.map_err(|error| crate::InputError { line: None, ..error })
 }

@@ -5,16 +5,22 @@
 
 mod blob;
 mod cell;
+mod convert;
 mod csv;
 mod error;
 mod hive;
 mod json;
 mod listing;
+mod number;
 mod options;
+mod parallel;
 mod parquet;
+mod progress;
+mod scan;
 mod split;
 mod stream;
 mod table;
+mod tally;
 mod text;
 
 use arrow::array::{ArrayRef, RecordBatch, RecordBatchOptions};
@@ -27,8 +33,10 @@ pub use error::InputError;
 pub use json::read_lines as read_json;
 pub use listing::{Listing, list};
 pub use options::{Format, Options};
-pub use split::{ScanSpec, Split};
-pub use table::{InputSpec, InputTable, TableSize};
+pub use scan::ScanSpec;
+pub use split::Split;
+pub use table::{InputSpec, InputTable, Splitting, TableSize};
+pub use tally::Tally;
 pub use text::read_fields as read_tab_separated;
 
 /// The result of anything that reads an input.

@@ -1,125 +1,137 @@
 //! The files that a path names: one file, all below a directory, or those that match a glob.
 
-use std::fs;
-use std::io::ErrorKind;
+mod walk;
+
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
-use futures::TryStreamExt;
 use globset::GlobBuilder;
-use object_store::{ObjectMeta, ObjectStoreExt};
 use shuffle_core::{Buckets, Location};
-use tokio::runtime::Handle;
+use shuffle_table::{SUCCESS, TableFormat, is_hidden, output_of_intent};
 
-use crate::blob::Version;
+use self::walk::walk;
 use crate::error::refuse;
 use crate::{Blob, InputError, Result};
 
-/// Directories may nest this deep. The limit ends a loop of symbolic links.
-const MAX_DEPTH: usize = 32;
+const GLOB_CHARACTERS: [char; 5] = ['*', '?', '[', '{', '\\'];
+/// EMR and Glue leave an empty object with this ending beside each directory.
+const DIRECTORY_MARKER: &str = "_$folder$";
 
 /// What a path was found to name.
+#[derive(Clone)]
 pub struct Listing {
     /// The files in name order, each with its path below the directory. That is empty if the path names the file
     /// itself.
     pub files: Vec<(String, Blob)>,
     /// What is read, for the check that no output lies there: the path, or for a glob each file.
     pub footprint: Vec<Location>,
+    /// The directory, or that which holds the one file.
+    pub(crate) root: Location,
+    pub(crate) coverage: Coverage,
+    /// The directories in which a `_SUCCESS` with any content was seen.
+    pub(crate) successes: HashSet<Location>,
+    /// The tables whose marks were seen, and which hold one of the files or the directory itself.
+    pub(crate) tables: Vec<(TableFormat, Location)>,
+    /// The directories that have an intent to commit, and no `_SUCCESS`.
+    pub(crate) uncommitted: Vec<Location>,
 }
 
-/// Lists a file, a directory or a glob. It skips names that start with `_` or `.`, and fails if there is nothing at the
-/// path.
+/// How much of its root a listing has seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Coverage {
+    OneFile,
+    /// Only the names with a glob's prefix.
+    Prefix,
+    /// All names, of which a glob has chosen.
+    Chosen,
+    Whole,
+}
+
+/// Lists a file, a directory or a glob. It skips hidden names, and fails if there is nothing at the path.
 pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
+    if let Some(found) = walk(location, "", buckets)? {
+        let listing = match (&found[..], location.parent_and_name()) {
+            ([(name, _)], Some((parent, _))) if name.is_empty() => {
+                Listing::of(parent, Coverage::OneFile, found, |_| true)
+            }
+            _ => Listing::of(location.clone(), Coverage::Whole, found, |_| true),
+        };
+        return Ok(Listing { footprint: vec![location.clone()], ..listing });
+    }
+    let (root, pattern) = split_glob(location);
+    let Some(prefix) = pattern.find(GLOB_CHARACTERS).map(|end| &pattern[..end]) else {
+        return refuse(format!("{location} does not exist"));
+    };
+    let glob = GlobBuilder::new(&pattern).literal_separator(true).build().map_err(InputError::new)?.compile_matcher();
+    let is_match =
+        |name: &str| Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path));
+    let coverage = if prefix.is_empty() { Coverage::Chosen } else { Coverage::Prefix };
+    let found = walk(&root, prefix, buckets)?.unwrap_or_default();
+    let listing = Listing::of(root, coverage, found, is_match);
+    if listing.files.is_empty() {
+        return refuse(format!("no file matches {location}"));
+    }
+    Ok(Listing { footprint: listing.files.iter().map(|(_, blob)| blob.location.clone()).collect(), ..listing })
+}
+
+/// The last directory that has no glob in it, and the rest.
+fn split_glob(location: &Location) -> (Location, String) {
     let whole = match location {
         Location::File(path) => path.to_string_lossy().into_owned(),
         Location::S3 { key, .. } => key.clone(),
     };
-    let at = |path: &str| match location {
-        Location::File(_) => Location::File(PathBuf::from(path)),
-        Location::S3 { bucket, .. } => {
-            Location::S3 { bucket: bucket.clone(), key: path.trim_end_matches('/').to_owned() }
-        }
-    };
-    if let Some(mut files) = files_at(location, MAX_DEPTH, buckets)? {
-        files.sort_by(|a, b| a.0.cmp(&b.0));
-        return Ok(Listing { files, footprint: vec![location.clone()] });
-    }
     // A directory that exists is taken as it is, even with a bracket in its name.
     let exists = |directory: &str| matches!(location, Location::File(_)) && Path::new(directory).is_dir();
     let directory_ends = whole.match_indices('/').map(|(slash, _)| slash + 1);
-    let is_glob = |text: &str| text.contains(['*', '?', '[', '{']);
-    let root = directory_ends.take_while(|end| !is_glob(&whole[..*end]) || exists(&whole[..*end])).last().unwrap_or(0);
-    let (root, pattern) = whole.split_at(root);
-    if !is_glob(pattern) {
-        return refuse(format!("{location} does not exist"));
-    }
-    let glob = GlobBuilder::new(pattern).literal_separator(true).build().map_err(InputError::new)?.compile_matcher();
-    let mut files = files_at(&at(root), MAX_DEPTH, buckets)?.unwrap_or_default();
-    files.retain(|(name, _)| {
-        Path::new(name).ancestors().any(|path| !path.as_os_str().is_empty() && glob.is_match(path))
-    });
-    if files.is_empty() {
-        return refuse(format!("no file matches {location}"));
-    }
-    files.sort_by(|a, b| a.0.cmp(&b.0));
-    Ok(Listing { footprint: files.iter().map(|(_, blob)| blob.location.clone()).collect(), files })
-}
-
-fn is_hidden(name: &str) -> bool {
-    name.starts_with(['_', '.'])
-}
-
-/// `None` if there is nothing at `location`.
-fn files_at(location: &Location, depth: usize, buckets: &dyn Buckets) -> Result<Option<Vec<(String, Blob)>>> {
-    match location {
-        Location::File(path) => {
-            let failed = |error| InputError::new(error).in_file(location);
-            let metadata = match fs::metadata(path) {
-                Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-                other => other.map_err(failed)?,
-            };
-            if metadata.is_file() {
-                let version = Version::of_file(path, &metadata).map_err(failed)?;
-                let blob = Blob { location: location.clone(), size: metadata.len(), version };
-                return Ok(Some(vec![(String::new(), blob)]));
-            }
-            if !metadata.is_dir() || depth == 0 {
-                return refuse(format!("{location} is not a plain file, or lies too deep"));
-            }
-            let mut files = Vec::new();
-            for entry in fs::read_dir(path).map_err(failed)? {
-                let name = entry.map_err(failed)?.file_name();
-                let Some(name) = name.to_str() else {
-                    return refuse(format!("a name in {location} is not UTF-8: {name:?}"));
-                };
-                if !is_hidden(name) {
-                    let Some(below) = files_at(&location.join(name), depth - 1, buckets)? else {
-                        return refuse(format!("{} is a broken symbolic link", location.join(name)));
-                    };
-                    let within =
-                        |rest: String| if rest.is_empty() { name.to_owned() } else { format!("{name}/{rest}") };
-                    files.extend(below.into_iter().map(|(rest, blob)| (within(rest), blob)));
-                }
-            }
-            Ok(Some(files))
+    let is_plain = |end: &usize| !whole[..*end].contains(GLOB_CHARACTERS) || exists(&whole[..*end]);
+    let (root, pattern) = whole.split_at(directory_ends.take_while(is_plain).last().unwrap_or(0));
+    let root = match location {
+        Location::File(_) => Location::File(PathBuf::from(root).components().collect()),
+        Location::S3 { bucket, .. } => {
+            Location::S3 { bucket: bucket.clone(), key: root.trim_end_matches('/').to_owned() }
         }
-        Location::S3 { bucket, key } => Handle::current().block_on(async {
-            let store = buckets.bucket(bucket);
-            let path = object_store::path::Path::parse(key).map_err(InputError::new)?;
-            let mut objects: Vec<ObjectMeta> =
-                store.list(Some(&path)).try_collect().await.map_err(InputError::transient)?;
-            if objects.is_empty() {
-                match store.head(&path).await {
-                    Ok(object) if !key.is_empty() => objects.push(object),
-                    Ok(_) | Err(object_store::Error::NotFound { .. }) => return Ok(None),
-                    Err(error) => return Err(InputError::transient(error)),
-                }
+    };
+    (root, pattern.to_owned())
+}
+
+impl Listing {
+    /// `found` has the hidden files too.
+    fn of(root: Location, coverage: Coverage, mut found: Vec<(String, Blob)>, is_match: impl Fn(&str) -> bool) -> Self {
+        let mut finished = HashSet::new();
+        let mut successes = HashSet::new();
+        let mut tables: Vec<(TableFormat, String)> = Vec::new();
+        let mut committing = Vec::new();
+        for (name, blob) in &found {
+            if let Some(directory) = name.strip_suffix(SUCCESS).filter(|rest| rest.is_empty() || rest.ends_with('/')) {
+                finished.insert(directory.to_owned());
+                successes.extend((blob.size > 0).then(|| below(&root, directory)));
             }
-            let file = |object: ObjectMeta| {
-                let name = object.location.as_ref()[key.len()..].trim_start_matches('/').to_owned();
-                let location = Location::S3 { bucket: bucket.clone(), key: object.location.into() };
-                (name, Blob { location, size: object.size, version: Version::ETag(object.e_tag) })
-            };
-            Ok(Some(objects.into_iter().map(file).filter(|(name, _)| !name.split('/').any(is_hidden)).collect()))
-        }),
+            if let Some((format, directory)) = TableFormat::marked_by(name)
+                && tables.iter().all(|(_, known)| !directory.starts_with(known.as_str()))
+            {
+                tables.push((format, directory.to_owned()));
+            }
+            committing.extend(output_of_intent(name).map(str::to_owned));
+        }
+        found.retain(|(name, _)| !is_hidden(name) && !name.ends_with(DIRECTORY_MARKER) && is_match(name));
+        found.sort_by(|a, b| a.0.cmp(&b.0));
+        let is_read =
+            |directory: &str| directory.is_empty() || found.iter().any(|(name, _)| name.starts_with(directory));
+        tables.retain(|(_, directory)| is_read(directory));
+        committing.retain(|directory| !finished.contains(directory) && is_read(directory));
+        Self {
+            tables: tables.into_iter().map(|(format, directory)| (format, below(&root, &directory))).collect(),
+            uncommitted: committing.iter().map(|directory| below(&root, directory)).collect(),
+            files: found,
+            footprint: Vec::new(),
+            root,
+            coverage,
+            successes,
+        }
     }
+}
+
+/// `directory` is empty, or ends in a slash.
+fn below(root: &Location, directory: &str) -> Location {
+    directory.strip_suffix('/').map_or_else(|| root.clone(), |directory| root.join(directory))
 }

@@ -4,6 +4,8 @@ use encoding_rs::Encoding;
 
 use crate::Result;
 use crate::error::refuse;
+use crate::number::DecimalMark;
+use crate::stream::COMPRESSED_EXTENSIONS;
 
 /// The format of an input's files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,17 +21,23 @@ pub enum Format {
 }
 
 impl Format {
-    /// The format that a file's extension names, before any extension of gzip or zstd.
+    /// The format that a file's extension names, before any of its compression.
     pub fn of_file(name: &str) -> Option<Self> {
-        let name = name.to_lowercase();
-        let name = [".gz", ".gzip", ".zst", ".zstd"].iter().find_map(|end| name.strip_suffix(end)).unwrap_or(&name);
-        match name.rsplit_once('.')?.1 {
+        match Self::extension(name)?.as_str() {
             "txt" | "text" | "log" => Some(Self::Text),
             "csv" | "tsv" | "psv" => Some(Self::Csv),
             "json" | "jsonl" | "ndjson" => Some(Self::Json),
             "parquet" | "parq" => Some(Self::Parquet),
             _ => None,
         }
+    }
+
+    /// In lower case.
+    pub(crate) fn extension(name: &str) -> Option<String> {
+        let name = name.to_lowercase();
+        let (stem, last) = name.rsplit_once('.')?;
+        let extension = if COMPRESSED_EXTENSIONS.contains(&last) { stem.rsplit_once('.')?.1 } else { last };
+        Some(extension.to_owned())
     }
 }
 
@@ -52,6 +60,14 @@ pub struct Options {
     pub decimal: Option<String>,
     /// Further CSV values that mean NULL.
     pub null_values: Option<Vec<String>>,
+    /// The character that begins a line of CSV which is left out.
+    pub comment: Option<String>,
+    /// Whether a CSV row with too few fields gets NULL for the rest.
+    pub pad_short_rows: Option<bool>,
+    /// Whether a CSV row with only empty fields is a row.
+    pub keep_empty_rows: Option<bool>,
+    /// Whether bytes that are not of the encoding become U+FFFD.
+    pub replace_bad_bytes: Option<bool>,
     /// Whether Parquet's INT96 timestamps are read in microseconds.
     pub int96_as_micros: Option<bool>,
 }
@@ -66,24 +82,51 @@ impl Options {
             ("skipRows", self.skip_rows.is_some()),
             ("decimal", self.decimal.is_some()),
             ("nullValues", self.null_values.is_some()),
+            ("comment", self.comment.is_some()),
+            ("padShortRows", self.pad_short_rows.is_some()),
+            ("keepEmptyRows", self.keep_empty_rows.is_some()),
         ];
         if format != Format::Csv
             && let Some((name, _)) = of_csv.iter().find(|(_, given)| *given)
         {
             return refuse(format!("the option {name} is only for CSV"));
         }
-        if format == Format::Parquet && self.encoding.is_some() {
-            return refuse("Parquet takes no encoding");
+        if format == Format::Parquet && (self.encoding.is_some() || self.replace_bad_bytes.is_some()) {
+            return refuse("Parquet takes no encoding, and no replaceBadBytes");
         }
         if self.int96_as_micros.is_some() && (format != Format::Parquet || has_schema) {
             return refuse("the option int96AsMicros is only for Parquet with no `schema`; in one, write TIMESTAMP(6)");
         }
         self.encoding()?;
-        self.delimiter()?;
-        self.quote()?;
         self.escape()?;
-        self.decimal_comma()?;
+        self.decimal()?;
+        let characters: Vec<u8> = [self.delimiter()?, self.quote()?, self.comment()?].into_iter().flatten().collect();
+        if (1..characters.len()).any(|at| characters[..at].contains(&characters[at])) {
+            return refuse("the delimiter, the quote and the comment must differ");
+        }
         Ok(())
+    }
+
+    /// Whether they say nothing against how we write CSV and JSON.
+    pub(crate) fn agree_with_our_files(&self) -> bool {
+        let is = |option: &Option<String>, ours: &[&str]| option.as_deref().is_none_or(|given| ours.contains(&given));
+        is(&self.delimiter, &[","])
+            && is(&self.quote, &["\""])
+            && is(&self.escape, &["", "\""])
+            && is(&self.decimal, &["."])
+            && self.encoding().is_ok_and(|given| given.is_none_or(|given| given == encoding_rs::UTF_8))
+            && self.header != Some(false)
+            && self.skip_rows.unwrap_or(0) == 0
+            && self.comment.is_none()
+            && self.keep_empty_rows != Some(false)
+    }
+
+    pub(crate) fn comment(&self) -> Result<Option<u8>> {
+        match self.comment.as_deref().map(str::as_bytes) {
+            None => Ok(None),
+            Some([byte]) if !b"\r\n".contains(byte) => Ok(Some(*byte)),
+            Some(_) => refuse("the comment must be one ASCII character"),
+        }
     }
 
     pub(crate) fn encoding(&self) -> Result<Option<&'static Encoding>> {
@@ -110,7 +153,7 @@ impl Options {
     pub(crate) fn quote(&self) -> Result<Option<u8>> {
         match self.quote.as_deref().unwrap_or("\"").as_bytes() {
             [] => Ok(None),
-            [byte] => Ok(Some(*byte)),
+            [byte] if !b"\r\n".contains(byte) => Ok(Some(*byte)),
             _ => refuse("the quote must be one ASCII character, or empty for none"),
         }
     }
@@ -124,10 +167,11 @@ impl Options {
         }
     }
 
-    pub(crate) fn decimal_comma(&self) -> Result<Option<bool>> {
+    pub(crate) fn decimal(&self) -> Result<Option<DecimalMark>> {
         match self.decimal.as_deref() {
             None => Ok(None),
-            Some(mark @ ("." | ",")) => Ok(Some(mark == ",")),
+            Some(".") => Ok(Some(DecimalMark::Point)),
+            Some(",") => Ok(Some(DecimalMark::Comma)),
             Some(_) => refuse("decimal must be \".\" or \",\""),
         }
     }

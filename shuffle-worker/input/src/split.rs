@@ -4,14 +4,14 @@ use std::io::{BufRead, BufReader};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{RecordBatch, UInt32Array};
-use arrow::datatypes::{FieldRef, Fields, SchemaRef};
+use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
 use serde::{Deserialize, Serialize};
-use shuffle_core::Buckets;
 
 use crate::blob::OpenBlob;
-use crate::stream::TextEncoding;
-use crate::{Batches, Blob, InputError, Result, RowGroupFilter, assemble, csv, hive, json, parquet, text};
+use crate::convert::Typing;
+use crate::error::Fault;
+use crate::stream::{BYTE_ORDER_MARK, TextEncoding};
+use crate::{Batches, Blob, InputError, Result, ScanSpec, assemble, csv, hive, json, parquet, text};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum DetectedFormat {
@@ -24,11 +24,8 @@ pub(crate) enum DetectedFormat {
 /// Where one of a table's columns is, for one file.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum ColumnSource {
-    File {
-        index: usize,
-        /// The column's name in the file, if that is not the table's.
-        spelling: Option<String>,
-    },
+    /// Holds its index among the file's columns.
+    File(usize),
     /// The value in the name of a partition directory.
     Directory(Option<String>),
     /// The file lacks it.
@@ -42,25 +39,14 @@ pub struct Split {
     pub(crate) format: DetectedFormat,
     /// A range of bytes, or of row groups for Parquet.
     pub(crate) range: Range<u64>,
+    pub(crate) is_whole_file: bool,
+    /// Whether its ends are only likely to lie between records.
+    pub(crate) is_guessed: bool,
     /// Where each of the table's columns comes from.
     pub(crate) sources: Vec<ColumnSource>,
-    /// Whether the table's types were inferred rather than declared.
-    pub(crate) inferred: bool,
-}
-
-/// What to read from a table's splits.
-#[derive(Clone)]
-pub struct ScanSpec {
-    /// The table's schema, with its own spelling of the names.
-    pub schema: SchemaRef,
-    /// The columns of `schema` to read.
-    pub columns: Vec<usize>,
-    /// The most rows in a batch.
-    pub batch_rows: usize,
-    /// Prunes Parquet row groups by their statistics.
-    pub row_groups: Option<RowGroupFilter>,
-    /// The clients for files on S3.
-    pub buckets: Arc<dyn Buckets>,
+    pub(crate) typing: Typing,
+    /// Whether a query asks for whatever columns the table has.
+    pub(crate) has_wildcard: bool,
 }
 
 impl Split {
@@ -69,28 +55,14 @@ impl Split {
         matches!(self.blob.location, shuffle_core::Location::S3 { .. })
     }
 
-    /// Opens the split. An error names the file, and the line if there is one.
-    pub fn read(&self, spec: &ScanSpec) -> Result<Batches> {
-        let blob = self.blob.open(&*spec.buckets).map_err(|error| error.in_file(&self.blob.location))?;
-        let location = self.blob.location.clone();
-        let start = self.range.start;
-        let counted = Arc::clone(&blob);
-        let locate = move |error: InputError| {
-            // A split knows its lines only from its own start.
-            let line = error.line.map(|line| line + lines_before(&counted, start));
-            InputError { line, ..error }.in_file(&location)
-        };
+    /// An error names the file, and the line if there is one.
+    pub(crate) fn read(self, blob: Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
         let schema = Arc::new(spec.schema.project(&spec.columns)?);
-        let in_directory = |column: &usize| matches!(self.sources[*column], ColumnSource::Directory(_));
-        let stored: Vec<usize> = spec.columns.iter().copied().filter(|column| !in_directory(column)).collect();
-        let constant = |column: &usize| match &self.sources[*column] {
-            ColumnSource::Directory(value) => {
-                hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some)
-            }
-            _ => Ok(None),
-        };
-        let constants = spec.columns.iter().map(constant).collect::<Result<Vec<_>>>().map_err(&locate)?;
+        let opened = self.constants(spec).and_then(|constants| Ok((constants, self.read_stored(&blob, spec)?)));
+        let (constants, batches) = opened.map_err(|error| self.locate(&blob, error))?;
+        let tally = spec.tally.clone();
         let complete = move |batch: RecordBatch| {
+            tally.update(|counters| counters.rows += batch.num_rows() as u64);
             let mut from_file = batch.columns().iter().cloned();
             let first_row = || UInt32Array::from_value(0, batch.num_rows());
             let columns = constants.iter().filter_map(|constant| match constant {
@@ -99,54 +71,82 @@ impl Split {
             });
             assemble(&schema, columns.collect::<Result<_, _>>()?, batch.num_rows())
         };
-        let batches = self.read_stored(&blob, spec, &stored).map_err(&locate)?;
-        Ok(Box::new(batches.map(move |batch| batch.and_then(&complete).map_err(&locate))))
+        Ok(Box::new(batches.map(move |batch| batch.and_then(&complete).map_err(|error| self.locate(&blob, error)))))
     }
 
-    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec, columns: &[usize]) -> Result<Batches> {
-        let schema = Arc::new(spec.schema.project(columns)?);
-        let inferred = self.inferred;
+    /// For each column that is read, its value if that is the same for the whole file.
+    fn constants(&self, spec: &ScanSpec) -> Result<Vec<Option<ArrayRef>>> {
+        let constant = |column: &usize| match &self.sources[*column] {
+            ColumnSource::Directory(value) => {
+                hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some)
+            }
+            _ => Ok(None),
+        };
+        spec.columns.iter().map(constant).collect()
+    }
+
+    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
+        let is_stored = |column: &usize| !matches!(self.sources[*column], ColumnSource::Directory(_));
+        let columns: Vec<usize> = spec.columns.iter().copied().filter(is_stored).collect();
+        let schema = Arc::new(spec.schema.project(&columns)?);
         let index_in_file = |column: &usize| match self.sources[*column] {
-            ColumnSource::File { index, .. } => Some(index),
+            ColumnSource::File(index) => Some(index),
             _ => None,
         };
         let indices = columns.iter().map(index_in_file).collect();
+        let is_at_start = self.range.start == 0;
+        let open = |encoding: &TextEncoding| {
+            spec.tally.update(|counters| counters.bytes += self.range.end - self.range.start);
+            encoding.open(blob.reader_ahead(self.range.clone(), spec.request_bytes()), is_at_start)
+        };
+        let (typing, tally) = (self.typing, spec.tally.clone());
         Ok(match &self.format {
-            DetectedFormat::Text { encoding: text_encoding, line_end } => {
-                text::read(text_encoding.open(blob, self.range.clone())?, *line_end, schema, spec.batch_rows)
+            DetectedFormat::Text { encoding, line_end } => {
+                text::read(open(encoding)?, *line_end, schema, spec.batch_rows)
             }
-            DetectedFormat::Csv(text_encoding, dialect) => {
-                let dialect = csv::Dialect {
-                    preamble: if self.range.start == 0 { dialect.preamble } else { 0 },
-                    ..dialect.clone()
-                };
-                let reader = csv::Reader { dialect, schema, fields: indices, inferred, keep_empty: false };
-                reader.read(text_encoding.open(blob, self.range.clone())?, spec.batch_rows)
+            DetectedFormat::Csv(encoding, dialect) => {
+                let is_at_end = self.range.end == self.blob.size;
+                let dialect = dialect.clone();
+                let reader = csv::Reader { dialect, schema, fields: indices, typing, is_at_start, is_at_end, tally };
+                reader.read(open(encoding)?, spec.batch_rows)
             }
-            DetectedFormat::Json(text_encoding) => {
+            DetectedFormat::Json(encoding) => {
                 // A key that the start of this file lacks may still come later in it.
-                let key = |(field, source): (&FieldRef, &ColumnSource)| match source {
-                    ColumnSource::File { spelling: Some(spelling), .. } => {
-                        Arc::new(field.as_ref().clone().with_name(spelling))
-                    }
-                    _ => Arc::clone(field),
-                };
-                let known: Fields = spec.schema.fields().iter().zip(&self.sources).map(key).collect();
-                let reader =
-                    json::Reader { known, schema, keys: columns.iter().copied().map(Some).collect(), inferred };
-                reader.read(text_encoding.open(blob, self.range.clone())?, spec.batch_rows)
+                let known = spec.schema.fields().clone();
+                let wants_all_keys = self.has_wildcard && spec.columns.len() == known.len();
+                let reader = json::Reader { known, schema, keys: columns, typing, wants_all_keys, tally };
+                reader.read(open(encoding)?, spec.batch_rows)
             }
             DetectedFormat::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: indices }.read(
-                    blob,
-                    groups,
-                    spec.row_groups.as_ref(),
-                    spec.batch_rows,
-                )?
+                parquet::Reader { schema, columns: indices }.read(blob, groups, spec)?
             }
         })
     }
+
+    fn locate(&self, blob: &Arc<OpenBlob>, mut error: InputError) -> InputError {
+        if error.fault == Fault::Input && self.is_cut_within_quotes(blob) {
+            error = InputError { fault: Fault::Split, ..InputError::new("it was split within quotes") };
+        }
+        // A split knows its lines only from its own start.
+        let line = error.line.map(|line| line + lines_before(blob, self.range.start));
+        InputError { line, ..error }.in_file(&self.blob.location)
+    }
+
+    /// Reads the file from its start, so it is only for when something has gone wrong.
+    fn is_cut_within_quotes(&self, blob: &Arc<OpenBlob>) -> bool {
+        let (DetectedFormat::Csv(_, dialect), true) = (&self.format, self.is_guessed) else { return false };
+        let ends: Vec<u64> = [self.range.start, self.range.end].into_iter().filter(|end| *end > 0).collect();
+        exact_record_starts(blob, dialect, &ends).is_ok_and(|exact| exact != ends)
+    }
+}
+
+/// The first start of a record at or after each of `offsets`, in a file of plain CSV.
+pub(crate) fn exact_record_starts(blob: &Arc<OpenBlob>, dialect: &csv::Dialect, offsets: &[u64]) -> Result<Vec<u64>> {
+    let size = blob.blob.size;
+    let mark = BYTE_ORDER_MARK.len() as u64;
+    let start = if blob.read(0..size.min(mark))? == BYTE_ORDER_MARK { mark } else { 0 };
+    csv::exact_record_starts(dialect, blob.reader(start..size), start, offsets)
 }
 
 fn lines_before(blob: &Arc<OpenBlob>, end: u64) -> u64 {

@@ -1,33 +1,39 @@
-//! A table: its files, their common columns, and their division into tasks.
+//! A table lists its files, has them pruned, and opens only those that are left.
+//!
+//! A query cannot be planned without the table's columns, and which files it keeps is known only from its plan. So a
+//! table offers the columns of the few files that it has opened, and the plan is made again when they change.
 
+mod columns;
 mod file;
-mod parallel;
-mod schema;
+mod partitions;
+mod reading;
+mod records;
+mod tasks;
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Field, Fields, Schema, SchemaRef};
+use arrow::datatypes::{DataType, Schema, SchemaRef};
 use shuffle_core::{Buckets, Location};
+use shuffle_table::enclosing_table;
+use tokio::runtime::Handle;
 
-use self::file::{FileRange, InputFile};
-use self::parallel::in_parallel;
-use self::schema::{PartitionValues, add_partition_columns, as_instants, common_columns, match_declared, sources};
+use self::columns::{Columns, Unsettled};
+use self::file::{Examiner, Kinds, Opened};
+use self::partitions::Partitions;
+use self::records::Records;
+pub use self::tasks::{Splitting, TableSize};
 use crate::error::refuse;
-use crate::split::{ColumnSource, DetectedFormat};
-use crate::{Format, Listing, Options, Result, Split, assemble, hive, list, normalized};
+use crate::listing::Coverage;
+use crate::stream::refuse_by_extension;
+use crate::tally::Note;
+use crate::{Blob, Format, Listing, Options, Result, list};
 
-/// Types are inferred from this much of a table's text, and from at least [`MIN_SAMPLE_BYTES`] of each file.
-const SAMPLE_BYTES: usize = 1 << 20;
-const MIN_SAMPLE_BYTES: usize = 32 << 10;
-/// A file smaller than this is not split.
-const MIN_SPLIT_BYTES: u64 = 4 << 20;
-const MAX_TASK_BYTES: u64 = 192 << 20;
-/// Tasks grow beyond [`MAX_TASK_BYTES`] rather than outnumber this, which stays well below the limit of a stage.
-const MAX_TASKS: u32 = shuffle_core::MAX_PARTITIONS / 4;
-/// A value that is not in the file, such as that of a partition directory, is taken to have this size.
-const CONSTANT_VALUE_BYTES: u64 = 8;
+/// The columns of a table of so few files come from all of them, pruned or not.
+const SMALL_TABLE_FILES: usize = 32;
+/// So many pruned files are opened in the search for a column, and twice as many each further time.
+const FIRST_SEARCH_FILES: usize = 16;
 
 /// What a manifest says of an input.
 pub struct InputSpec {
@@ -42,205 +48,332 @@ pub struct InputSpec {
     /// If set, timestamps are as Spark has them: those of text and of INT96 are instants in microseconds. Text that names
     /// no zone is read in this one.
     pub zone_of_instants: Option<Arc<str>>,
+    /// Whether a query may ask for whatever columns there are, as `SELECT *` does.
+    pub has_wildcard: bool,
 }
 
-/// An estimate of the size of some rows.
-#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
-pub struct TableSize {
-    /// Their size in memory.
-    pub bytes: u64,
-    /// Their number.
-    pub rows: u64,
-}
-
-/// An input whose files have been listed and examined.
+/// An input whose files have been listed.
+///
+/// Files are pruned by their directories. Each `kept` or `likely` below has a flag for each row of
+/// [`Self::partition_values`].
 pub struct InputTable {
-    /// The files' columns, and then those of the partition directories.
-    pub schema: SchemaRef,
     /// The locations that are read. No output may overlap them.
     pub footprint: Vec<Location>,
+    spec: InputSpec,
+    format: Format,
+    buckets: Arc<dyn Buckets>,
     files: Vec<TableFile>,
-    inferred: bool,
+    partitions: Partitions,
+    records: Records,
+    kinds: Kinds,
+    columns: Columns,
+    /// The file that the columns are taken from while none is kept, and that the pruned ones must resemble to count.
+    reference: Option<usize>,
+    /// Set once the pruned files have proved not to fit the others.
+    ignores_pruned: bool,
+    search_files: usize,
+    /// Of the listing.
+    notes: BTreeSet<Note>,
 }
 
 struct TableFile {
-    file: InputFile,
-    /// Where each of the table's columns comes from.
-    sources: Vec<ColumnSource>,
+    blob: Blob,
+    /// Its index among the partitions.
+    directory: usize,
+    is_likely: bool,
+    is_kept: bool,
+    /// An error matters only if the file is kept.
+    opened: Option<Box<Result<Opened>>>,
+}
+
+impl TableFile {
+    fn opened(&self) -> Option<&Opened> {
+        self.opened.as_deref()?.as_ref().ok()
+    }
 }
 
 impl InputTable {
-    /// Lists the input's files, and reads the start or the footer of each.
-    pub fn discover(spec: &InputSpec, buckets: &dyn Buckets) -> Result<Self> {
-        let Listing { mut files, footprint } = list(&spec.location, buckets)?;
-        let format = match spec.format {
+    /// Lists the input's files and opens none. Its columns are so far only the declared ones, and the directories'.
+    pub fn list(spec: InputSpec, buckets: &Arc<dyn Buckets>) -> Result<Self> {
+        let listing = list(&spec.location, &**buckets)?;
+        Self::of_listing(spec, listing, buckets)
+    }
+
+    /// As [`Self::list`], for a listing of the spec's location.
+    pub fn of_listing(spec: InputSpec, listing: Listing, buckets: &Arc<dyn Buckets>) -> Result<Self> {
+        check_is_plain(&listing, &**buckets)?;
+        let mut notes = BTreeSet::new();
+        let records = Records::of_listing(&listing, &spec, buckets, &mut notes)?;
+        let format = match spec.format.or(records.format()) {
             Some(format) => format,
-            None => format_of(&files, &spec.location)?,
+            None => format_of(&listing.files, &spec.location)?,
         };
         spec.options.check(format, spec.schema.is_some())?;
-        files.retain(|(_, blob)| blob.size > 0);
-        let directories: Vec<PartitionValues> = files.iter().map(|(path, _)| hive::parse(path)).collect();
-        let is_directory =
-            |name: &str| directories.iter().flatten().any(|(key, _)| normalized(key) == normalized(name));
-        let declared = spec.schema.as_ref().map(|schema| {
-            Schema::new(schema.fields().iter().filter(|field| !is_directory(field.name())).cloned().collect::<Fields>())
-        });
-        if format == Format::Text
-            && declared
-                .as_ref()
-                .is_some_and(|schema| !matches!(&schema.fields()[..], [only] if only.data_type() == &DataType::Utf8))
-        {
-            return refuse("a text input has one column, of type VARCHAR; use format: csv for more");
-        }
         if spec.zone_of_instants.is_some() && spec.options.int96_as_micros == Some(false) {
             return refuse("int96AsMicros cannot be false in the Spark dialect, whose timestamps are microseconds");
         }
-        let sample_bytes = (SAMPLE_BYTES / files.len().max(1)).max(MIN_SAMPLE_BYTES);
-        let mut examined = in_parallel(&files, |(_, blob)| {
-            InputFile::examine(blob, format, spec, declared.as_ref(), sample_bytes, buckets)
-                .map_err(|error| error.in_file(&blob.location))
-        })?;
-
-        let mut fields = match &declared {
-            Some(declared) => {
-                match_declared(&mut examined, declared, format)?;
-                spec.schema
-                    .iter()
-                    .flat_map(|schema| schema.fields().iter().map(|field| field.as_ref().clone()))
-                    .collect()
-            }
-            None if format == Format::Text => vec![Field::new("line", DataType::Utf8, true)],
-            None => common_columns(&examined, spec.zone_of_instants.is_some())?,
-        };
-        if fields.is_empty() {
-            return refuse(format!("{} holds no rows to take the columns from; give a `schema`", spec.location));
+        let Listing { files: listed, footprint, root, .. } = listing;
+        let mut partitions = Partitions::below(&root);
+        let mut files = Vec::new();
+        for (path, blob) in listed.into_iter().filter(|(_, blob)| blob.size > 0) {
+            let directory = partitions.add(&path, records.empty_keys(&blob));
+            files.push(TableFile { blob, directory, is_likely: true, is_kept: false, opened: None });
         }
-        add_partition_columns(&mut fields, &directories);
-        if let Some(zone) = &spec.zone_of_instants {
-            as_instants(&mut fields, format, &examined, zone);
-        }
-        let files = examined.into_iter().zip(&directories).map(|(file, directories)| {
-            let sources = sources(&fields, &file, directories);
-            TableFile { file, sources }
-        });
-        Ok(Self {
-            files: files.collect(),
-            schema: Arc::new(Schema::new(fields)),
+        let mut table = Self {
             footprint,
-            inferred: declared.is_none(),
+            spec,
+            format,
+            buckets: Arc::clone(buckets),
+            files,
+            partitions,
+            records,
+            kinds: Kinds::default(),
+            columns: Columns::default(),
+            reference: None,
+            ignores_pruned: false,
+            search_files: FIRST_SEARCH_FILES,
+            notes,
+        };
+        if let Some(declared) = table.declared()
+            && format == Format::Text
+            && !matches!(&declared.required[..], [only] if only.data_type() == &DataType::Utf8)
+        {
+            return refuse("a text input has one column, of type VARCHAR; use format: csv for more");
+        }
+        table.columns = table.columns_before_opening();
+        Ok(table)
+    }
+
+    /// Keeps all files, for a table that no filter prunes.
+    pub fn keep_all(&mut self) -> Result<()> {
+        self.keep(&vec![true; self.partitions.len()], &[])?;
+        self.check_columns(&self.all_columns()).map(drop)
+    }
+
+    /// The columns of the files that have been opened, and then those of the partition directories.
+    pub fn schema(&self) -> &SchemaRef {
+        &self.columns.schema
+    }
+
+    /// Whether [`Self::open_first`] opens one file of many, so that it is worth choosing.
+    pub fn needs_hint(&self) -> bool {
+        !self.has_stated_columns() && !self.columns.prunable.is_empty() && self.files.len() > SMALL_TABLE_FILES
+    }
+
+    /// Opens what it takes to offer a query some columns. `likely` has the directories that the query seems to keep.
+    pub fn open_first(&mut self, likely: Option<&[bool]>) -> Result<()> {
+        for file in &mut self.files {
+            file.is_likely = likely.is_none_or(|likely| likely[file.directory]);
+        }
+        if self.has_stated_columns() {
+            return Ok(());
+        }
+        let all = 0..self.files.len();
+        if self.columns.prunable.is_empty() {
+            return self.keep(&vec![true; self.partitions.len()], &[]).map(drop);
+        } else if self.needs_hint() {
+            self.open(all.rev().find(|at| self.files[*at].is_likely).into_iter().collect())?;
+        } else {
+            self.open(all.collect())?;
+        }
+        self.settle()
+    }
+
+    /// Opens the files of these directories, for a scan that reads `columns`. Says whether the table's columns have
+    /// changed, or those that it can be pruned by.
+    pub fn keep(&mut self, kept: &[bool], columns: &[usize]) -> Result<bool> {
+        let before = (Arc::clone(self.schema()), self.columns.prunable.clone());
+        let added: Vec<usize> =
+            (0..self.files.len()).filter(|at| kept[self.files[*at].directory] && !self.files[*at].is_kept).collect();
+        added.iter().for_each(|at| self.files[*at].is_kept = true);
+        if !added.is_empty() || self.schema().fields().is_empty() || self.files.is_empty() {
+            self.open(added.clone())?;
+            if let Some(error) = added.iter().find_map(|at| self.files[*at].opened.as_deref()?.as_ref().err()) {
+                return Err(error.clone());
+            }
+            self.settle()?;
+        }
+        if before != (Arc::clone(self.schema()), self.columns.prunable.clone()) {
+            return Ok(true);
+        }
+        self.check_columns(columns)
+    }
+
+    /// Refuses a column whose files disagree on its type. If leaving the pruned files out mends that, it returns true.
+    fn check_columns(&mut self, columns: &[usize]) -> Result<bool> {
+        let Some(conflict) = columns.iter().find_map(|column| self.columns.conflicts.get(column)).cloned() else {
+            return Ok(false);
+        };
+        if !self.ignore_pruned() {
+            return Err(conflict);
+        }
+        self.settle().map(|()| true)
+    }
+
+    /// Opens more of the pruned files, for a query that cannot be planned with the columns so far. It gives `None` if
+    /// none is left, and otherwise whether the columns have changed.
+    pub fn look_further(&mut self) -> Result<Option<bool>> {
+        let before = Arc::clone(self.schema());
+        if self.has_stated_columns() || !self.open_more()? {
+            return Ok(None);
+        }
+        self.settle()?;
+        Ok(Some(before != *self.schema()))
+    }
+
+    /// The likely files come first, then one of each directory, then the rest. Within each, later names come first, as
+    /// a table gains columns over time.
+    fn open_more(&mut self) -> Result<bool> {
+        if self.ignores_pruned {
+            return Ok(false);
+        }
+        let mut has_opened = vec![false; self.partitions.len()];
+        for file in self.files.iter().filter(|file| file.opened().is_some()) {
+            has_opened[file.directory] = true;
+        }
+        let has_hint = self.files.iter().any(|file| !file.is_likely);
+        let mut by_rank = [const { Vec::new() }; 3];
+        for (at, file) in self.files.iter().enumerate().rev().filter(|(_, file)| file.opened.is_none()) {
+            let is_first = !std::mem::replace(&mut has_opened[file.directory], true);
+            by_rank[if has_hint && file.is_likely { 0 } else { 2 - usize::from(is_first) }].push(at);
+        }
+        let Some(mut next) = by_rank.into_iter().find(|files| !files.is_empty()) else { return Ok(false) };
+        next.truncate(self.search_files);
+        self.search_files *= 2;
+        self.open(next).map(|()| true)
+    }
+
+    /// Fails only if S3 is down.
+    fn open(&mut self, mut files: Vec<usize>) -> Result<()> {
+        files.retain(|at| self.files[*at].opened.is_none());
+        self.records.load(files.iter().map(|at| &self.files[*at].blob))?;
+        let already = self.files.iter().filter(|file| file.opened.is_some()).count();
+        let declared = self.declared();
+        let examiner = Examiner::new(self, declared.as_ref(), already + files.len());
+        let mut opened = examiner.examine(&files, None)?;
+        // A file that reads evenly with the delimiter of most has that one.
+        let earlier = self.files.iter().filter_map(TableFile::opened);
+        if let Some(usual) = self.kinds.usual_delimiter(earlier.chain(opened.iter().flatten())) {
+            let could_have = |at: &usize| opened[*at].as_ref().is_ok_and(|file| self.kinds.could_have(file, usual));
+            let odd: Vec<usize> = (0..files.len()).filter(could_have).collect();
+            let again = examiner.examine(&odd.iter().map(|at| files[*at]).collect::<Vec<_>>(), Some(usual.0))?;
+            odd.into_iter().zip(again).for_each(|(at, file)| opened[at] = file);
+        }
+        for (at, opened) in files.into_iter().zip(opened) {
+            self.files[at].opened = Some(Box::new(opened));
+        }
+        Ok(())
+    }
+
+    /// Works the columns out again, from the files that count.
+    fn settle(&mut self) -> Result<()> {
+        loop {
+            let is_readable = |at: &usize| self.files[*at].opened().is_some();
+            let readable = || (0..self.files.len()).rev().filter(is_readable);
+            self.reference = (readable().find(|at| self.files[*at].is_kept))
+                .or_else(|| readable().find(|at| self.files[*at].is_likely))
+                .or_else(|| readable().next());
+            match self.work_out_columns() {
+                Ok(columns) => {
+                    self.columns = columns;
+                    return Ok(());
+                }
+                Err(Unsettled::Lacking(error)) if !self.open_more()? => {
+                    let unreadable = self.files.iter().find_map(|file| file.opened.as_deref()?.as_ref().err());
+                    return Err(unreadable.filter(|_| self.reference.is_none()).cloned().unwrap_or(error));
+                }
+                Err(Unsettled::Conflicting(error)) if !self.ignore_pruned() => return Err(error),
+                Err(_) => {}
+            }
+        }
+    }
+
+    /// Says whether that changes which files count.
+    fn ignore_pruned(&mut self) -> bool {
+        let before = self.counted().count();
+        self.ignores_pruned = true;
+        self.counted().count() < before
+    }
+
+    /// The files that the columns are taken from.
+    fn counted(&self) -> impl Iterator<Item = (&TableFile, &Opened)> {
+        let reference = self.reference.and_then(|at| self.files[at].opened());
+        self.files.iter().enumerate().filter_map(move |(at, file)| {
+            let opened = file.opened()?;
+            let is_witness =
+                || !self.ignores_pruned && reference.is_some_and(|other| self.kinds.resemble(opened, other));
+            (file.is_kept || self.reference == Some(at) || is_witness()).then_some((file, opened))
         })
     }
 
-    /// The number of files that are not empty. Each `kept` below has a flag for each, which partition pruning may
-    /// clear.
-    pub fn file_count(&self) -> usize {
-        self.files.len()
+    fn has_stated_columns(&self) -> bool {
+        self.spec.schema.is_some() || self.format == Format::Text || self.records.schema().is_some()
     }
 
-    /// The size of some columns, in the files that are `kept`.
-    pub fn size(&self, columns: &[usize], kept: &[bool]) -> TableSize {
-        let mut size = TableSize::default();
-        for TableFile { file, sources } in self.kept(kept) {
-            let bytes = |column: &usize| match sources[*column] {
-                ColumnSource::File { index, .. } => file.columns[index].bytes,
-                _ => CONSTANT_VALUE_BYTES * file.rows,
-            };
-            size.bytes += columns.iter().map(bytes).sum::<u64>();
-            size.rows += file.rows;
-        }
-        size
-    }
-
-    /// The size of all columns in all files.
-    pub fn whole_size(&self) -> TableSize {
-        self.size(&(0..self.schema.fields().len()).collect::<Vec<_>>(), &vec![true; self.files.len()])
-    }
-
-    fn kept<'a>(&'a self, kept: &'a [bool]) -> impl Iterator<Item = &'a TableFile> {
-        self.files.iter().zip(kept).filter(|(_, kept)| **kept).map(|(file, _)| file)
+    fn all_columns(&self) -> Vec<usize> {
+        (0..self.schema().fields().len()).collect()
     }
 
     /// For partition pruning: the columns that every file gets from its directories, and a row of their values for each
-    /// file.
+    /// directory.
     pub fn partition_values(&self) -> Result<(Vec<usize>, RecordBatch)> {
-        let mut columns = Vec::new();
-        let mut arrays = Vec::new();
-        for (column, field) in self.schema.fields().iter().enumerate() {
-            let values = self.files.iter().map(|TableFile { sources, .. }| match &sources[column] {
-                ColumnSource::Directory(value) => Some(value.as_deref()),
-                _ => None,
-            });
-            if let Some(values) = values.collect() {
-                arrays.push(hive::values(values, field)?);
-                columns.push(column);
-            }
-        }
-        let batch = assemble(&Arc::new(self.schema.project(&columns)?), arrays, self.files.len())?;
-        Ok((columns, batch))
+        let columns = self.columns.prunable.clone();
+        let schema: Schema = self.schema().project(&columns)?;
+        Ok((columns, self.partitions.values(schema.into())?))
     }
 
-    /// The splits of each task, in file order, aiming for `tasks` tasks. There is always at least one task.
-    pub fn tasks(&self, kept: &[bool], tasks: u32, buckets: &dyn Buckets) -> Result<Vec<Vec<Split>>> {
-        let files: Vec<_> = self.kept(kept).collect();
-        let total: u64 = files.iter().map(|TableFile { file, .. }| file.bytes()).sum();
-        let target = (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(MAX_TASKS));
-        let ranges_of_files = in_parallel(&files, |TableFile { file, .. }| {
-            file.split(target.max(MIN_SPLIT_BYTES), buckets).map_err(|error| error.in_file(&file.blob.location))
-        })?;
-        let mut tasks = Vec::new();
-        let mut splits = Vec::new();
-        let mut task_bytes = 0;
-        for (TableFile { file, sources }, ranges) in files.into_iter().zip(ranges_of_files) {
-            for FileRange { range, bytes } in ranges {
-                if task_bytes > 0 && task_bytes + bytes > target {
-                    tasks.push(std::mem::take(&mut splits));
-                    task_bytes = 0;
-                }
-                task_bytes += bytes;
-                splits.push(Split {
-                    blob: file.blob.clone(),
-                    format: file.format.clone(),
-                    range,
-                    sources: sources.clone(),
-                    inferred: self.inferred,
-                });
-            }
-        }
-        tasks.push(splits);
-        Ok(tasks)
+    /// How many files are read, and how many are pruned.
+    pub fn file_counts(&self) -> (usize, usize) {
+        let kept = self.files.iter().filter(|file| file.is_kept).count();
+        (kept, self.files.len() - kept)
     }
 
-    /// What was detected, a line for each kind of file.
-    pub fn describe(&self) -> Vec<String> {
-        let mut kinds: BTreeMap<String, usize> = BTreeMap::new();
-        for TableFile { file, .. } in &self.files {
-            let kind = match &file.format {
-                DetectedFormat::Text { encoding: text_encoding, .. } => format!("text, {text_encoding}"),
-                DetectedFormat::Csv(text_encoding, dialect) => format!("CSV, {text_encoding}, {dialect}"),
-                DetectedFormat::Json(text_encoding) => format!("JSON, {text_encoding}"),
-                DetectedFormat::Parquet => "Parquet".to_owned(),
-            };
-            *kinds.entry(kind).or_default() += 1;
-        }
-        let line =
-            |(kind, files): (String, usize)| format!("{files} {}: {kind}", if files == 1 { "file" } else { "files" });
-        kinds.into_iter().map(line).collect()
-    }
-
-    /// What was ambiguous in the files.
-    pub fn notes(&self) -> Vec<&str> {
-        let notes = self.files.iter().flat_map(|TableFile { file, .. }| &file.notes);
-        notes.map(String::as_str).collect::<std::collections::BTreeSet<_>>().into_iter().collect()
+    /// What the files leave in doubt, and which matters to a query that reads these columns.
+    pub fn notes(&self, columns: &[usize]) -> Vec<&str> {
+        let names = || columns.iter().map(|column| self.schema().field(*column).name().as_str());
+        let matters =
+            |note: &&Note| note.column.as_ref().is_none_or(|column| crate::position(names(), column).is_some());
+        self.notes.iter().chain(&self.columns.notes).filter(matters).map(|note| note.text.as_str()).collect()
     }
 }
 
-fn format_of(files: &[(String, crate::Blob)], location: &Location) -> Result<Format> {
+/// Refuses files that are not all of a table's rows, or are more.
+fn check_is_plain(listing: &Listing, buckets: &dyn Buckets) -> Result<()> {
+    let mut table = listing.tables.first().cloned();
+    if table.is_none() && listing.coverage != Coverage::OneFile {
+        let is_root_unseen = listing.coverage == Coverage::Prefix;
+        table = Handle::current().block_on(enclosing_table(&listing.root, is_root_unseen, buckets))?;
+    }
+    if let Some((format, location)) = table {
+        return refuse(format!(
+            "{location} is {format}, which cannot be read: as plain files it would give its deleted rows too"
+        ));
+    }
+    match listing.uncommitted.first() {
+        Some(location) => refuse(format!(
+            "a commit to {location} is under way or was interrupted, so it holds no whole result; \
+             wait for its _SUCCESS, or run the job that writes it again"
+        )),
+        None => Ok(()),
+    }
+}
+
+fn format_of(files: &[(String, Blob)], location: &Location) -> Result<Format> {
     let advice = "set `format`, or choose the files with a glob such as *.csv";
-    let mut formats = files.iter().map(|(_, blob)| (Format::of_file(&blob.location.to_string()), &blob.location));
+    // An empty file has no rows in any format.
+    let has_content = files.iter().any(|(_, blob)| blob.size > 0);
+    let blobs = files.iter().map(|(_, blob)| blob).filter(|blob| blob.size > 0 || !has_content);
+    let mut formats = blobs.map(|blob| (Format::of_file(blob.name()), blob));
     let Some((format, first)) = formats.next() else { return refuse(format!("{location} holds no files")) };
-    match (format, formats.find(|(other, _)| *other != format)) {
+    let other = formats.find(|(other, _)| *other != format).map(|(_, blob)| blob);
+    for blob in std::iter::once(first).chain(other) {
+        refuse_by_extension(blob.name()).map_err(|error| error.in_file(&blob.location))?;
+    }
+    match (format, other) {
         (Some(format), None) => Ok(format),
-        (Some(_), Some((_, other))) => refuse(format!("{first} and {other} are not of one format; {advice}")),
-        (None, _) => refuse(format!("the name of {first} does not tell its format; {advice}")),
+        (Some(_), Some(other)) => {
+            refuse(format!("{} and {} are not of one format; {advice}", first.location, other.location))
+        }
+        (None, _) => refuse(format!("the name of {} does not tell its format; {advice}", first.location)),
     }
 }

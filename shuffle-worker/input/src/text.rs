@@ -7,9 +7,10 @@ use arrow::array::{ArrayRef, BinaryBuilder, StringArray, StringBuilder};
 use arrow::datatypes::SchemaRef;
 use shuffle_core::MAX_ROW_BYTES;
 
-use crate::cell::{Conversion, convert};
+use crate::convert::{Conversion, Typing, convert};
+use crate::number::DecimalMark;
 use crate::stream::{Text, not_utf8};
-use crate::{BATCH_BYTES, Batches, InputError, Result, assemble, batches};
+use crate::{BATCH_BYTES, Batches, InputError, Result, Tally, assemble, batches};
 
 pub(crate) fn too_long(line: u64) -> InputError {
     InputError::new(format!("a record is longer than the limit of {} MiB", MAX_ROW_BYTES >> 20)).at_line(line)
@@ -94,7 +95,7 @@ pub fn read_fields(text: Text, schema: SchemaRef, batch_rows: usize) -> Batches 
                 column.append_option(Some(cell).filter(|cell| *cell != "\\N"));
             }
         }
-        let how = Conversion { decimal_comma: false, inferred: false };
+        let how = Conversion { mark: DecimalMark::LikelyPoint, typing: Typing::Declared, tally: &Tally::default() };
         let columns =
             columns.iter_mut().zip(schema.fields()).map(|(cells, field)| convert(cells.finish(), field, how, &numbers));
         assemble(&schema, columns.collect::<Result<_>>()?, numbers.len()).map(Some)

@@ -4,19 +4,20 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, ensure};
 use datafusion::common::human_readable_size;
 use shuffle_core::{Buckets, Location, StageRunner};
-use shuffle_input::{Format, InputTable, Listing, ScanSpec};
+use shuffle_input::{Format, InputTable, Listing, ScanSpec, Tally};
 use shuffle_operators::nodes::BroadcastRead;
 use shuffle_operators::{BroadcastRef, MemoryFile, external};
-use shuffle_sql::{Catalog, error_message};
+use shuffle_sql::{Catalog, PartError};
 
-use crate::queries::discover;
+use crate::inputs::input_spec;
 use crate::work_dir::WorkDir;
 use crate::{BroadcastContent, BroadcastDefinition, JobDefinition};
 
 const BATCH_ROWS: usize = 8192;
+const READ_AHEAD_BYTES: usize = 32 << 20;
 
 pub(crate) struct DeclaredBroadcast {
     pub(crate) name: String,
@@ -64,20 +65,20 @@ impl Published {
 
     fn add_table(&mut self, table: &InputTable, broadcast: BroadcastRef) {
         let name = broadcast.name.to_lowercase();
-        self.tables.push((name, BroadcastRead { broadcast, schema: Arc::clone(&table.schema) }));
+        self.tables.push((name, BroadcastRead { broadcast, schema: Arc::clone(table.schema()) }));
     }
 
     fn add(&mut self, broadcast: &DeclaredBroadcast, runner: &dyn StageRunner, work_dir: &WorkDir) -> Result<()> {
         let name = &broadcast.name;
         if let Some(table) = broadcast.table_in_use() {
-            let path = write_rows(table, &broadcast.buckets, work_dir)?;
+            let path = write_rows(name, table, &broadcast.buckets, work_dir)?;
             self.add_table(table, work_dir.publish(runner, name, &path)?);
         }
         if !broadcast.is_read_as_files {
             return Ok(());
         }
         for (within, blob) in &broadcast.listing.files {
-            let path = work_dir.store(blob.reader(&*broadcast.buckets)?)?;
+            let path = work_dir.store(blob.reader(&broadcast.buckets)?)?;
             let file_name = if within.is_empty() { name.clone() } else { format!("{name}/{within}") };
             // The report lists the table under the same name.
             let is_ambiguous = broadcast.is_read_as_table && within.is_empty();
@@ -112,11 +113,16 @@ impl DeclaredBroadcast {
         };
         let listing = shuffle_input::list(&location, &**buckets)?;
         let is_described = table.format.is_some() || table.schema.is_some() || table.options != Default::default();
-        let looks_like_table =
-            listing.files.iter().all(|(_, blob)| Format::of_file(&blob.location.to_string()).is_some());
-        let found = match discover(catalog, table, &location, &**buckets) {
+        let looks_like_table = listing.files.iter().all(|(_, blob)| Format::of_file(blob.name()).is_some());
+        let discover = || {
+            let mut found =
+                InputTable::of_listing(input_spec(job, catalog, table, &location)?, listing.clone(), buckets)?;
+            found.keep_all()?;
+            anyhow::Ok(found)
+        };
+        let found = match discover() {
             Ok(found) => Some(found),
-            Err(error) if is_described => return Err(error),
+            Err(error) if is_described || crate::is_outage(&error) => return Err(error),
             // Such as a JSON file of settings, which is meant for a pipe.
             Err(error) if looks_like_table => {
                 tracing::warn!("broadcast {} is only a file, as it is no table: {error:#}", table.name);
@@ -154,20 +160,24 @@ impl DeclaredBroadcast {
     }
 }
 
-fn write_rows(table: &InputTable, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
+fn write_rows(name: &str, table: &InputTable, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
+    let columns: Vec<usize> = (0..table.schema().fields().len()).collect();
+    table.notes(&columns).iter().for_each(|note| tracing::warn!("{name}: {note}"));
+    let tally = Tally::default();
     let spec = ScanSpec {
-        schema: Arc::clone(&table.schema),
-        columns: (0..table.schema.fields().len()).collect(),
+        schema: Arc::clone(table.schema()),
+        columns,
         batch_rows: BATCH_ROWS,
         row_groups: None,
         buckets: Arc::clone(buckets),
+        memory: READ_AHEAD_BYTES,
+        tally: tally.clone(),
     };
-    let splits = table.tasks(&vec![true; table.file_count()], 1, &**buckets)?.concat();
-    let batches =
-        splits.iter().flat_map(|split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
-    let batches = futures::stream::iter(batches.map(|batch| batch.map_err(external)));
+    let batches = spec.read(table.whole_files()).map(|batch| batch.map_err(external));
     let (_, path) = work_dir.create()?;
-    let written = futures::executor::block_on(work_dir.row_files().write(&path, &table.schema, batches));
-    written.map_err(|error| anyhow!(error_message(&error)))?;
+    let written =
+        futures::executor::block_on(work_dir.row_files().write(&path, table.schema(), futures::stream::iter(batches)));
+    written.map_err(|error| PartError { part: "reading it".to_owned(), error })?;
+    tally.get().warnings().iter().for_each(|warning| tracing::warn!("{name}: {warning}"));
     Ok(path)
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use shuffle_core::{Location, ShuffleSettings};
 use shuffle_operators::TaskMemory;
 use shuffle_planner::Settings;
+use shuffle_sql::Catalog;
 pub use shuffle_sql::Dialect;
 
 /// All that a driver needs of a manifest.
@@ -42,6 +43,22 @@ pub struct JobDefinition {
 }
 
 impl JobDefinition {
+    /// One with no tables.
+    pub(crate) fn catalog(&self) -> anyhow::Result<Catalog> {
+        Ok(Catalog::new(self.dialect, shuffle_planner::physical_rules(), self.time_zone.as_deref())?)
+    }
+
+    /// The text of each query.
+    pub(crate) fn sql(&self) -> impl Iterator<Item = &str> {
+        let steps = self.steps.iter().filter_map(|step| if let Work::Sql(sql) = &step.work { Some(sql) } else { None });
+        steps.chain(self.outputs.iter().map(|output| &output.sql)).map(String::as_str)
+    }
+
+    /// Whether a query or a pipe may take whatever columns a table has.
+    pub(crate) fn has_wildcard(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step.work, Work::Pipe(_))) || self.sql().any(shuffle_sql::has_wildcard)
+    }
+
     pub(crate) fn task_memory(&self) -> TaskMemory {
         TaskMemory::new(self.executors.memory, self.executors.cores, &self.shuffle)
     }

@@ -20,7 +20,7 @@ impl fmt::Display for Job {
                 None => writeln!(out, "  a file for pipes, and no table\n")?,
             }
         }
-        for (index, (layout, output)) in self.queries.layouts.iter().zip(&self.definition.outputs).enumerate() {
+        for (index, (layout, output)) in self.queries.plans.layouts.iter().zip(&self.definition.outputs).enumerate() {
             let location = output.location.as_ref().map_or_else(|| "printed".to_owned(), ToString::to_string);
             writeln!(out, "Output {index}: {location}\n  schema: {}\n", column_list(&layout.schema))?;
         }
@@ -41,10 +41,10 @@ fn describe_table(out: &mut fmt::Formatter<'_>, table: &InputTable) -> fmt::Resu
     for line in table.describe() {
         writeln!(out, "  {line}")?;
     }
-    for note in table.notes() {
+    for note in table.notes(&(0..table.schema().fields().len()).collect::<Vec<_>>()) {
         writeln!(out, "  {note}")?;
     }
-    writeln!(out, "  schema: {}\n", column_list(&table.schema))
+    writeln!(out, "  schema: {}\n", column_list(table.schema()))
 }
 
 /// As the field `schema` takes it, where SQL has a name for the type.

@@ -2,15 +2,21 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
-use shuffle_core::{Buckets, Location, OutputSummary, StageRunner, TaskResult};
+use shuffle_core::{
+    Buckets, InputSummary, Location, Outage, OutputSummary, RunError, StageRunner, TaskFailure, TaskResult,
+};
+use shuffle_input::{InputError, Splitting};
 use shuffle_operators::{EngineSetup, codec};
 use shuffle_output::{Claim, Committed, Destination, Owner, Scratch, Staging, overlaps};
 use shuffle_planner::{Planner, StageDescription, Tuning};
+use shuffle_sql::PartError;
 use tokio::task::block_in_place;
 
 use crate::broadcasts::Published;
 use crate::checkpoints::Checkpoints;
-use crate::queries::{Queries, output_part};
+use crate::inputs::Input;
+use crate::plans::output_part;
+use crate::queries::Queries;
 use crate::run::{Cluster, run_stages};
 use crate::work_dir::WorkDir;
 use crate::{JobDefinition, outputs};
@@ -45,8 +51,9 @@ impl Job {
         let tuning = Tuning::new(definition.planner_settings(), queries.input_bytes());
 
         let stagings = definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run));
-        let job_plan = queries.job_plan(&Published::for_dry_run(&queries.broadcasts), stagings.collect())?;
-        let stages = Planner::dry_run(queries.state.clone(), tuning.clone(), job_plan)?;
+        let published = Published::for_dry_run(&queries.broadcasts);
+        let job_plan = queries.job_plan(&published, &stagings.collect::<Vec<_>>(), Splitting::Quick)?;
+        let stages = Planner::dry_run(queries.plans.state.clone(), tuning.clone(), job_plan)?;
 
         let mut destinations = Vec::new();
         for (index, output) in definition.outputs.iter().enumerate() {
@@ -71,6 +78,11 @@ impl Job {
             claims,
             checkpoints: None,
         })
+    }
+
+    /// What planning found of each input.
+    pub fn inputs(&self) -> Vec<InputSummary> {
+        self.queries.inputs.iter().map(Input::summary).collect()
     }
 
     /// Takes the output directories and the shuffle storage. An error refuses the job. Call [`Self::release`] in any
@@ -133,19 +145,19 @@ impl Job {
 
     async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<Vec<TaskResult>>> {
         let published = block_in_place(|| Published::new(&self.queries.broadcasts, runner, &self.work_dir))?;
-        let stagings = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging));
-        let job_plan = self.queries.job_plan(&published, stagings.collect())?;
-        let new_planner = |first_stage| {
-            Ok(Planner::new(self.queries.state.clone(), self.tuning.clone(), job_plan.clone(), first_stage)?)
+        let stagings: Vec<_> = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging)).collect();
+        let new_planner = |first_stage, splitting| {
+            let job_plan = self.queries.job_plan(&published, &stagings, splitting)?;
+            Ok(Planner::new(self.queries.plans.state.clone(), self.tuning.clone(), job_plan, first_stage)?)
         };
         run_stages(Cluster { runner, work_dir: &self.work_dir, checkpoints: self.checkpoints.as_ref() }, new_planner)
             .await
     }
 
     async fn deliver(&self, index: usize, tasks: &[TaskResult]) -> Result<OutputSummary> {
-        let layout = &self.queries.layouts[index];
+        let layout = &self.queries.plans.layouts[index];
         let delivered = match &self.claims[index] {
-            Some(claim) => outputs::commit(claim, layout, tasks, &self.work_dir).await?,
+            Some(claim) => outputs::commit(claim, layout, tasks, &self.work_dir, &self.buckets).await?,
             None => Committed { rows: outputs::print(layout, tasks, &self.work_dir)?, files: 0 },
         };
         Ok(self.summary(index, delivered))
@@ -170,6 +182,19 @@ impl Job {
             tracing::warn!("could not clean up: {error:#}");
         }
     }
+}
+
+/// Whether a job failed only because S3 was down, so that a later attempt may succeed.
+pub fn is_outage(error: &anyhow::Error) -> bool {
+    error.chain().any(|cause| {
+        // Reading a file wraps its error in one that gives no source.
+        let within_io = cause.downcast_ref::<std::io::Error>().and_then(|error| error.get_ref()?.downcast_ref());
+        cause.is::<Outage>()
+            || cause.downcast_ref().or(within_io).is_some_and(InputError::is_outage)
+            || matches!(cause.downcast_ref(), Some(RunError::Outage(_)))
+            || matches!(cause.downcast_ref(), Some(TaskFailure::Outage(_)))
+            || cause.downcast_ref().is_some_and(|part: &PartError| shuffle_operators::is_outage(&part.error))
+    })
 }
 
 /// Refuses a job that would write where it reads, or write two things to one directory.

@@ -12,6 +12,7 @@ mod explain;
 mod inputs;
 mod job;
 mod outputs;
+mod plans;
 mod queries;
 mod run;
 mod work_dir;
@@ -20,4 +21,4 @@ pub use definition::{
     BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
     StepDefinition, TableDefinition, Work,
 };
-pub use job::Job;
+pub use job::{Job, is_outage};

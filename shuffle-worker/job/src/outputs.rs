@@ -1,13 +1,17 @@
 //! Hands an output over, once its tasks have finished.
 
+use std::sync::Arc;
+
 use anyhow::Result;
-use shuffle_core::TaskResult;
+use shuffle_core::{AttemptId, Buckets, TaskResult};
 use shuffle_operators::codec;
 use shuffle_operators::nodes::relabel;
-use shuffle_output::{Claim, Committed, StagedPart};
+use shuffle_output::{Claim, Committed, OutputLayout, PartWriter, StagedPart};
 
-use crate::queries::OutputLayout;
 use crate::work_dir::WorkDir;
+
+/// What the driver may buffer, if it has to rewrite a part.
+const WRITER_MEMORY: usize = 32 << 20;
 
 /// Prints the rows that the tasks attached, and returns their number.
 pub(crate) fn print(layout: &OutputLayout, tasks: &[TaskResult], work_dir: &WorkDir) -> Result<u64> {
@@ -22,6 +26,7 @@ pub(crate) async fn commit(
     layout: &OutputLayout,
     tasks: &[TaskResult],
     work_dir: &WorkDir,
+    buckets: &Arc<dyn Buckets>,
 ) -> Result<Committed> {
     let mut parts = Vec::new();
     for task in tasks {
@@ -31,5 +36,15 @@ pub(crate) async fn commit(
         };
         parts.extend(listed);
     }
-    claim.commit(layout.format, parts).await
+    let writer = PartWriter {
+        staging: claim.staging(),
+        layout: layout.clone(),
+        attempt: AttemptId(0),
+        buckets: Arc::clone(buckets),
+        scratch: work_dir.path.clone(),
+        scratch_codec: work_dir.codec.clone(),
+        memory: WRITER_MEMORY,
+    };
+    writer.unify_timestamps(&mut parts).await?;
+    claim.commit(layout, parts).await
 }

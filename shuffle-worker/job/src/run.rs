@@ -7,6 +7,7 @@ use futures::StreamExt;
 use futures::future::BoxFuture;
 use futures::stream::FuturesUnordered;
 use shuffle_core::{JobEvent, RunError, ShuffleOutcome, StageId, StageOutcome, StageRunner, TaskResult};
+use shuffle_input::Splitting;
 use shuffle_operators::{SampleSummary, codec};
 use shuffle_planner::{Command, Delivery, KeySample, Planner, ReadyStage, StageResult};
 use tokio::task::block_in_place;
@@ -25,30 +26,33 @@ pub(crate) struct Cluster<'a> {
     pub(crate) checkpoints: Option<&'a Checkpoints>,
 }
 
-/// Runs all stages, and returns the results of each output's tasks. `new_planner` is given its first stage's id.
+/// Runs all stages, and returns the results of each output's tasks. `new_planner` is given its first stage's id,
+/// and how to split CSV.
 pub(crate) async fn run_stages(
     cluster: Cluster<'_>,
-    new_planner: impl Fn(StageId) -> Result<Planner>,
+    new_planner: impl Fn(StageId, Splitting) -> Result<Planner>,
 ) -> Result<Vec<Vec<TaskResult>>> {
     let mut first_stage = StageId(0);
     let mut names = CheckpointNames::default();
     let mut fresh_starts = 0;
+    let mut splitting = Splitting::Quick;
     loop {
-        let mut run = Run::new(cluster, new_planner(first_stage)?, &mut names);
+        let mut run = Run::new(cluster, new_planner(first_stage, splitting)?, &mut names);
         match run.until_finished().await {
-            Err(error) if is_invalidated(&error) && fresh_starts < MAX_FRESH_STARTS => {
-                tracing::warn!("starting over: {error}");
-            }
+            Err(error) if fresh_starts < MAX_FRESH_STARTS => match error.downcast_ref() {
+                Some(RunError::Invalidated(_)) => tracing::warn!("starting over: {error}"),
+                Some(RunError::BadSplit(_)) => {
+                    tracing::warn!("starting over, and reading large CSV files whole to split them: {error}");
+                    splitting = Splitting::Exact;
+                }
+                _ => return Err(error),
+            },
             ended => return ended,
         }
         fresh_starts += 1;
         first_stage = run.planner.next_stage_id();
         cluster.runner.restart();
     }
-}
-
-fn is_invalidated(error: &anyhow::Error) -> bool {
-    matches!(error.downcast_ref(), Some(RunError::Invalidated(_)))
 }
 
 /// One planner's way through the job.

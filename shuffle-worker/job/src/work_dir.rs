@@ -14,8 +14,8 @@ use twox_hash::XxHash3_64;
 
 /// With a key, every file in it is encrypted. Its methods block.
 pub(crate) struct WorkDir {
-    path: PathBuf,
-    codec: ScratchCodec,
+    pub(crate) path: PathBuf,
+    pub(crate) codec: ScratchCodec,
 }
 
 impl WorkDir {

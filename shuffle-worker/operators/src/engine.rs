@@ -28,8 +28,8 @@ use self::spill::SpillFactory;
 use crate::failure::task_failure;
 use crate::join_tables::LatestJoinTables;
 use crate::memory::TaskPool;
-use crate::resources::{ExecutorResources, TaskResources};
-use crate::{EngineSetup, StagePlan, TaskPlan, codec};
+use crate::resources::{ExecutorResources, Tallies, TaskResources};
+use crate::{EngineSetup, Sink, StagePlan, TaskPlan, codec};
 
 /// Runs that DataFusion merges at once.
 const SPILL_FAN_IN: usize = 16;
@@ -116,6 +116,7 @@ impl Runner {
             merge: limits.operators / readers,
         };
         let counters = SharedCounters::default();
+        let tallies = Tallies::default();
         let resources = TaskResources {
             executor: Arc::clone(&self.executor),
             inputs,
@@ -123,6 +124,7 @@ impl Runner {
             read_limits,
             join_tables: self.join_tables.of(task.stage),
             counters: counters.clone(),
+            tallies: Arc::clone(&tallies),
         };
         let new_session = || async { shuffle_sql::session(Vec::new(), stage.time_zone.as_deref()) };
         let context = self.context(self.session.get_or_try_init(new_session).await?, resources, limits.operators)?;
@@ -132,7 +134,13 @@ impl Runner {
         let rows = rewrite::for_task(Arc::clone(&plan))?.execute(partition, Arc::clone(&context))?;
         let sink =
             TaskSink { executor: &self.executor, task: &task, context, memory: limits.sink, counters: &counters };
-        sink.write(stage.sink, &plan, rows).await
+        // The rows of a sample are read again.
+        let is_counted = !matches!(stage.sink, Sink::Sample { .. });
+        let mut output = sink.write(stage.sink, &plan, rows).await?;
+        if is_counted {
+            output.counters.scans = tallies.lock().iter().map(|(input, tally)| (input.clone(), tally.get())).collect();
+        }
+        Ok(output)
     }
 
     fn context(&self, session: &SessionState, resources: TaskResources, pool_bytes: usize) -> Result<Arc<TaskContext>> {

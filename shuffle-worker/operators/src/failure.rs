@@ -20,6 +20,11 @@ fn find<T: Error + 'static>(error: &DataFusionError) -> Option<&T> {
     std::iter::successors(Some(error as &dyn Error), |error| (*error).source()).find_map(|error| error.downcast_ref())
 }
 
+/// Whether an input could not be read because S3 was down.
+pub fn is_outage(error: &DataFusionError) -> bool {
+    find(error).is_some_and(shuffle_input::InputError::is_outage)
+}
+
 /// Only an I/O error may go away on another try.
 pub(crate) fn task_failure(error: &DataFusionError) -> TaskFailure {
     if let Some(failure) = find::<TaskFailure>(error) {

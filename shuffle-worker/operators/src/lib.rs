@@ -17,7 +17,7 @@ mod scratch;
 mod stage_plan;
 
 pub use engine::Engine;
-pub use failure::{external, failed};
+pub use failure::{external, failed, is_outage};
 pub use memory::{MemoryLimits, TaskMemory};
 pub use resources::EngineSetup;
 pub use scratch::{MemoryFile, RowFiles};

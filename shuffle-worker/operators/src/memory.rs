@@ -33,7 +33,7 @@ pub struct TaskMemory {
     pub map: MemoryLimits,
     /// For a task that reads a shuffle. Its operators get `memoryFraction` of the executor's memory for each slot.
     pub reduce: MemoryLimits,
-    /// For blocks that were asked for and are not yet decoded.
+    /// For blocks, or bytes of an input on S3, that were asked for and are not yet decoded.
     pub in_flight: usize,
 }
 

@@ -1,5 +1,6 @@
 //! What a task's operators need from their executor.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -7,9 +8,11 @@ use bytes::Bytes;
 use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use shuffle_blocks::{Durable, Key, ReadLimits, ScratchCodec, SharedCounters, Storage};
 use shuffle_core::{Block, Buckets, Location, ShuffleSettings, TaskServices};
+use shuffle_input::Tally;
 use shuffle_pipe::Reaper;
 
 use crate::TaskMemory;
@@ -67,6 +70,9 @@ impl ExecutorResources {
     }
 }
 
+/// The counters of each input that a task reads, by its name.
+pub(crate) type Tallies = Arc<Mutex<BTreeMap<String, Tally>>>;
+
 /// What a task's operators find in their context.
 pub(crate) struct TaskResources {
     pub(crate) executor: Arc<ExecutorResources>,
@@ -77,6 +83,7 @@ pub(crate) struct TaskResources {
     pub(crate) read_limits: ReadLimits,
     pub(crate) join_tables: Arc<JoinTables>,
     pub(crate) counters: SharedCounters,
+    pub(crate) tallies: Tallies,
 }
 
 impl TaskResources {

@@ -7,13 +7,15 @@
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use futures::future::try_join_all;
 use shuffle_core::Location;
+use shuffle_table::{INTENT, STAGING};
 
-use crate::destination::{STAGING, StagingDir};
+use crate::destination::StagingDir;
+use crate::directory::Directory;
 use crate::lease::Lease;
-use crate::manifest::{INTENT, Intent, is_part};
+use crate::manifest::{Intent, is_part};
 use crate::{Destination, Owner, Staging};
 
 const LEASE: &str = "lease";
@@ -24,7 +26,7 @@ pub struct Claim {
     pub(crate) staging_dir: String,
     /// The directories that did not exist before, innermost first.
     created: Vec<PathBuf>,
-    _lease: Lease,
+    lease: Lease,
 }
 
 impl Destination {
@@ -38,7 +40,7 @@ impl Destination {
         let Owner { run, attempt, .. } = &self.owner;
         let staging_dir = format!("{STAGING}/{}.{run}.{attempt}", self.owner.job_key());
         let lease = Lease::take(&self.directory, &lease_in(&staging_dir)).await?;
-        let claim = Claim { destination: self, staging_dir, created, _lease: lease };
+        let claim = Claim { destination: self, staging_dir, created, lease };
         if let Err(error) = claim.fence_other_drivers().await {
             claim.release().await?;
             return Err(error);
@@ -76,7 +78,7 @@ impl Claim {
             if other.is_of_this_job {
                 self.finish_interrupted_commit(&other.path).await?;
             }
-            self.remove_staging_dir(&other.path).await?;
+            remove_staging_dir(directory, &other.path).await?;
         }
         Ok(())
     }
@@ -100,7 +102,15 @@ impl Claim {
             return Ok(());
         }
         tracing::info!("finishing an interrupted commit in {location}");
-        self.apply_intent(staging_dir, &intent).await
+        if self.destination.success().await?.as_ref() == Some(&intent.success) {
+            return Ok(());
+        }
+        self.apply_intent(staging_dir, &intent).await.with_context(|| {
+            format!(
+                "cannot finish an interrupted commit (to give it up, delete {}, and run the job with overwrite: true)",
+                location.join(staging_dir)
+            )
+        })
     }
 
     /// Whether there are parts that the intent does not know. Finishing it would put two results under one `_SUCCESS`.
@@ -112,15 +122,9 @@ impl Claim {
 
     /// Fails if this driver has been fenced.
     pub(crate) async fn check_lease(&self) -> Result<()> {
-        let lease = self.destination.directory.read(&lease_in(&self.staging_dir)).await?;
-        ensure!(lease.is_some(), "another driver has taken over {}", self.destination.location);
+        let is_held = self.destination.directory.exists(&lease_in(&self.staging_dir)).await?;
+        ensure!(is_held, "another driver has taken over {}", self.destination.location);
         Ok(())
-    }
-
-    /// The intent goes first, as it must never outlive the files that it names.
-    async fn remove_staging_dir(&self, staging_dir: &str) -> Result<()> {
-        self.destination.directory.delete(&[format!("{staging_dir}/{INTENT}")]).await?;
-        self.destination.directory.remove(staging_dir).await
     }
 
     /// Removes what was staged, unless a commit is half done: that is left for the next run to finish.
@@ -130,7 +134,9 @@ impl Claim {
         {
             return Ok(());
         }
-        self.remove_staging_dir(&self.staging_dir).await?;
+        // On NFS, a file that is still open keeps its directory from being removed.
+        drop(self.lease);
+        remove_staging_dir(&self.destination.directory, &self.staging_dir).await?;
         for directory in &self.created {
             if std::fs::remove_dir(directory).is_err() {
                 break;
@@ -138,6 +144,12 @@ impl Claim {
         }
         Ok(())
     }
+}
+
+/// The intent goes first, as it must never outlive the files that it names.
+async fn remove_staging_dir(directory: &Directory, staging_dir: &str) -> Result<()> {
+    directory.delete(&[format!("{staging_dir}/{INTENT}")]).await?;
+    directory.remove(staging_dir).await
 }
 
 fn lease_in(staging_dir: &str) -> String {

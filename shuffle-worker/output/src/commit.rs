@@ -7,12 +7,13 @@ use std::io::ErrorKind;
 
 use anyhow::{Result, bail, ensure};
 use futures::{StreamExt, TryStreamExt, stream};
+use shuffle_table::{INTENT, PublishedFile, SUCCESS, Success, is_hidden};
 
 use crate::directory::Directory;
-use crate::manifest::{Committed, INTENT, Intent, PublishedFile, SUCCESS, Success, VERSION, is_part};
-use crate::{Claim, Destination, Format, Owner, StagedPart};
+use crate::manifest::{Committed, Intent, VERSION, is_part};
+use crate::{Claim, Destination, OutputLayout, Owner, StagedPart};
 
-const MAX_CONCURRENT_PUBLISHES: usize = 16;
+const MAX_CONCURRENT_PUBLISHES: usize = 64;
 /// Parts are numbered with at least this many digits, as Spark's are.
 const MIN_PART_DIGITS: usize = 5;
 
@@ -20,7 +21,7 @@ impl Claim {
     /// Makes `parts` the directory's result. They are those of the accepted attempts, in the order of the result.
     ///
     /// Without `overwrite`, it fails and changes nothing if someone else has put data or a `_SUCCESS` there.
-    pub async fn commit(&self, format: Format, mut parts: Vec<StagedPart>) -> Result<Committed> {
+    pub async fn commit(&self, layout: &OutputLayout, mut parts: Vec<StagedPart>) -> Result<Committed> {
         let Destination { directory, owner, location, overwrite } = &self.destination;
         let staging_dir = &self.staging_dir;
         self.check_lease().await?;
@@ -44,7 +45,7 @@ impl Claim {
             bail!("nothing was committed, as {}", self.destination.refusal(foreign).await?);
         }
 
-        let success = describe_result(owner, format, &parts);
+        let success = describe_result(owner, layout, &parts)?;
         let new: BTreeSet<&String> = success.files.iter().map(|file| &file.name).collect();
         let mut replaces: Vec<String> = present.into_keys().filter(|name| is_part(name)).collect();
         replaces.retain(|old| (*overwrite || own.contains(old)) && !new.contains(old));
@@ -53,7 +54,7 @@ impl Claim {
         directory.write(&format!("{staging_dir}/{SUCCESS}"), serde_json::to_vec_pretty(&intent.success)?).await?;
         directory.write(&format!("{staging_dir}/{INTENT}"), serde_json::to_vec(&intent)?).await?;
         self.apply_intent(staging_dir, &intent).await?;
-        Ok(intent.success.totals())
+        Ok(Committed::of(&intent.success))
     }
 
     /// Does what the intent in `staging_dir` says. Each step may be done again.
@@ -63,17 +64,13 @@ impl Claim {
             intent.success.version == VERSION,
             "a later release began a commit in {location}; use it to finish that"
         );
-        let is_done = self.destination.success().await?.as_ref() == Some(&intent.success);
         self.check_lease().await?;
-        if is_done {
-            return Ok(());
-        }
         self.remove_success().await?;
         self.publish_parts(staging_dir, intent).await?;
         directory.delete(&intent.replaces).await?;
         directory.sync(intent.replaces.iter().map(String::as_str))?;
         self.check_lease().await?;
-        let is_published = directory.publish(&format!("{staging_dir}/{SUCCESS}"), SUCCESS).await?;
+        let is_published = directory.publish(&format!("{staging_dir}/{SUCCESS}"), SUCCESS, 0).await?;
         ensure!(is_published, "another driver has taken over {location}");
         directory.sync([SUCCESS])
     }
@@ -92,35 +89,37 @@ impl Claim {
         let Destination { directory, location, .. } = &self.destination;
         let mut moves = Vec::new();
         for (staged, file) in intent.staged.iter().zip(&intent.success.files) {
-            moves.push(async move { directory.publish(&format!("{staging_dir}/{staged}"), &file.name).await });
-        }
-        stream::iter(moves).buffer_unordered(MAX_CONCURRENT_PUBLISHES).try_collect::<Vec<bool>>().await?;
-        // A part that was not in the staging directory may have been published by an earlier try.
-        let present = directory.list("").await?;
-        for file in &intent.success.files {
-            ensure!(
-                present.get(&file.name) == Some(&file.bytes),
-                "{} is missing from {location}; delete {staging_dir} there, and run the job with overwrite: true",
-                file.name
+            moves.push(
+                async move { directory.publish(&format!("{staging_dir}/{staged}"), &file.name, file.bytes).await },
             );
+        }
+        let moved: Vec<bool> = stream::iter(moves).buffer_unordered(MAX_CONCURRENT_PUBLISHES).try_collect().await?;
+        // A part that was not in the staging directory may have been published by an earlier try.
+        if moved.contains(&false) {
+            let present = directory.list("").await?;
+            for file in &intent.success.files {
+                ensure!(present.get(&file.name) == Some(&file.bytes), "{} is missing from {location}", file.name);
+            }
         }
         directory.sync(intent.success.files.iter().map(|file| file.name.as_str()))
     }
 }
 
 /// Gives each part the name that it will be published under.
-fn describe_result(owner: &Owner, format: Format, parts: &[StagedPart]) -> Success {
+fn describe_result(owner: &Owner, layout: &OutputLayout, parts: &[StagedPart]) -> Result<Success> {
     let Owner { job, namespace, run, attempt } = owner.clone();
     let digits = parts.len().saturating_sub(1).to_string().len().max(MIN_PART_DIGITS);
+    let extension = layout.format.extension();
     let mut files = Vec::new();
     for (number, part) in parts.iter().enumerate() {
-        let name = format!("{}part-{number:0digits$}-{run}-{attempt}.{}", part.directory, format.extension());
-        files.push(PublishedFile { name, rows: part.rows, bytes: part.bytes });
+        let StagedPart { partition, rows, bytes, quotes_null, .. } = part.clone();
+        let name = format!("{}part-{number:0digits$}-{run}-{attempt}.{extension}", partition.directory);
+        files.push(PublishedFile { name, rows, bytes, empty_keys: partition.empty_keys, quotes_null });
     }
-    Success { version: VERSION, job, namespace, run, files }
+    Ok(Success { version: VERSION, job, namespace, run, layout: Some(layout.record()?), files })
 }
 
-/// Readers wait for `_SUCCESS`, and skip any other name that starts with `_` or `.`.
+/// Readers wait for `_SUCCESS`, which is otherwise a hidden name.
 fn is_seen_by_readers(name: &str) -> bool {
-    name == SUCCESS || !name.split('/').any(|component| component.starts_with(['_', '.']))
+    name == SUCCESS || !is_hidden(name)
 }

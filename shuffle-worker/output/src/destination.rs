@@ -5,13 +5,11 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use shuffle_core::{Buckets, Location};
+use shuffle_table::{INTENT, STAGING, SUCCESS, Success, TableFormat, enclosing_table};
 
 use crate::Owner;
-use crate::directory::Directory;
-use crate::manifest::{Committed, INTENT, Intent, SUCCESS, Success};
-
-/// The directory within an output that holds each driver's staging directory.
-pub(crate) const STAGING: &str = "_staging";
+use crate::directory::{Directory, store_error};
+use crate::manifest::{Committed, Intent};
 
 /// An output directory that a job was found free to write to.
 pub struct Destination {
@@ -62,6 +60,9 @@ impl Destination {
             ensure!(existing.is_dir(), "{} is a file, and an output is a directory", existing.display());
         }
         destination.refuse_foreign_files().await?;
+        if let Some((format, table)) = enclosing_table(location, false, &**buckets).await.map_err(store_error)? {
+            bail!("{location} is a part of {table}, which is {format}; writing plain files there would damage it");
+        }
         Ok(destination)
     }
 
@@ -69,7 +70,10 @@ impl Destination {
     pub(crate) async fn refuse_foreign_files(&self) -> Result<()> {
         // The listing comes first in any case, as it shows whether the directory can be read.
         let files = self.directory.list("").await?;
-        if self.overwrite {
+        if let Some((format, table)) = files.keys().find_map(|name| TableFormat::marked_by(name)) {
+            bail!("{} is {format}; writing plain files there would damage it", self.location.join(table));
+        }
+        if self.overwrite || files.is_empty() {
             return Ok(());
         }
         let own = self.own_files().await?;
@@ -84,7 +88,10 @@ impl Destination {
     pub(crate) async fn refusal(&self, foreign: &str) -> Result<String> {
         let location = &self.location;
         let content = match self.success().await? {
-            Some(success) if !success.is_of(&self.owner) => format!("the output of the job {}", success.job_name()),
+            Some(success) if !self.owner.wrote(&success) => match success.namespace {
+                Some(namespace) => format!("the output of the job {namespace}/{}", success.job),
+                None => format!("the output of the job {}", success.job),
+            },
             _ if foreign.starts_with(STAGING) => {
                 return Ok(format!(
                     "{location} holds the unfinished output of another job; \
@@ -99,7 +106,9 @@ impl Destination {
     /// What an earlier attempt of this very run committed here.
     pub async fn committed_by_this_run(&self) -> Result<Option<Committed>> {
         match self.success().await? {
-            Some(success) if success.is_of(&self.owner) && success.run == self.owner.run => Ok(Some(success.totals())),
+            Some(success) if self.owner.wrote(&success) && success.run == self.owner.run => {
+                Ok(Some(Committed::of(&success)))
+            }
             _ => Ok(None),
         }
     }
@@ -136,7 +145,7 @@ impl Destination {
             }
         }
         if let Some(success) = self.success().await?
-            && success.is_of(&self.owner)
+            && self.owner.wrote(&success)
         {
             own.extend(success.files.into_iter().map(|file| file.name));
             own.insert(SUCCESS.to_owned());

@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
-use shuffle_core::{Buckets, Location};
+use shuffle_core::{Buckets, Location, Outage, describe_store_error};
 
 #[derive(Clone)]
 pub(crate) enum Directory {
@@ -29,8 +29,13 @@ fn found<T>(result: io::Result<T>, path: &Path) -> Result<Option<T>> {
 pub(crate) fn found_object<T>(result: object_store::Result<T>) -> Result<Option<T>> {
     match result {
         Err(object_store::Error::NotFound { .. }) => Ok(None),
-        other => other.map(Some).map_err(|error| anyhow::anyhow!("{error}")),
+        other => other.map(Some).map_err(store_error),
     }
+}
+
+pub(crate) fn store_error(error: object_store::Error) -> anyhow::Error {
+    let text = describe_store_error(&error);
+    if Outage::caused(&error) { Outage(text).into() } else { anyhow::Error::msg(text) }
 }
 
 pub(crate) fn key(prefix: &str, name: &str) -> Result<Key> {
@@ -71,11 +76,11 @@ impl Directory {
                     }
                 }
             }
-            Self::S3 { store, prefix, .. } => {
-                let objects = store.list(Some(&key(prefix, within)?)).try_collect::<Vec<_>>().await;
-                for object in found_object(objects)?.unwrap_or_default() {
-                    let name = object.location.as_ref()[prefix.len()..].trim_start_matches('/');
-                    files.insert(name.to_owned(), object.size);
+            Self::S3 { buckets, bucket, prefix, .. } => {
+                let directory = format!("{}/", key(prefix, within)?);
+                let mut objects = buckets.list(bucket, directory.trim_start_matches('/'));
+                while let Some(object) = objects.try_next().await.map_err(store_error)? {
+                    files.insert(object.key[prefix.len()..].trim_start_matches('/').to_owned(), object.size);
                 }
             }
         }
@@ -89,6 +94,14 @@ impl Directory {
                 let key = key(prefix, name)?;
                 Ok(found_object(async { store.get(&key).await?.bytes().await }.await)?.map(Vec::from))
             }
+        }
+    }
+
+    /// It opens no file, as SMB refuses a second descriptor of one that is locked.
+    pub(crate) async fn exists(&self, name: &str) -> Result<bool> {
+        match self {
+            Self::Local(root) => Ok(found(fs::metadata(root.join(name)), &root.join(name))?.is_some()),
+            Self::S3 { .. } => Ok(self.read(name).await?.is_some()),
         }
     }
 
@@ -110,8 +123,8 @@ impl Directory {
         }
     }
 
-    /// Makes `from` appear as `to`, and says whether `from` was there. On S3 it stays there too.
-    pub(crate) async fn publish(&self, from: &str, to: &str) -> Result<bool> {
+    /// Makes `from`, of `size` bytes, appear as `to`, and says whether `from` was there. On S3 it stays there too.
+    pub(crate) async fn publish(&self, from: &str, to: &str, size: u64) -> Result<bool> {
         match self {
             Self::Local(root) => {
                 let from = root.join(from);
@@ -123,8 +136,8 @@ impl Directory {
                 }
                 Ok(found(fs::rename(from, &to), &to)?.is_some())
             }
-            Self::S3 { store, prefix, .. } => {
-                Ok(found_object(store.copy(&key(prefix, from)?, &key(prefix, to)?).await)?.is_some())
+            Self::S3 { buckets, bucket, prefix, .. } => {
+                Ok(found_object(buckets.copy(bucket, &key(prefix, from)?, &key(prefix, to)?, size).await)?.is_some())
             }
         }
     }
@@ -169,7 +182,11 @@ impl Directory {
                 Ok(())
             }
             Self::S3 { buckets, bucket, prefix, .. } => {
-                found_object(buckets.abort_uploads(bucket, &key(prefix, within)?).await)?;
+                match found_object(buckets.abort_uploads(bucket, &key(prefix, within)?).await) {
+                    Err(error) if error.is::<Outage>() => return Err(error),
+                    Err(error) => tracing::warn!("any unfinished uploads are left to a lifecycle rule: {error}"),
+                    Ok(_) => {}
+                }
                 self.delete(&self.list(within).await?.into_keys().collect::<Vec<_>>()).await
             }
         }

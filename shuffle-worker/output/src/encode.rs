@@ -1,15 +1,15 @@
 //! Rows as the bytes of a file.
 
-use std::collections::BTreeSet;
 use std::io::Write;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::Result;
 use arrow::array::RecordBatch;
-use arrow::datatypes::{DataType, Schema, SchemaRef};
+use arrow::datatypes::SchemaRef;
 use arrow::json::writer::LineDelimited;
 use arrow::util::display::{ArrayFormatter, FormatOptions};
 use serde::{Deserialize, Serialize};
 
+use crate::csv::CsvWriter;
 use crate::parquet::ParquetWriter;
 
 /// The format of an output.
@@ -28,65 +28,56 @@ pub enum Format {
 }
 
 impl Format {
-    pub(crate) fn extension(self) -> &'static str {
+    /// As a manifest names it.
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Parquet => "parquet",
             Self::Csv => "csv",
             Self::Json => "json",
-            Self::Text | Self::Table => "txt",
+            Self::Text => "text",
+            Self::Table => "table",
         }
     }
-}
 
-/// Refuses rows that the format cannot hold. The columns at `partition_by` become directories.
-pub fn check_schema(format: Format, schema: &Schema, partition_by: &[usize]) -> Result<()> {
-    let mut names = BTreeSet::new();
-    for (at, field) in schema.fields().iter().enumerate() {
-        let name = field.name();
-        let data_type = field.data_type();
-        ensure!(names.insert(name) || format == Format::Table, "two columns are named {name}; rename one with AS");
-        if data_type.is_nested() && (partition_by.contains(&at) || format == Format::Csv) {
-            bail!(
-                "{name} is a {data_type}, which fits in neither CSV nor a directory's name; use parquet or json, or cast it"
-            );
-        }
+    pub(crate) fn extension(self) -> &'static str {
+        if self == Self::Text { "txt" } else { self.name() }
     }
-    let kept: Vec<usize> = (0..schema.fields().len()).filter(|at| !partition_by.contains(at)).collect();
-    ensure!(!kept.is_empty(), "no column is left for the files to hold");
-    let schema = SchemaRef::new(schema.project(&kept)?);
-    if format == Format::Parquet
-        && let Some(field) = schema.flattened_fields().iter().find(|field| !fits_parquet(field.data_type()))
-    {
-        bail!("Parquet cannot hold {}, which is a {}; cast it", field.name(), field.data_type());
-    }
-    let mut trial = Encoder::new(format, &schema, Vec::new(), 0)?;
-    trial.write(&RecordBatch::new_empty(schema))
-}
-
-fn fits_parquet(data_type: &DataType) -> bool {
-    !matches!(data_type, DataType::Union(..) | DataType::Interval(arrow::datatypes::IntervalUnit::MonthDayNano))
 }
 
 pub(crate) enum Encoder<W: Write + Send> {
     Parquet(Box<ParquetWriter<W>>),
-    Csv(Box<arrow::csv::Writer<W>>),
+    Csv(CsvWriter<W>),
     Json(arrow::json::Writer<W, LineDelimited>),
     Text(W),
 }
 
 impl<W: Write + Send> Encoder<W> {
-    pub(crate) fn new(format: Format, schema: &SchemaRef, out: W, memory: usize) -> Result<Self> {
+    /// `memory` is what it may buffer. Only `with_nanoseconds` does Parquet keep timestamps in that unit.
+    pub(crate) fn for_file(
+        format: Format,
+        schema: &SchemaRef,
+        out: W,
+        memory: usize,
+        with_nanoseconds: bool,
+    ) -> Result<Self> {
         Ok(match format {
-            Format::Parquet => Self::Parquet(Box::new(ParquetWriter::new(schema, out, memory))),
-            Format::Csv => {
-                let mut writer = arrow::csv::Writer::new(out);
-                // The header, even if no row follows.
-                writer.write(&RecordBatch::new_empty(schema.clone()))?;
-                Self::Csv(Box::new(writer))
-            }
+            Format::Parquet => Self::Parquet(Box::new(ParquetWriter::new(schema, out, memory, with_nanoseconds))),
+            Format::Csv => Self::Csv(CsvWriter::new(schema, out, true)?),
             Format::Json => Self::Json(crate::json_writer(out)),
             Format::Text | Format::Table => Self::Text(out),
         })
+    }
+
+    pub(crate) fn for_printing(format: Format, schema: &SchemaRef, out: W) -> Result<Self> {
+        match format {
+            Format::Csv => Ok(Self::Csv(CsvWriter::new(schema, out, false)?)),
+            _ => Self::for_file(format, schema, out, 0, true),
+        }
+    }
+
+    /// See [`shuffle_table::PublishedFile::quotes_null`].
+    pub(crate) fn quotes_null(&self) -> bool {
+        matches!(self, Self::Csv(writer) if writer.quotes_null())
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {

@@ -3,18 +3,20 @@
 use std::fs::{self, File, TryLockError};
 use std::io::{self, ErrorKind};
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use object_store::{ObjectStoreExt, PutMode};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode, UpdateVersion};
 use tokio_util::task::AbortOnDropHandle;
 
-use crate::directory::{Directory, found_object, key};
+use crate::directory::{Directory, found_object, key, store_error};
 
 const RENEWAL_INTERVAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
 /// A lease that looks older than this has expired, however this machine's clock differs from the server's.
 const MAX_CLOCK_SKEW: Duration = Duration::from_secs(900);
+const FAILURES_BEFORE_WARNING: u32 = 3;
 const MAX_CREATE_TRIES: usize = 10;
 
 /// A lease is held until it is dropped, or someone deletes its file.
@@ -34,18 +36,9 @@ impl Lease {
                 Ok(Self { _lock: Some(file), _renewal: None })
             }
             Directory::S3 { store, prefix, .. } => {
-                let store = store.clone();
                 let key = key(prefix, name)?;
-                found_object(store.put(&key, "0".into()).await)?;
-                let renew = async move {
-                    for renewals in 1u64.. {
-                        tokio::time::sleep(RENEWAL_INTERVAL).await;
-                        // Conditional, so that a lease that was revoked does not come back.
-                        let Ok(seen) = store.head(&key).await else { continue };
-                        let mode = PutMode::Update(object_store::UpdateVersion { e_tag: seen.e_tag, version: None });
-                        let _ = store.put_opts(&key, renewals.to_string().into(), mode.into()).await;
-                    }
-                };
+                let e_tag = store.put(&key, "0".into()).await.map_err(store_error)?.e_tag;
+                let renew = keep_renewing(Arc::clone(store), key, e_tag);
                 Ok(Self { _lock: None, _renewal: Some(AbortOnDropHandle::new(tokio::spawn(renew))) })
             }
         }
@@ -72,6 +65,33 @@ impl Lease {
                 }
                 Ok(false)
             }
+        }
+    }
+}
+
+/// Each write is conditional, so that a lease that was revoked does not come back.
+async fn keep_renewing(store: Arc<dyn ObjectStore>, key: object_store::path::Path, mut e_tag: Option<String>) {
+    let mut failures = 0;
+    for renewals in 1u64.. {
+        tokio::time::sleep(RENEWAL_INTERVAL).await;
+        let mode = PutMode::Update(UpdateVersion { e_tag: e_tag.clone(), version: None });
+        let error = match store.put_opts(&key, renewals.to_string().into(), mode.into()).await {
+            Ok(renewed) => {
+                e_tag = renewed.e_tag;
+                failures = 0;
+                continue;
+            }
+            Err(error) => store_error(error),
+        };
+        // The write may have arrived, though its answer did not.
+        match store.head(&key).await {
+            Ok(seen) => e_tag = seen.e_tag,
+            Err(object_store::Error::NotFound { .. }) => return,
+            Err(_) => {}
+        }
+        failures += 1;
+        if failures == FAILURES_BEFORE_WARNING {
+            tracing::warn!("the lease cannot be renewed, so another run may take this one for dead: {error}");
         }
     }
 }

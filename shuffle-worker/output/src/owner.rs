@@ -1,5 +1,6 @@
 //! Who writes an output.
 
+use shuffle_table::Success;
 use twox_hash::XxHash3_64;
 
 /// The driver that writes.
@@ -16,6 +17,11 @@ pub struct Owner {
 }
 
 impl Owner {
+    /// Whether any run of this job wrote it.
+    pub(crate) fn wrote(&self, success: &Success) -> bool {
+        success.job == self.job && success.namespace == self.namespace
+    }
+
     /// Names the job in paths, whatever the length of its name.
     pub(crate) fn job_key(&self) -> String {
         let name = format!("{}/{}", self.namespace.as_deref().unwrap_or_default(), self.job);

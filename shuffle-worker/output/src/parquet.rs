@@ -32,8 +32,9 @@ pub(crate) struct ParquetWriter<W: Write + Send> {
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
-    pub(crate) fn new(schema: &SchemaRef, out: W, memory: usize) -> Self {
-        Self { schema: map_schema(schema, &mut stored_type), memory, out: Some(out), writer: None }
+    pub(crate) fn new(schema: &SchemaRef, out: W, memory: usize, with_nanoseconds: bool) -> Self {
+        let schema = map_schema(schema, &mut |leaf| stored_type(leaf, with_nanoseconds));
+        Self { schema, memory, out: Some(out), writer: None }
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {
@@ -70,9 +71,12 @@ impl<W: Write + Send> ParquetWriter<W> {
     }
 }
 
-/// Parquet has no time in seconds. Other readers would find bare integers.
-fn stored_type(leaf: &DataType) -> DataType {
+fn stored_type(leaf: &DataType, with_nanoseconds: bool) -> DataType {
     match leaf {
+        DataType::Timestamp(TimeUnit::Nanosecond, zone) if !with_nanoseconds => {
+            DataType::Timestamp(TimeUnit::Microsecond, zone.clone())
+        }
+        // Parquet has no time in seconds. Other readers would find bare integers.
         DataType::Timestamp(TimeUnit::Second, zone) => DataType::Timestamp(TimeUnit::Millisecond, zone.clone()),
         DataType::Time32(TimeUnit::Second) => DataType::Time32(TimeUnit::Millisecond),
         other => other.clone(),

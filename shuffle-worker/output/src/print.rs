@@ -42,7 +42,7 @@ pub fn print(
             }
         }
     } else {
-        let mut encoder = Encoder::new(format, schema, out, 0)?;
+        let mut encoder = Encoder::for_printing(format, schema, out)?;
         batches.try_for_each(|batch| encoder.write(&batch?))?;
         out = encoder.finish()?;
     }

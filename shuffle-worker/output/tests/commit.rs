@@ -6,11 +6,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use arrow::datatypes::{DataType, Field, Schema};
 use shuffle_blocks::ScratchCodec;
 use shuffle_core::{AttemptId, Buckets, Location, TaskFailure};
-use shuffle_output::{Claim, Destination, Format, Owner, PartWriter, StagedPart};
+use shuffle_output::{Claim, Destination, Format, OutputLayout, Owner, PartWriter, StagedPart};
 use shuffle_s3::{S3Buckets, S3Settings};
 use tempfile::TempDir;
+
+fn layout() -> OutputLayout {
+    let schema = Arc::new(Schema::new(vec![Field::new("row", DataType::Utf8, false)]));
+    OutputLayout { format: Format::Text, schema, partition_by: Vec::new() }
+}
 
 struct Site {
     location: Location,
@@ -45,9 +51,7 @@ impl Site {
                 RecordBatch::try_from_iter([("row", Arc::new(StringArray::from(vec![*row])) as ArrayRef)]).unwrap();
             let writer = PartWriter {
                 staging: claim.staging(),
-                format: Format::Text,
-                schema: batch.schema(),
-                partition_by: Vec::new(),
+                layout: layout(),
                 attempt: AttemptId(attempt),
                 buckets: self.buckets.clone(),
                 scratch: self.directory.path().to_owned(),
@@ -64,7 +68,7 @@ impl Site {
 
     async fn write(&self, job: &str, run: &str, overwrite: bool, rows: &[&str]) {
         let claim = self.claim(job, run, 0, overwrite).await.unwrap();
-        claim.commit(Format::Text, self.stage(&claim, rows).await).await.unwrap();
+        claim.commit(&layout(), self.stage(&claim, rows).await).await.unwrap();
         claim.release().await.unwrap();
     }
 
@@ -122,7 +126,7 @@ async fn a_commit_that_stops_at_any_part_is_finished_by_the_next_run() {
         let parts = site.stage(&claim, &["0", "1", "2"]).await;
         let obstacle = site.path(&format!("part-0000{stop_at}-b-0.txt"));
         fs::create_dir(&obstacle).unwrap();
-        assert!(claim.commit(Format::Text, parts).await.is_err() && !site.path("_SUCCESS").exists());
+        assert!(claim.commit(&layout(), parts).await.is_err() && !site.path("_SUCCESS").exists());
         claim.release().await.unwrap();
         fs::remove_dir(obstacle).unwrap();
 
@@ -139,7 +143,7 @@ async fn a_part_that_the_driver_cannot_see_fails_the_commit_and_leaves_the_old_r
     let claim = site.claim("job", "b", 0, false).await.unwrap();
     let elsewhere = Site::local();
     let parts = elsewhere.stage(&elsewhere.claim("job", "b", 0, false).await.unwrap(), &["new"]).await;
-    assert!(claim.commit(Format::Text, parts).await.unwrap_err().to_string().contains("cannot see"));
+    assert!(claim.commit(&layout(), parts).await.unwrap_err().to_string().contains("cannot see"));
     claim.release().await.unwrap();
     assert_eq!(site.top(), ["_SUCCESS", "old"]);
 }
@@ -149,10 +153,10 @@ async fn only_the_latest_driver_commits(site: &Site) {
     let old_parts = site.stage(&old, &["old driver"]).await;
     assert!(site.claim("job", "b", 0, false).await.err().unwrap().to_string().contains("another run of this job"));
     let new = site.claim("job", "a", 1, false).await.unwrap();
-    assert!(old.commit(Format::Text, old_parts).await.unwrap_err().to_string().contains("taken over"));
+    assert!(old.commit(&layout(), old_parts).await.unwrap_err().to_string().contains("taken over"));
     old.release().await.unwrap();
     assert!(site.claim("job", "a", 0, false).await.err().unwrap().to_string().contains("later attempt"));
-    assert_eq!(new.commit(Format::Text, site.stage(&new, &["x", "y"]).await).await.unwrap().rows, 2);
+    assert_eq!(new.commit(&layout(), site.stage(&new, &["x", "y"]).await).await.unwrap().rows, 2);
     new.release().await.unwrap();
 }
 
@@ -178,7 +182,7 @@ async fn a_live_job_keeps_others_out(site: &Site) {
     assert_refused(checked_early.claim().await, "another job is writing");
     assert_refused(site.claim("second", "a", 1, true).await, "another job is writing");
     assert_refused(site.claim("second", "a", 1, false).await, "unfinished output of another job");
-    first.commit(Format::Text, parts).await.unwrap();
+    first.commit(&layout(), parts).await.unwrap();
     first.release().await.unwrap();
     assert_refused(checked_before_the_commit.claim().await, "the output of the job first");
 }
@@ -212,7 +216,7 @@ async fn interrupt_a_commit(site: &Site) {
     let parts = site.stage(&claim, &["stale 0", "stale 1"]).await;
     let obstacle = site.path("part-00001-a-0.txt");
     fs::create_dir(&obstacle).unwrap();
-    assert!(claim.commit(Format::Text, parts).await.is_err());
+    assert!(claim.commit(&layout(), parts).await.is_err());
     claim.release().await.unwrap();
     fs::remove_dir(obstacle).unwrap();
     assert_eq!(site.top(), ["_staging", "stale 0"]);
@@ -236,7 +240,7 @@ async fn an_interrupted_commit_is_never_finished_over_the_parts_of_another_progr
     assert_refused(site.claim("first", "a", 1, false).await, "part-other");
     let claim = site.claim("first", "a", 1, true).await.unwrap();
     assert!(!site.path("_SUCCESS").exists());
-    claim.commit(Format::Text, site.stage(&claim, &["new"]).await).await.unwrap();
+    claim.commit(&layout(), site.stage(&claim, &["new"]).await).await.unwrap();
     claim.release().await.unwrap();
     assert_eq!(site.top(), ["_SUCCESS", "new"]);
 }
@@ -253,7 +257,7 @@ async fn a_file_that_appears_during_the_run_fails_the_commit_if_readers_would_se
         fs::create_dir_all(site.path(file).parent().unwrap()).unwrap();
         fs::write(site.path(file), "foreign").unwrap();
         let before = site.top();
-        let committed = claim.commit(Format::Text, parts).await;
+        let committed = claim.commit(&layout(), parts).await;
         if is_seen {
             assert_refused(committed, "nothing was committed");
             assert_eq!(site.top(), before, "{file}");
@@ -273,7 +277,7 @@ async fn overwrite_replaces_a_result_that_appears_during_the_run() {
     let parts = site.stage(&claim, &["new"]).await;
     fs::write(site.path("part-7"), "foreign").unwrap();
     fs::write(site.path("_SUCCESS"), "").unwrap();
-    claim.commit(Format::Text, parts).await.unwrap();
+    claim.commit(&layout(), parts).await.unwrap();
     claim.release().await.unwrap();
     assert_eq!(site.top(), ["_SUCCESS", "new"]);
 }
@@ -365,7 +369,8 @@ mod s3 {
         for polls in 1.. {
             site.write("job", &format!("old{polls}"), false, &["old"]).await;
             let claim = site.claim("job", "new", 0, false).await.unwrap();
-            let mut commit = Box::pin(claim.commit(Format::Text, site.stage(&claim, &["x", "y"]).await));
+            let layout = layout();
+            let mut commit = Box::pin(claim.commit(&layout, site.stage(&claim, &["x", "y"]).await));
             let left = AtomicI64::new(polls);
             let finished = std::future::poll_fn(|context| match commit.as_mut().poll(context) {
                 std::task::Poll::Pending if left.fetch_sub(1, SeqCst) > 1 => std::task::Poll::Pending,

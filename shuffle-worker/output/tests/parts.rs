@@ -6,11 +6,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, RecordBatch, StringArray};
+use futures::stream::BoxStream;
 use object_store::memory::InMemory;
+use object_store::path::Path as Key;
 use object_store::{ObjectStore, ObjectStoreExt};
 use shuffle_blocks::ScratchCodec;
-use shuffle_core::{AttemptId, Buckets, Location, Storing, TaskFailure};
-use shuffle_output::{Format, PartWriter, Staging};
+use shuffle_core::{AttemptId, Buckets, Fetch, ListedObject, Location, Storing, TaskFailure};
+use shuffle_output::{Format, OutputLayout, PartWriter, Staging};
 use tempfile::TempDir;
 
 const MARKER: &str = "a secret row";
@@ -24,7 +26,19 @@ impl Buckets for MemoryBuckets {
         self.0.clone()
     }
 
-    async fn abort_uploads(&self, _: &str, _: &object_store::path::Path) -> object_store::Result<()> {
+    fn list(&self, _: &str, _: &str) -> BoxStream<'static, object_store::Result<ListedObject>> {
+        unreachable!("a task only writes")
+    }
+
+    fn fetch(&self, _: &str, _: &str, _: Option<&str>, _: std::ops::Range<u64>) -> Fetch {
+        unreachable!("a task only writes")
+    }
+
+    async fn copy(&self, _: &str, _: &Key, _: &Key, _: u64) -> object_store::Result<()> {
+        unreachable!("a task only writes")
+    }
+
+    async fn abort_uploads(&self, _: &str, _: &Key) -> object_store::Result<()> {
         unreachable!("a task aborts only its own upload")
     }
 }
@@ -37,9 +51,7 @@ fn batch(value: &str, rows: usize) -> RecordBatch {
 fn writer(staging: &Location, format: Format, scratch: &Path) -> PartWriter {
     PartWriter {
         staging: Staging::for_dry_run(staging),
-        format,
-        schema: batch("", 0).schema(),
-        partition_by: Vec::new(),
+        layout: OutputLayout { format, schema: batch("", 0).schema(), partition_by: Vec::new() },
         attempt: AttemptId(0),
         buckets: Arc::new(MemoryBuckets::default()),
         scratch: scratch.to_owned(),
@@ -90,7 +102,7 @@ async fn a_full_disk_is_transient_in_every_format() {
 async fn a_fault_of_the_rows_is_permanent_whatever_its_text() {
     let staging = TempDir::new().unwrap();
     let mut writer = writer(&Location::File(staging.path().to_owned()), Format::Csv, staging.path());
-    writer.partition_by = vec![0];
+    writer.layout.partition_by = vec![0];
     let failure = write(&writer, batch(&"long".repeat(100), 1)).await.err().unwrap();
     assert!(matches!(&failure, TaskFailure::Permanent(text) if text.contains("(os error 5)")), "{failure:?}");
 }

@@ -1,5 +1,6 @@
 //! The job's page: one file with no script, which loads nothing. maud escapes all text that is put into it.
 
+mod files;
 mod graph;
 mod partitions;
 mod timeline;
@@ -41,6 +42,8 @@ impl Report {
                     @for advice in advice(&self.progress) { p.advice { (advice) } }
                     @if !self.progress.stages.is_empty() {
                         (self.totals())
+                        (files::inputs(self))
+                        (files::outputs(&self.state))
                         h2 { "Stages" }
                         (graph::draw(&self.progress.stages))
                         (self.stages())
@@ -79,14 +82,14 @@ impl Report {
             table #stages {
                 tr { th { "Stage" } th { "Writer" } @for heading in headings { th.number { (heading) } } th { "Partitions, by bytes" } }
                 @for stage in &self.progress.stages {
-                    @let counters = stage.counters;
+                    @let counters = &stage.counters;
                     tr id={ "stage-" (stage.id) } {
                         td { span.swatch.(colour(stage.id)) {} b { (stage.id) } " " (stage.name) }
                         td { @if let Some(writer) = stage.writer { (writer) } }
                         td.number { (stage.tasks_done) "/" (stage.tasks) }
                         td.number.bad[retries(stage) > 0] { (retries(stage)) }
                         td.number { (format!("{:.2} s", stage.seconds)) }
-                        td.number { (counters.records_read) }
+                        td.number { (counters.records_read + counters.scans.values().map(|scan| scan.rows).sum::<u64>()) }
                         td.number { (counters.records_written) }
                         td.number { (size(counters.bytes_written)) }
                         td.number.bad[counters.spills > 0] title={ (counters.spills) " spills" } { (size(counters.bytes_spilled)) }

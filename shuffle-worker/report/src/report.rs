@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use shuffle_core::{History, OutputSummary, Progress};
+use shuffle_core::{History, InputSummary, OutputSummary, Progress, ScanCounters};
 
 use crate::advice::advice;
 use crate::words::{count, size};
@@ -23,13 +23,15 @@ pub enum State {
     Interrupted,
 }
 
-/// What the manifest says of the job.
+/// What is known of the job before it runs.
 #[derive(Clone, Debug, Default)]
 pub struct JobInfo {
     /// The job's name.
     pub name: String,
     /// Each step and output: its title, and its SQL or command.
     pub queries: Vec<(String, String)>,
+    /// Known once it has been planned.
+    pub inputs: Vec<InputSummary>,
 }
 
 /// All that the terminal, the JSON report and the page show of a run.
@@ -45,12 +47,21 @@ pub struct Report {
     pub progress: Progress,
     /// Its attempts and partition sizes, for the page.
     pub history: History,
+    /// Whether it failed only because S3 was down.
+    pub is_outage: bool,
 }
 
 impl Report {
     /// The report of a run in which no task has started.
     pub fn new(job: JobInfo, state: State) -> Self {
-        Self { job, state, elapsed: Duration::ZERO, progress: Progress::default(), history: History::default() }
+        Self {
+            job,
+            state,
+            elapsed: Duration::ZERO,
+            progress: Progress::default(),
+            history: History::default(),
+            is_outage: false,
+        }
     }
 
     pub(crate) fn phase(&self) -> &'static str {
@@ -77,10 +88,26 @@ impl Report {
         }
     }
 
+    /// Each input, with what its tasks have counted.
+    pub(crate) fn inputs(&self) -> Vec<(&InputSummary, ScanCounters)> {
+        let mut scans = self.progress.counters().scans;
+        self.job.inputs.iter().map(|input| (input, scans.remove(&input.name).unwrap_or_default())).collect()
+    }
+
     /// Logs the closing summary, and any advice.
     pub fn log(&self) {
         if !matches!(self.state, State::Succeeded(_)) {
             return tracing::error!("{}", self.message());
+        }
+        for (InputSummary { name, files_read, files_pruned, .. }, scan) in self.inputs() {
+            let files = count(*files_read as u64, "file");
+            let left_out = match scan.rows_left_out() {
+                0 => String::new(),
+                rows => format!(", {rows} left out"),
+            };
+            let rows = count(scan.rows, "row");
+            tracing::info!("read {name}: {files} ({files_pruned} pruned), {}, {rows}{left_out}", size(scan.bytes));
+            scan.warnings().iter().for_each(|warning| tracing::warn!("{name}: {warning}"));
         }
         let seconds = self.elapsed.as_secs_f64();
         let counters = self.progress.counters();
@@ -97,6 +124,20 @@ impl Report {
             State::Succeeded(outputs) => outputs.as_slice(),
             _ => &[],
         };
+        let input = |(input, scan): (&InputSummary, ScanCounters)| {
+            let mut fields = json!({
+                "name": input.name,
+                "path": input.path,
+                "filesRead": input.files_read,
+                "filesPruned": input.files_pruned,
+                "rowsLeftOut": scan.rows_left_out(),
+                "warnings": ([input.warnings.clone(), scan.warnings()].concat()),
+            });
+            for (name, counter) in json!(scan).as_object().into_iter().flatten() {
+                fields[name] = counter.clone();
+            }
+            fields
+        };
         json!({
             "phase": self.phase(),
             "message": self.message(),
@@ -104,6 +145,7 @@ impl Report {
             "executorsLost": self.progress.executors_lost,
             "stages": self.progress.stages,
             "broadcasts": self.progress.broadcasts,
+            "inputs": self.inputs().into_iter().map(input).collect::<Vec<_>>(),
             "outputs": outputs,
             "advice": advice(&self.progress),
         })

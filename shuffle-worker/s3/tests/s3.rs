@@ -90,7 +90,7 @@ mod s3 {
         let (key, content) = (Path::from("object"), (0..1_000_000u32).map(|at| (at % 251) as u8).collect::<Vec<_>>());
         buckets.bucket(&name).put(&key, content.clone().into()).await.unwrap();
         let (endpoint, connections) = unreliable_proxy().await;
-        let store = S3Buckets::new(S3Settings { endpoint: Some(endpoint), region: None }).bucket(&name);
+        let store = S3Buckets::new(S3Settings { endpoint: Some(endpoint), ..S3Settings::default() }).bucket(&name);
         assert!(store.get_range(&key, 10..900_000).await.unwrap() == content[10..900_000]);
         assert_eq!(connections.load(SeqCst), 5);
     }

@@ -185,22 +185,26 @@ impl Scheduler {
     ///
     /// Nothing is freed afterwards, as another driver may take the shuffles on S3 over.
     pub fn fail(&mut self, cause: String) {
+        self.end_with(RunError::Failed(cause));
+    }
+
+    fn end_with(&mut self, error: RunError) {
         if self.phase == Phase::Failed {
             return;
         }
         self.phase = Phase::Failed;
         self.cancel_where(|_| true);
-        self.actions.push(Action::Notify(Err(RunError::Failed(cause))));
+        self.actions.push(Action::Notify(Err(error)));
     }
 
-    /// Drops every stage, as the job has built on rows of `changed` that are no longer its rows.
-    fn invalidate(&mut self, changed: StageId) {
+    /// Drops every stage, as the job has built on rows that are not the right ones.
+    fn invalidate(&mut self, cause: RunError) {
         self.phase = Phase::Invalidated;
         self.accepts_checkpoints = false;
         self.may_report_idle_slots = false;
         self.graph.release_all();
         self.cancel_where(|_| true);
-        self.actions.push(Action::Notify(Err(RunError::Invalidated(changed))));
+        self.actions.push(Action::Notify(Err(cause)));
     }
 
     /// Answers [`Action::Archive`]. If the statuses could not be written, they stay in memory.
@@ -316,7 +320,10 @@ impl Scheduler {
     fn fail_if_no_executor_comes(&mut self, needs: &Needs) {
         self.no_executor.observe(self.now, !needs.needed.is_empty() && self.executors.active().next().is_none());
         if self.no_executor.has_held_for(self.now, self.config.executor_wait) {
-            self.fail(format!("there has been no executor for {} s", self.config.executor_wait.as_secs()));
+            self.fail(format!(
+                "there has been no executor for {} s; if their pods run, check that UDP is open between the nodes",
+                self.config.executor_wait.as_secs()
+            ));
         }
     }
 

@@ -23,6 +23,8 @@ pub(crate) struct TaskId {
 pub(crate) enum FailureKind {
     /// The cause may last a while, so the retry pauses first.
     Transient,
+    /// As `Transient`, but it is no fault of the job or of the executor.
+    Outage,
     /// The cause has gone with the executor, so the retry starts at once.
     ExecutorLost,
 }
@@ -206,7 +208,7 @@ impl TaskSet {
             let backoff = FIRST_BACKOFF * (1 << retry.failures());
             retry.failed_on.push(executor);
             match kind {
-                FailureKind::Transient => {
+                FailureKind::Transient | FailureKind::Outage => {
                     retry.not_before = now + backoff;
                     retry.wait_until = now + backoff + MAX_PLACEMENT_WAIT;
                 }
@@ -270,7 +272,7 @@ impl TaskSet {
         }
         for task in &self.tasks {
             statistics.ever_done += u32::from(task.was_ever_done);
-            statistics.counters += task.counters;
+            statistics.counters += &task.counters;
             statistics.max_records_read = statistics.max_records_read.max(task.counters.records_read);
         }
         statistics

@@ -10,9 +10,11 @@ use bytes::Bytes;
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::ObjectStoreExt;
-use shuffle_core::{Block, BlockLocation, ExecutorId, Extent, FetchError, ShuffleSettings, TaskFailure, read_at};
+use shuffle_core::{
+    Block, BlockLocation, ExecutorId, Extent, FetchError, Outage, ShuffleSettings, TaskFailure, read_at,
+};
 
-use self::plan::{Piece, ROUNDS_IN_BUDGET, Request};
+use self::plan::{Piece, Request, Rounds};
 use crate::{Result, SharedCounters, Storage};
 
 /// A round with many requests has only small ones, whose time is that of the round trip, so many go at once.
@@ -28,9 +30,10 @@ pub fn fetch(
     budget: usize,
     counters: SharedCounters,
 ) -> BoxStream<'static, Result<(Block, Bytes)>> {
-    stream::iter(plan::rounds(blocks, budget))
+    let rounds = Rounds::within(budget, &blocks);
+    stream::iter(rounds.plan(blocks))
         .map(move |requests| read_round(Arc::clone(&storage), requests, counters.clone()))
-        .buffered(ROUNDS_IN_BUDGET - 1)
+        .buffered(rounds.at_once)
         .map_ok(|pieces| stream::iter(pieces).map(|(piece, content)| Ok((piece.block, content))))
         .try_flatten()
         .boxed()
@@ -99,28 +102,22 @@ async fn read_peer(storage: &Storage, peer: ExecutorId, address: SocketAddr, pie
     })
 }
 
+/// The store tries again by itself, for as long as S3 may be down.
 async fn read_durable(storage: &Storage, Piece { block, extent, .. }: &Piece) -> Result<Bytes> {
     let durable = storage.durable.as_ref().ok_or_else(|| lost(block, "this job has no shuffle storage on S3"))?;
     let path = durable.path(extent.file);
-    let missing = |cause: String| FetchError::Missing { extent: 0, cause };
-    let read = || async {
-        let end = extent.offset + extent.length;
-        match durable.store.get_range(&path, extent.offset..end).await {
-            Ok(content) if content.len() as u64 == extent.length => Ok(content),
-            Ok(_) => Err(missing(format!("{path} is cut short"))),
-            Err(error @ object_store::Error::NotFound { .. }) => Err(missing(error.to_string())),
-            // A range wholly past the end is an error like any other.
-            Err(_) if durable.store.head(&path).await.is_ok_and(|object| object.size < end) => {
-                Err(missing(format!("{path} is cut short")))
-            }
-            Err(error) => Err(FetchError::Unreachable(error.to_string())),
-        }
-    };
-    with_retries(storage, read).await.map_err(|error| match error {
-        FetchError::Missing { cause, .. } => lost(block, cause),
+    let cut_short = || lost(block, format!("{path} is cut short"));
+    let end = extent.offset + extent.length;
+    match durable.store.get_range(&path, extent.offset..end).await {
+        Ok(content) if content.len() as u64 == extent.length => Ok(content),
+        Ok(_) => Err(cut_short()),
+        Err(error @ object_store::Error::NotFound { .. }) => Err(lost(block, error)),
+        Err(error) if Outage::caused(&error) => Err(error.into()),
+        // A range wholly past the end is an error like any other.
+        Err(_) if durable.store.head(&path).await.is_ok_and(|object| object.size < end) => Err(cut_short()),
         // The block is there, so computing it again would not help.
-        FetchError::Unreachable(cause) => TaskFailure::Transient(cause),
-    })
+        Err(error) => Err(error.into()),
+    }
 }
 
 async fn with_retries<T, F>(storage: &Storage, read: impl Fn() -> F) -> Result<T, FetchError>

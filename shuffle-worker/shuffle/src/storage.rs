@@ -72,7 +72,8 @@ impl DurableStore for Durable {
 
     fn delete_files(&self, files: Vec<ShuffleFile>) -> StoreFuture<'_, ()> {
         Box::pin(async move {
-            let paths: Vec<_> = files.iter().map(|file| Ok(self.path(*file))).collect();
+            let stored = files.into_iter().filter(|file| !matches!(file, ShuffleFile::Index { .. }));
+            let paths: Vec<_> = stored.map(|file| Ok(self.path(file))).collect();
             let mut deletions = self.store.delete_stream(stream::iter(paths).boxed());
             while let Some(deletion) = deletions.next().await {
                 match deletion {
@@ -124,11 +125,13 @@ impl Storage {
     /// Moves a map output to S3, if the shuffle is stored there.
     pub(crate) fn make_durable(&self, status: &MapStatus) -> Option<Storing> {
         let durable = self.durable.clone()?;
-        let moves: Vec<_> = status.files().into_iter().map(|file| (self.local(file), durable.path(file))).collect();
+        // Reducers go by the map status, so the index is not uploaded.
+        let object = |file| (!matches!(file, ShuffleFile::Index { .. })).then(|| durable.path(file));
+        let moves: Vec<_> = status.files().into_iter().map(|file| (self.local(file), object(file))).collect();
         Some(Box::pin(async move {
             let mut uploaded = Ok(());
             for (local, object) in moves {
-                if uploaded.is_ok() {
+                if let (Ok(()), Some(object)) = (&uploaded, object) {
                     uploaded = upload(&local, &*durable.store, &object).await;
                 }
                 std::fs::remove_file(&local).map_err(crate::error::disk(&local))?;
@@ -150,7 +153,7 @@ impl SharedCounters {
 
     /// The counters as they are now.
     pub fn get(&self) -> Counters {
-        *self.0.lock()
+        self.0.lock().clone()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use chrono::SubsecRound;
 use datafusion::arrow::datatypes::{DataType, Schema, SchemaRef};
 use datafusion::common::TableReference;
 use datafusion::error::Result;
@@ -44,6 +45,9 @@ impl Catalog {
     pub fn new(dialect: Dialect, physical_rules: PhysicalRules, time_zone: Option<&str>) -> Result<Self> {
         let mut state = session(physical_rules, time_zone)?;
         state.mark_start_execution();
+        // With finer digits, an output that has `now()` could not be stored as Spark reads it.
+        let start = &mut state.execution_props_mut().query_execution_start_time;
+        *start = start.map(|time| time.trunc_subsecs(6));
         let keeps_labels = dialect == Dialect::DataFusion && time_zone.is_none();
         let as_labelled = if keeps_labels { Some(session_in(Vec::new(), None)?) } else { None };
         let (spellings, spark_tables) = Default::default();

@@ -12,7 +12,7 @@ use parquet::data_type::{Int96, Int96Type};
 use parquet::file::metadata::RowGroupMetaData;
 use parquet::file::serialized_reader::SerializedPageReader;
 
-use super::ColumnChunks;
+use super::chunks::ColumnChunks;
 use crate::Result;
 use crate::cell::UTC;
 use crate::error::refuse;
@@ -51,6 +51,9 @@ pub(crate) fn in_microseconds(
 
 /// The INT96 leaves that would be read as nanoseconds.
 pub(super) fn nanosecond_leaves(footer: &ArrowReaderMetadata) -> Vec<usize> {
+    if footer.parquet_schema().columns().iter().all(|stored| stored.physical_type() != Type::INT96) {
+        return Vec::new();
+    }
     let leaves = footer.parquet_schema().columns().iter().zip(leaves(footer.schema().fields())).enumerate();
     leaves
         .filter(|(_, (stored, read))| stored.physical_type() == Type::INT96 && has_nanoseconds(read))

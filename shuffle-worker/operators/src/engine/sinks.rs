@@ -15,7 +15,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_blocks::{Combiner, Partitioner, SharedCounters, Writer, WriterSpec};
 use shuffle_core::{Task, TaskOutput, TaskProduct};
-use shuffle_output::PartWriter;
+use shuffle_output::{OutputLayout, PartWriter};
 
 use super::combine::StateCombiner;
 use super::sample::sample;
@@ -127,9 +127,7 @@ impl TaskSink<'_> {
             .map_err(|error| task_failure(&error));
         let writer = PartWriter {
             staging,
-            format,
-            schema: Arc::clone(&schema),
-            partition_by,
+            layout: OutputLayout { format, schema: Arc::clone(&schema), partition_by },
             attempt: self.task.attempt,
             buckets: Arc::clone(&self.executor.buckets),
             scratch: self.executor.services.shuffle_dir.clone(),

@@ -74,11 +74,11 @@ impl Operator for Scan {
             batch_rows: context.session_config().batch_size(),
             row_groups: self.row_group_filter(),
             buckets: Arc::clone(&task.executor.buckets),
+            memory: task.executor.setup.memory.in_flight,
+            tally: task.tallies.lock().entry(self.table.clone()).or_default().clone(),
         };
         let is_remote = splits.iter().any(Split::is_on_s3);
-        let mut batches = splits
-            .into_iter()
-            .flat_map(move |split| split.read(&spec).unwrap_or_else(|error| Box::new(std::iter::once(Err(error)))));
+        let mut batches = spec.read(splits);
         // A decoder may panic on a damaged file.
         let batches = std::iter::from_fn(move || match catch_unwind(AssertUnwindSafe(|| batches.next())) {
             Ok(batch) => Some(batch?.map_err(failed)),

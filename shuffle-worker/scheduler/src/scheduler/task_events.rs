@@ -2,7 +2,9 @@
 
 use std::time::Duration;
 
-use shuffle_core::{AttemptEnd, AttemptId, Block, Counters, ExecutorId, ExpectedFile, StageId, StageKind, TaskFailure};
+use shuffle_core::{
+    AttemptEnd, AttemptId, Block, Counters, ExecutorId, ExpectedFile, RunError, StageId, StageKind, TaskFailure,
+};
 
 use super::Scheduler;
 use crate::attempts::Attempt;
@@ -34,7 +36,7 @@ impl Scheduler {
     /// The attempt has succeeded. It is accepted, and any other attempt of its task is cancelled.
     ///
     /// If a map task gives other rows than it did before, all that was made from the old ones is rolled back. If that
-    /// includes a finished [`StageKind::Result`], the job gets [`shuffle_core::RunError::Invalidated`].
+    /// includes a finished [`StageKind::Result`], the job gets [`RunError::Invalidated`].
     pub fn succeeded(&mut self, now: Duration, attempt: AttemptId, product: Product, counters: Counters) {
         self.now = now;
         let Some(Attempt { task, executor, started, .. }) = self.end_attempt(attempt, AttemptEnd::Succeeded) else {
@@ -58,7 +60,7 @@ impl Scheduler {
             stage.kind() == StageKind::Result && stage.is_finished()
         };
         if dependents.iter().any(is_built_on) {
-            return self.invalidate(changed);
+            return self.invalidate(RunError::Invalidated(changed));
         }
         self.cancel_where(|attempt| dependents.contains(&attempt.task.stage));
         let mut discarded_work = false;
@@ -78,8 +80,10 @@ impl Scheduler {
     ///
     /// - [`TaskFailure::Transient`] uses up one of the task's four tries, and counts against the executor. The next
     ///   try comes after a pause, and on a better executor if there is one.
+    /// - [`TaskFailure::Outage`] uses up a try too, but counts against no executor.
     /// - [`TaskFailure::Fetch`] uses up no try. The map task runs again, and so do the others whose outputs the
     ///   holder turns out to have lost.
+    /// - [`TaskFailure::BadSplit`] drops every stage.
     /// - [`TaskFailure::Permanent`] fails the job.
     pub fn failed(&mut self, now: Duration, attempt: AttemptId, failure: TaskFailure) {
         self.now = now;
@@ -92,6 +96,8 @@ impl Scheduler {
                 self.executors.update_health(attempt.executor, |health| health.task_failed(now, &cause));
                 self.use_up_try(attempt, FailureKind::Transient, &cause);
             }
+            TaskFailure::Outage(cause) => self.use_up_try(attempt, FailureKind::Outage, &cause),
+            TaskFailure::BadSplit(cause) => self.invalidate(RunError::BadSplit(cause)),
             TaskFailure::Permanent(cause) => {
                 let executor = self.executors.name(attempt.executor);
                 self.fail(format!("{} failed on {executor}: {cause}", self.describe_task(attempt.task)));
@@ -101,11 +107,13 @@ impl Scheduler {
 
     pub(super) fn use_up_try(&mut self, attempt: Attempt, kind: FailureKind, cause: &str) {
         let Attempt { task, executor, .. } = attempt;
+        let is_outage = matches!(kind, FailureKind::Outage);
         let retry = self.graph.tasks_mut(task.stage).record_failure(self.now, task.partition, executor, kind);
         if retry.failures() >= MAX_TRIES {
             let executor = self.executors.name(executor);
-            self.fail(format!("{} failed {MAX_TRIES} times, last on {executor}: {cause}", self.describe_task(task)));
-        } else if retry.has_used_up_tries_on(executor) {
+            let cause = format!("{} failed {MAX_TRIES} times, last on {executor}: {cause}", self.describe_task(task));
+            self.end_with(if is_outage { RunError::Outage(cause) } else { RunError::Failed(cause) });
+        } else if !is_outage && retry.has_used_up_tries_on(executor) {
             // This may be the only executor, and the last try must not be lost to it too.
             self.replace(executor);
         }

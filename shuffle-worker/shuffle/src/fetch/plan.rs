@@ -9,7 +9,9 @@ use std::iter::Peekable;
 use shuffle_core::{Block, BlockLocation, Extent, MAX_FETCH_BYTES, MAX_FETCH_EXTENTS};
 
 /// The budget is cut into this many rounds: one being decoded, and the others on their way.
-pub(super) const ROUNDS_IN_BUDGET: usize = 5;
+const ROUNDS_IN_BUDGET: usize = 5;
+/// Each request to S3 is slow and is paid for, so a budget that gives smaller rounds than this is cut only in two.
+const MIN_S3_ROUND_BYTES: usize = 1 << 20;
 /// Larger requests are no faster, and fall out of the CPU's cache.
 const MAX_REQUEST_BYTES: u64 = 2 << 20;
 /// A piece of this size is worth a request of its own, so a round does not grow past one request's size to take it in.
@@ -32,17 +34,40 @@ pub(super) struct Request {
     pub(super) bytes: u64,
 }
 
-/// The rounds that fetch `blocks` in order. None has more than its share of `budget` bytes.
-pub(super) fn rounds(blocks: Vec<Block>, budget: usize) -> impl Iterator<Item = Vec<Request>> {
-    let round_bytes = (budget / ROUNDS_IN_BUDGET).max(1) as u64;
-    let limits = Limits { round_bytes, request_bytes: round_bytes.min(MAX_REQUEST_BYTES) };
-    let extents = blocks.into_iter().flat_map(move |block| cut(block, limits.request_bytes));
-    let mut pieces =
-        extents.enumerate().map(|(position, (block, extent))| Piece { block, extent, position }).peekable();
-    std::iter::from_fn(move || {
-        pieces.peek()?;
-        Some(next_round(&mut pieces, limits))
-    })
+/// How a budget is spent.
+#[derive(Clone, Copy)]
+pub(super) struct Rounds {
+    /// The most that one round asks for.
+    bytes: u64,
+    /// How many may be on their way.
+    pub(super) at_once: usize,
+}
+
+impl Rounds {
+    pub(super) fn within(budget: usize, blocks: &[Block]) -> Self {
+        let is_on_s3 = blocks.iter().any(|block| block.location == BlockLocation::ObjectStore);
+        let total: u64 = blocks.iter().map(|block| block.extent.length).sum();
+        let (parts, at_once) = if !is_on_s3 || budget / ROUNDS_IN_BUDGET >= MIN_S3_ROUND_BYTES {
+            (ROUNDS_IN_BUDGET, ROUNDS_IN_BUDGET - 1)
+        } else if total <= budget as u64 {
+            (1, ROUNDS_IN_BUDGET)
+        } else {
+            (2, 2)
+        };
+        Self { bytes: (budget / parts).max(1) as u64, at_once }
+    }
+
+    /// The rounds that fetch `blocks` in order.
+    pub(super) fn plan(self, blocks: Vec<Block>) -> impl Iterator<Item = Vec<Request>> {
+        let limits = Limits { round_bytes: self.bytes, request_bytes: self.bytes.min(MAX_REQUEST_BYTES) };
+        let extents = blocks.into_iter().flat_map(move |block| cut(block, limits.request_bytes));
+        let mut pieces =
+            extents.enumerate().map(|(position, (block, extent))| Piece { block, extent, position }).peekable();
+        std::iter::from_fn(move || {
+            pieces.peek()?;
+            Some(next_round(&mut pieces, limits))
+        })
+    }
 }
 
 #[derive(Clone, Copy)]

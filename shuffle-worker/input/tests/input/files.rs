@@ -1,88 +1,16 @@
-#![allow(clippy::unwrap_used, reason = "a failed step should fail its test")]
+//! Each format, however it is stored and split.
 
 use std::io::Write;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, Float32Array, Int32Array, Int64Array, RecordBatch, StringArray};
+use arrow::array::{Float32Array, Int32Array, Int64Array, StringArray};
 use arrow::datatypes::{DataType, Field, Schema, TimeUnit};
-use arrow::util::display::{ArrayFormatter, FormatOptions};
-use parquet::arrow::ArrowWriter;
 use parquet::data_type::{Int96, Int96Type};
-use parquet::file::properties::WriterProperties;
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
-use shuffle_core::Location;
-use shuffle_input::{InputSpec, InputTable, Options, ScanSpec};
-use shuffle_s3::{S3Buckets, S3Settings};
+use shuffle_input::Options;
 
-#[derive(Debug, PartialEq)]
-struct Read {
-    schema: String,
-    rows: Vec<String>,
-    tasks: usize,
-}
-
-/// Writes the files, and reads `path` below them as a table. `meanwhile` runs between listing and reading.
-fn read_with(
-    files: &[(&str, &[u8])],
-    path: &str,
-    adjust: impl FnOnce(&mut InputSpec),
-    meanwhile: impl FnOnce(&std::path::Path),
-) -> Result<Read, String> {
-    let (directory, runtime) = (tempfile::TempDir::new().unwrap(), tokio::runtime::Runtime::new().unwrap());
-    let _context = runtime.enter();
-    for (name, content) in files {
-        let path = directory.path().join(name);
-        std::fs::create_dir_all(path.parent().unwrap()).and_then(|()| std::fs::write(path, content)).unwrap();
-    }
-    let mut spec = InputSpec {
-        zone_of_instants: None,
-        location: Location::File(directory.path().join(path)),
-        format: None,
-        schema: None,
-        options: Options::default(),
-    };
-    adjust(&mut spec);
-    let buckets = Arc::new(S3Buckets::new(S3Settings::default()));
-    let table = InputTable::discover(&spec, &*buckets).map_err(|error| error.to_string())?;
-    let tasks = table.tasks(&vec![true; table.file_count()], 8, &*buckets).unwrap();
-    meanwhile(directory.path());
-    let columns = (0..table.schema.fields().len()).collect();
-    let spec = ScanSpec { schema: table.schema.clone(), columns, batch_rows: 1000, row_groups: None, buckets };
-    let mut rows = Vec::new();
-    for split in tasks.concat() {
-        for batch in split.read(&spec).map_err(|error| error.to_string())? {
-            let (batch, options) =
-                (batch.map_err(|error| error.to_string())?, FormatOptions::default().with_null("NULL"));
-            let columns: Vec<_> =
-                batch.columns().iter().map(|column| ArrayFormatter::try_new(column, &options).unwrap()).collect();
-            rows.extend(
-                (0..batch.num_rows()).map(|row| {
-                    columns.iter().map(|column| column.value(row).to_string()).collect::<Vec<_>>().join("|")
-                }),
-            );
-        }
-    }
-    let schema: Vec<String> =
-        table.schema.fields().iter().map(|field| format!("{} {}", field.name(), field.data_type())).collect();
-    Ok(Read { schema: schema.join(", "), rows, tasks: tasks.len() })
-}
-
-fn read(files: &[(&str, &[u8])]) -> Result<Read, String> {
-    read_with(files, "", |_| (), |_| ())
-}
-
-#[track_caller]
-fn assert_reads(files: &[(&str, &[u8])], schema: &str, rows: &[&str]) {
-    let read = read(files).unwrap();
-    assert_eq!((read.schema.as_str(), read.rows), (schema, rows.iter().map(|row| row.to_string()).collect()));
-}
-
-#[track_caller]
-fn assert_refused(read: Result<Read, String>, causes: &[&str]) {
-    let error = read.err().unwrap();
-    assert!(causes.iter().all(|cause| error.contains(cause)), "{error}");
-}
+use crate::rig::{assert_reads, assert_refused, parquet, read, read_with};
 
 #[test]
 fn a_csv_table_is_the_same_however_it_was_saved() {
@@ -162,13 +90,6 @@ fn columns_are_matched_by_name_across_files_and_directories() {
     let rows = ["1.0|x|NULL|2026-01-01|a/b", "2.5|y|true|2026-01-02|NULL"];
     assert_reads(&files, "id Float64, Name Utf8, extra Boolean, day Date32, tag Utf8", &rows);
     assert_eq!(read_with(&files, "day=*-01/*/*.csv", |_| (), |_| ()).unwrap().rows, ["1|x|2026-01-01|a/b"]);
-}
-
-fn parquet(columns: Vec<(&str, ArrayRef)>) -> Vec<u8> {
-    let batch = RecordBatch::try_from_iter(columns).unwrap();
-    let properties = WriterProperties::builder().set_max_row_group_row_count(Some(100_000)).build();
-    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
-    writer.write(&batch).and_then(|()| writer.into_inner()).unwrap()
 }
 
 #[test]
