@@ -5,6 +5,7 @@ import argparse
 import kubernetes
 import ours
 import peers
+import s3
 import scaling
 from workloads import generate
 
@@ -18,13 +19,14 @@ TABLES = {
     "skew": scaling.skew,
     "semi-joins": scaling.semi_joins,
     "fetch": scaling.fetch,
+    "s3": s3.far_away,
     "operator": kubernetes.operator,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench/run")
-    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all but the last")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all but the last two")
     parser.add_argument("--runs", type=int, default=3, help="of which the median is taken")
     parser.add_argument("--scale", type=float, default=1, help="of the data; at 1, TPC-H has scale factor 5")
     arguments = parser.parse_args()
@@ -32,7 +34,7 @@ def main() -> None:
         parser.error(f"there is no table {unknown.pop()}")
     ours.SCRATCH.mkdir(parents=True, exist_ok=True)
     data = generate(arguments.scale)
-    for table in arguments.tables or list(TABLES)[:-1]:
+    for table in arguments.tables or list(TABLES)[:-2]:
         TABLES[table](data, arguments.runs)
     ours.fresh(ours.SCRATCH)
 
