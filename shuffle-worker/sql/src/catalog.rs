@@ -13,10 +13,10 @@ use shuffle_schema::has_leaf;
 use crate::corrections::time_zones::{UTC, in_zone};
 use crate::diagnostics::explain_error;
 use crate::parser::parse_schema;
-use crate::query::{plan_query, plan_spark_query};
+use crate::query::{QueryText, plan_query, plan_spark_query};
 use crate::session::{session_in, time_zone};
 use crate::spelling::Spellings;
-use crate::{NamedTable, PhysicalRules, Query, TableKind, session, spark};
+use crate::{NamedTable, Parameters, PhysicalRules, Query, TableKind, session, spark};
 
 /// The SQL that a job's queries and schemas are written in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,6 +38,7 @@ pub struct Catalog {
     /// Kept in either dialect, so that an error can say whether Spark's would take the query.
     spark_tables: spark::Tables,
     names: Vec<String>,
+    parameters: Parameters,
 }
 
 impl Catalog {
@@ -51,7 +52,20 @@ impl Catalog {
         let keeps_labels = dialect == Dialect::DataFusion && time_zone.is_none();
         let as_labelled = if keeps_labels { Some(session_in(Vec::new(), None)?) } else { None };
         let (spellings, spark_tables) = Default::default();
-        Ok(Self { dialect, state, as_labelled, spellings, spark_tables, names: Vec::new() })
+        Ok(Self {
+            dialect,
+            state,
+            as_labelled,
+            spellings,
+            spark_tables,
+            names: Vec::new(),
+            parameters: Parameters::new(),
+        })
+    }
+
+    /// Gives the queries' `:name` and `$name` their values.
+    pub fn with_parameters(self, parameters: Parameters) -> Self {
+        Self { parameters, ..self }
     }
 
     /// In the Spark dialect, a file's timestamps are instants in microseconds. One that names no zone is read in this.
@@ -123,17 +137,18 @@ impl Catalog {
 
     /// `part` names the query in errors, as "step totals" does, and is unique. The error is for the user.
     pub async fn plan_query(&self, part: &str, text: &str) -> Result<Query, String> {
-        let in_spark = || plan_spark_query(&self.state, &self.spark_tables, part, text);
+        let given = QueryText { part, sql: text, parameters: &self.parameters };
+        let in_spark = || plan_spark_query(&self.state, &self.spark_tables, given);
         let explain = |error| explain_error(&error, text, &self.names);
         if self.dialect == Dialect::Spark {
             return in_spark().map_err(explain);
         }
-        let query = plan_query(&self.state, &self.spellings, part, text).await;
+        let query = plan_query(&self.state, &self.spellings, given).await;
         let mut query = query.map_err(|error| suggest_spark(explain(error), in_spark().is_ok()))?;
         let is_zoned = |leaf: &DataType| matches!(leaf, DataType::Timestamp(_, Some(_)));
         if let Some(state) = &self.as_labelled
             && query.schema.fields().iter().any(|field| has_leaf(field.data_type(), is_zoned))
-            && let Ok(labelled) = plan_query(state, &self.spellings, part, text).await
+            && let Ok(labelled) = plan_query(state, &self.spellings, given).await
         {
             query.schema = with_labels(&query.schema, &labelled.schema);
         }

@@ -88,6 +88,8 @@ fn text_without_qualifiers(tokens: &[Token]) -> String {
     for token in tokens {
         match token {
             Token::Period => drop(words.pop()),
+            // A parameter's name must touch its colon.
+            Token::Word(name) if words.pop_if(|last| last == ":").is_some() => words.push(format!(":{name}")),
             Token::SingleQuotedString(text) => words.push(format!("'{}'", text.replace('\'', "''"))),
             other => words.push(other.to_string()),
         }

@@ -17,6 +17,7 @@ use crate::corrections::{
     date_patterns, dependencies, group_by, ignored_syntax, select_lists, table_sample, using_joins,
 };
 use crate::explode::Explodes;
+use crate::parameters::{Parameters, bind};
 use crate::parser::{parse_query, tokenize};
 use crate::session::{analyze, time_zone};
 use crate::spelling::Spellings;
@@ -50,8 +51,18 @@ impl Query {
     }
 }
 
-pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part: &str, sql: &str) -> Result<Query> {
-    let mut tokens = tokenize(sql)?;
+/// A query as the job gives it.
+#[derive(Clone, Copy)]
+pub(crate) struct QueryText<'a> {
+    /// Names it in errors.
+    pub(crate) part: &'a str,
+    pub(crate) sql: &'a str,
+    pub(crate) parameters: &'a Parameters,
+}
+
+pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, text: QueryText<'_>) -> Result<Query> {
+    let QueryText { part, sql, parameters } = text;
+    let mut tokens = bind(tokenize(sql)?, parameters)?;
     let result_names = spellings.fold_query(&mut tokens);
     let mut explodes = Explodes::rename(&mut tokens);
     let mut statement = parse_query(tokens)?;
@@ -83,8 +94,9 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, part
     Ok(Query { computed: Arc::clone(&schema), schema, spark_types: None, plan, hidden_steps })
 }
 
-pub(crate) fn plan_spark_query(state: &SessionState, tables: &spark::Tables, part: &str, sql: &str) -> Result<Query> {
-    let spark::Planned { plan, schema: computed, types } = spark::plan(state, tables, sql)?;
+pub(crate) fn plan_spark_query(state: &SessionState, tables: &spark::Tables, text: QueryText<'_>) -> Result<Query> {
+    let QueryText { part, sql, parameters } = text;
+    let spark::Planned { plan, schema: computed, types } = spark::plan(state, tables, sql, parameters)?;
     let mut hidden_steps = HiddenSteps::new(part);
     let plan = ctes::resolve(state, plan, &mut hidden_steps)?;
     let schema = in_zone(&computed, time_zone(state));

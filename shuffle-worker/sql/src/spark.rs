@@ -28,8 +28,8 @@ use datafusion::logical_expr::{LogicalPlan, TableSource};
 
 pub use self::kernel::decode_function;
 pub(crate) use self::types::Type;
-use crate::NamedTable;
 use crate::corrections::time_zones::in_zone;
+use crate::{NamedTable, Parameters};
 
 /// The tables that a query may read, by their names in lower case.
 #[derive(Default)]
@@ -58,8 +58,8 @@ pub(crate) struct Planned {
     pub(crate) types: Vec<Type>,
 }
 
-pub(crate) fn plan(state: &SessionState, tables: &Tables, sql: &str) -> Result<Planned> {
-    let (plan, columns) = binder::bind(state, tables, &syntax::parse_query(sql)?)?;
+pub(crate) fn plan(state: &SessionState, tables: &Tables, sql: &str, parameters: &Parameters) -> Result<Planned> {
+    let (plan, columns) = binder::bind(state, tables, &syntax::parse_query(sql, parameters)?)?;
     let (names, types): (Vec<String>, Vec<Type>) = columns.into_iter().unzip();
     let fields = distinct_names(names).into_iter().zip(&types).map(|(name, ty)| Field::new(name, ty.arrow(), true));
     Ok(Planned { plan, schema: Arc::new(Schema::new(fields.collect::<Vec<_>>())), types })

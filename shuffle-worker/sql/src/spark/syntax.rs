@@ -5,6 +5,7 @@
 
 pub(crate) mod ast;
 mod lexer;
+mod parameters;
 mod parser;
 
 pub(crate) use parser::{parse_columns, parse_interval, parse_query, parse_type_or_columns};

@@ -120,7 +120,7 @@ impl<'a> Lexer<'a> {
                 Token::Text(text.to_owned())
             }
             _ if is_word_part(first) => Token::Word(self.take_while(is_word_part).to_owned()),
-            _ => match SYMBOLS.into_iter().chain(["|"]).find(|symbol| self.skip(symbol)) {
+            _ => match SYMBOLS.into_iter().chain(["|", "$"]).find(|symbol| self.skip(symbol)) {
                 Some(symbol) => Token::Symbol(symbol),
                 None => return Err(plan_datafusion_err!("Spark's SQL has no {first:?} here")),
             },

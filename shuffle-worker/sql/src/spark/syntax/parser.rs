@@ -14,6 +14,8 @@ use datafusion::error::{DataFusionError, Result};
 pub(crate) use self::intervals::parse_interval;
 use super::ast::Query;
 use super::lexer::{Token, tokenize};
+use super::parameters::bind;
+use crate::Parameters;
 use crate::spark::located;
 use crate::spark::types::Type;
 use crate::unsupported::refusal;
@@ -29,11 +31,11 @@ const CLAUSE_WORDS: [&str; 31] = [
     "SORT", "TABLESAMPLE", "UNION", "UNPIVOT", "USING", "WHERE",
 ];
 
-pub(crate) fn parse_query(sql: &str) -> Result<Query> {
+pub(crate) fn parse_query(sql: &str, parameters: &Parameters) -> Result<Query> {
     if sql.split("${").skip(1).any(|rest| rest.split_once('}').is_some_and(|(name, _)| !name.contains(' '))) {
-        return Err(refusal("Spark's substitution of ${...}", "write the value itself"));
+        return Err(refusal("Spark's substitution of ${...}", "declare it in spec.parameters, and write :name"));
     }
-    parse_all(sql, |parser| {
+    parse_tokens(bind(tokenize(sql)?, parameters)?, |parser| {
         if !parser.starts_query() {
             return Err(parser.error("only queries are allowed: no DDL, DML, SET or EXPLAIN".to_owned()));
         }
@@ -62,7 +64,11 @@ pub(crate) fn parse_type_or_columns(text: &str) -> Result<Type> {
 }
 
 fn parse_all<T>(text: &str, parse: impl FnOnce(&mut Parser) -> Result<T>) -> Result<T> {
-    let mut parser = Parser { tokens: tokenize(text)?, position: 0, depth: 0 };
+    parse_tokens(tokenize(text)?, parse)
+}
+
+fn parse_tokens<T>(tokens: Vec<(Token, Span)>, parse: impl FnOnce(&mut Parser) -> Result<T>) -> Result<T> {
+    let mut parser = Parser { tokens, position: 0, depth: 0 };
     let parsed = parse(&mut parser)?;
     match parser.peek(0) {
         Token::End => Ok(parsed),
