@@ -190,9 +190,11 @@ impl InputTable {
         for reading in readings {
             is_whole &= reading.is_whole;
             let own: HashSet<&str> = reading.names().collect();
+            let mut namesakes: HashMap<String, usize> = HashMap::new();
+            reading.names().for_each(|name| *namesakes.entry(normalized(name)).or_default() += 1);
             for (name, guess) in &reading.columns {
                 // Two names of one file are two columns, even if they differ only by case or padding.
-                let name = if own.contains(name.trim()) { name.as_str() } else { name.trim() };
+                let name = if namesakes[&normalized(name)] > 1 { name.as_str() } else { name.trim() };
                 let Some(at) = known.find(name).filter(|at| all[*at].0 == name || !own.contains(all[*at].0.as_str()))
                 else {
                     known.add(name, all.len());

@@ -67,3 +67,8 @@ fn a_directory_whose_commit_was_interrupted_is_refused() {
         .gives("id / 1");
     csv("id\n1\n").and("_staging/job.run.0/lease", "").gives("id / 1");
 }
+
+#[test]
+fn keys_that_differ_only_by_case_and_padding_are_two_columns() {
+    json("{\"l\": 1, \" L\": 2}\n").gives("l| L / 1|2");
+}
