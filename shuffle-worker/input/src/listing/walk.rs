@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use futures::TryStreamExt;
 use object_store::ObjectStoreExt;
@@ -75,7 +75,7 @@ fn walk_file_system(root: &Path, prefix: &str, progress: &Progress) -> Result<Op
         other => other.map_err(|error| InputError::new(error).in_file(root.display()))?,
     };
     if !metadata.is_dir() {
-        return Ok(Some(vec![(String::new(), file(root.to_owned(), &metadata, true)?)]));
+        return Ok(Some(vec![(String::new(), file(root, &metadata, true)?)]));
     }
     let mut files = Vec::new();
     // A level at a time, as each directory may cost a round trip to a file server.
@@ -83,6 +83,7 @@ fn walk_file_system(root: &Path, prefix: &str, progress: &Progress) -> Result<Op
     for _ in 0..MAX_DEPTH {
         let level = in_parallel(&directories, |directory| entries(root, directory, prefix, progress));
         directories = Vec::new();
+        files.reserve_exact(level.iter().flatten().map(|entries| entries.files.len()).sum());
         for entries in level {
             let entries = entries?;
             files.extend(entries.files);
@@ -119,7 +120,7 @@ fn entries(root: &Path, directory: &str, prefix: &str, progress: &Progress) -> R
         let Some(name) = name.to_str() else {
             return refuse(format!("a name in {} is not UTF-8: {name:?}", parent.display()));
         };
-        let path = format!("{directory}{name}");
+        let path = [directory, name].concat();
         if !path.starts_with(prefix) {
             continue;
         }
@@ -142,18 +143,20 @@ fn entries(root: &Path, directory: &str, prefix: &str, progress: &Progress) -> R
             entries.files.push((if metadata.is_dir() { path + "/" } else { path }, blob));
         } else {
             let may_be_projected = is_projected || entry.file_type().is_ok_and(|kind| kind.is_symlink());
-            entries.files.push((path, file(entry.path(), &metadata, may_be_projected)?));
+            entries.files.push((path, file(&entry.path(), &metadata, may_be_projected)?));
             progress.add(1);
         }
     }
     Ok(entries)
 }
 
-fn file(path: PathBuf, metadata: &fs::Metadata, may_be_projected: bool) -> Result<Blob> {
+fn file(path: &Path, metadata: &fs::Metadata, may_be_projected: bool) -> Result<Blob> {
     if !metadata.is_file() {
         return refuse(format!("{} is not a plain file", path.display()));
     }
-    let version = if may_be_projected { Version::of_file(&path, metadata) } else { Ok(Version::modified(metadata)) };
+    let version = if may_be_projected { Version::of_file(path, metadata) } else { Ok(Version::modified(metadata)) };
     let version = version.map_err(|error| InputError::new(error).in_file(path.display()))?;
+    // A copy has no spare capacity, which adds up in a table of a million files.
+    let path = path.to_owned();
     Ok(Blob { location: Location::File(path), size: metadata.len(), version })
 }
