@@ -5,23 +5,36 @@ use std::io::Read;
 use std::path::Path;
 
 use anyhow::{Context, Error, Result};
-use shuffle_api::{self as api, MAX_MANIFEST_BYTES, ShuffleJob, Size, items};
+use shuffle_api::{self as api, ExpandedPath, MAX_MANIFEST_BYTES, Manifest, ShuffleJob, Size, items};
 use shuffle_core::{Compression, Location, Manager, ShuffleSettings};
 use shuffle_job::{
-    BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
-    StepDefinition, TableDefinition, Work,
+    BroadcastContent, BroadcastDefinition, Dialect, Executors, InputPath, JobDefinition, OutputDefinition,
+    PipeDefinition, StepDefinition, TableDefinition, Work,
 };
+use shuffle_output::Mode;
 use shuffle_s3::S3Settings;
 
 const DEFAULT_BROADCAST_THRESHOLD: u64 = 64 << 20;
 
-pub(crate) fn read_manifest(path: &Path) -> Result<ShuffleJob> {
+/// The file's job, or that of its schedule at the time `due`.
+pub(crate) fn read_manifest(path: &Path, due: Option<&str>) -> Result<ShuffleJob> {
     let mut bytes = Vec::new();
     let name = || path.display().to_string();
     // One byte over the limit is enough for the manifest to be refused.
     let mut file = File::open(path).with_context(name)?.take(MAX_MANIFEST_BYTES as u64 + 1);
     file.read_to_end(&mut bytes).with_context(name)?;
-    api::load_manifest(&bytes).map_err(Error::msg).with_context(name)
+    let job = api::load_job_or_schedule(&bytes, due.is_some()).and_then(|manifest| match (manifest, due) {
+        (Manifest::Job(job), None) => Ok(*job),
+        (Manifest::Job(_), Some(_)) => Err("--due is for a ShuffleSchedule, and it holds none".to_owned()),
+        (Manifest::Schedule(_), None) => {
+            Err("it holds a ShuffleSchedule; say which run, as in --due 2026-03-02T02:30".to_owned())
+        }
+        (Manifest::Schedule(schedule), Some(due)) => {
+            let timetable = schedule.timetable()?;
+            schedule.job(&timetable, timetable.parse_due(due)?)
+        }
+    });
+    job.map_err(Error::msg).with_context(name)
 }
 
 fn bytes(size: &Option<Size>) -> Result<Option<u64>> {
@@ -50,13 +63,21 @@ pub(crate) fn executors(job: &ShuffleJob, default_size: impl FnOnce(u32) -> Exec
 /// `key` is used if the job asks for encryption.
 pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, key: [u8; 32]) -> Result<JobDefinition> {
     let spec = &job.spec;
-    let location = |path: &str| Location::parse(path, base_dir).with_context(|| format!("the path {path:?}"));
+    let input_path = |path: &str| {
+        let ExpandedPath { literal, glob, undeclared } = spec.expand_path(path).map_err(Error::msg)?;
+        for name in undeclared {
+            tracing::warn!("$({name}) stays as it is in {path}, as spec.parameters has no {name}");
+        }
+        let parse = |text: &str| Location::parse(text, base_dir).with_context(|| format!("the path {text:?}"));
+        anyhow::Ok(InputPath { location: parse(&literal)?, glob: glob.as_deref().map(parse).transpose()? })
+    };
+    let location = |path: &str| input_path(path).map(|path| path.location);
     let input = |input: &api::Input| {
-        Ok((table(&input.name, input.format, &input.schema, &input.options), location(&input.path)?))
+        Ok((table(&input.name, input.format, &input.schema, &input.options), input_path(&input.path)?))
     };
     let broadcast = |broadcast: &api::Broadcast| {
         let source = match &broadcast.path {
-            Some(path) => BroadcastContent::Files(location(path)?),
+            Some(path) => BroadcastContent::Files(input_path(path)?),
             None => BroadcastContent::Inline(broadcast.value.clone().unwrap_or_default()),
         };
         Ok(BroadcastDefinition {
@@ -71,6 +92,13 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
             format: output_format(output),
             partition_by: items(&output.partition_by).to_vec(),
             overwrite: output.overwrite.unwrap_or(false),
+            mode: match output.mode {
+                None | Some(api::Mode::Replace) => Mode::Replace,
+                Some(api::Mode::Append) => Mode::Append,
+                Some(api::Mode::ReplacePartitions) => Mode::ReplacePartitions,
+                Some(api::Mode::Upsert) => Mode::Upsert,
+            },
+            key: items(&output.key).to_vec(),
         })
     };
     let shuffle = spec.shuffle.clone().unwrap_or_default();
@@ -80,6 +108,8 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
             Some(api::Dialect::Datafusion) | None => Dialect::DataFusion,
         },
         time_zone: spec.time_zone.clone(),
+        parameters: spec.parameters.clone().unwrap_or_default(),
+        report: spec.report.as_ref().map(|report| location(&report.path)).transpose()?,
         inputs: items(&spec.inputs).iter().map(input).collect::<Result<_>>()?,
         broadcasts: items(&spec.broadcasts).iter().map(broadcast).collect::<Result<_>>()?,
         steps: items(&spec.steps).iter().map(step).collect(),
@@ -125,8 +155,10 @@ fn table(
             api::InputFormat::Text => Format::Text,
             api::InputFormat::Csv => Format::Csv,
             api::InputFormat::Json => Format::Json,
-            api::InputFormat::Parquet => Format::Parquet,
+            api::InputFormat::Parquet | api::InputFormat::Delta => Format::Parquet,
         }),
+        is_delta: format == Some(api::InputFormat::Delta),
+        version: options.version.map(|version| version as u64),
         schema: schema.clone(),
         options: shuffle_input::Options {
             encoding: options.encoding,
@@ -172,6 +204,7 @@ fn output_format(output: &api::Output) -> shuffle_output::Format {
     match (output.format, &output.path) {
         (Some(api::OutputFormat::Parquet), _) | (None, Some(_)) => Format::Parquet,
         (Some(api::OutputFormat::Table), _) | (None, None) => Format::Table,
+        (Some(api::OutputFormat::Delta), _) => Format::Delta,
         (Some(api::OutputFormat::Csv), _) => Format::Csv,
         (Some(api::OutputFormat::Json), _) => Format::Json,
         (Some(api::OutputFormat::Text), _) => Format::Text,

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow};
 use serde::{Deserialize, Serialize};
 use shuffle_api::ShuffleJob;
+use shuffle_api::pod::SCHEDULE_LABEL;
 use shuffle_cluster::{Driver, DriverConfig, SchedulerConfig};
 use shuffle_core::DurableStore;
 use shuffle_credentials::Credentials;
@@ -19,6 +20,7 @@ use shuffle_s3::{S3Buckets, S3Settings};
 use tokio::runtime::Handle;
 use tokio_util::sync::CancellationToken;
 
+use crate::history::History;
 use crate::monitor::{Monitor, job_info};
 
 /// The threads on which a driver plans, commits and prints.
@@ -101,8 +103,10 @@ impl JobAttempt {
 
     async fn prepare_with(self, buckets: Arc<S3Buckets>, compute: &Handle) -> Result<Job> {
         let Self { manifest, definition, run, attempt, work_dir } = self;
+        let schedule = manifest.metadata.labels.unwrap_or_default().remove(SCHEDULE_LABEL);
         let owner = Owner {
-            job: manifest.metadata.name.unwrap_or_default(),
+            job: schedule.or(manifest.metadata.name).unwrap_or_default(),
+            parameters: definition.parameters.clone(),
             namespace: manifest.metadata.namespace,
             run,
             attempt,
@@ -117,14 +121,34 @@ impl JobAttempt {
         options: DriverOptions,
         alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Report {
-        let info = job_info(&self.manifest);
-        self.try_run(info.clone(), options, alongside).await.unwrap_or_else(|cause| refused(info, &cause))
+        let started = Instant::now();
+        let info = job_info(&self.manifest, &self.run);
+        let history = match self.begin_history(&info).await {
+            Ok(history) => history,
+            Err(cause) => return refused(info, &cause),
+        };
+        let ran = self.try_run(info.clone(), history.as_ref(), options, alongside).await;
+        let report = Report { elapsed: started.elapsed(), ..ran.unwrap_or_else(|cause| refused(info, &cause)) };
+        if let Some(history) = history {
+            history.save_last(&report).await;
+        }
+        report
+    }
+
+    /// A report that cannot be kept is found out now, and not after hours of work.
+    async fn begin_history(&self, info: &JobInfo) -> Result<Option<History>> {
+        let history = History::new(&self.definition, &self.run, Arc::new(S3Buckets::new(self.s3()?)))?;
+        if let Some(history) = &history {
+            history.save(&Report::new(info.clone(), State::Running)).await?;
+        }
+        Ok(history)
     }
 
     /// An error refuses the job.
     async fn try_run(
         self,
         info: JobInfo,
+        history: Option<&History>,
         options: DriverOptions,
         alongside: impl AsyncFnOnce(Arc<Driver>, CancellationToken),
     ) -> Result<Report> {
@@ -174,6 +198,11 @@ impl JobAttempt {
             job_over.run_until_cancelled(interrupt_on(termination, &driver, &interrupted)),
             alongside(Arc::clone(&driver), job_over.clone()),
             monitor.show_until(&job_over),
+            async {
+                if let Some(history) = history {
+                    history.save_until(&monitor, &job_over).await;
+                }
+            },
         );
 
         let outputs = match ran {

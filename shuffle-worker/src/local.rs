@@ -7,7 +7,8 @@ use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Error, Result, ensure};
+use shuffle_api::ShuffleJob;
 use shuffle_credentials::RunCredentials;
 use shuffle_report::{JobInfo, Report};
 
@@ -23,9 +24,8 @@ const RUN_ID_LENGTH: usize = 12;
 
 #[derive(clap::Args)]
 pub(crate) struct RunArguments {
-    /// The manifest. Its relative paths resolve against its directory
-    #[arg(value_name = "JOB.yaml")]
-    manifest: PathBuf,
+    #[command(flatten)]
+    job: JobArguments,
     /// Write the run's stages and counters there, also if it fails: as a page if FILE ends in .html, else as JSON
     #[arg(long, value_name = "FILE")]
     report: Vec<PathBuf>,
@@ -38,17 +38,39 @@ pub(crate) struct RunArguments {
 }
 
 #[derive(clap::Args)]
-pub(crate) struct ExplainArguments {
-    /// The manifest
+pub(crate) struct JobArguments {
+    /// The manifest. Its relative paths resolve against its directory
     #[arg(value_name = "JOB.yaml")]
     manifest: PathBuf,
+    /// Give one of the job's parameters another value; may be repeated
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+    /// For a ShuffleSchedule: the due time whose job is meant, in the schedule's zone, such as 2026-03-02T02:30
+    #[arg(long, value_name = "TIME")]
+    due: Option<String>,
+}
+
+impl JobArguments {
+    fn read(&self) -> Result<ShuffleJob> {
+        let mut job = read_manifest(&self.manifest, self.due.as_deref())?;
+        for setting in &self.set {
+            let (name, value) =
+                setting.split_once('=').with_context(|| format!("--set {setting}: write NAME=VALUE"))?;
+            job.spec.set_parameter(name, value).map_err(Error::msg).context("--set")?;
+        }
+        Ok(job)
+    }
 }
 
 pub(crate) async fn run(arguments: RunArguments) -> Result<u8> {
     let started = Instant::now();
     // A report that cannot be written is found out now, and not after hours of work.
     let create = |path: &PathBuf| {
-        ensure!(!is_same_file(path, &arguments.manifest), "the report {} would replace the manifest", path.display());
+        ensure!(
+            !is_same_file(path, &arguments.job.manifest),
+            "the report {} would replace the manifest",
+            path.display()
+        );
         fs::File::create(path).with_context(|| format!("cannot write the report {}", path.display()))
     };
     let files = arguments.report.iter().map(create).collect::<Result<Vec<_>>>()?;
@@ -75,7 +97,7 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 async fn run_job(arguments: &RunArguments) -> Result<Report> {
     let credentials = RunCredentials::generate()?;
     let (attempt, mut directory) =
-        first_attempt(&arguments.manifest, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
+        first_attempt(&arguments.job, arguments.work_dir.as_deref(), encryption_key(&credentials.driver))?;
     let supervisor =
         Supervisor::new(&directory.path, &credentials.executor, attempt.definition.executors, arguments.keep_shuffle)?;
     let options = DriverOptions {
@@ -93,16 +115,16 @@ async fn run_job(arguments: &RunArguments) -> Result<Report> {
     Ok(report)
 }
 
-pub(crate) async fn explain(arguments: ExplainArguments) -> Result<u8> {
-    let (attempt, _directory) = first_attempt(&arguments.manifest, None, [0; 32])?;
+pub(crate) async fn explain(arguments: JobArguments) -> Result<u8> {
+    let (attempt, _directory) = first_attempt(&arguments, None, [0; 32])?;
     let job = attempt.prepare(&crate::compute(COMPUTE_THREADS)?).await?;
     write!(std::io::stdout(), "{job}")?;
     Ok(0)
 }
 
 /// Reads the manifest, and makes the directory of a new run.
-fn first_attempt(path: &Path, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(JobAttempt, RunDirectory)> {
-    let manifest = read_manifest(path)?;
+fn first_attempt(job: &JobArguments, work_dir: Option<&Path>, key: [u8; 32]) -> Result<(JobAttempt, RunDirectory)> {
+    let (manifest, path) = (job.read()?, job.manifest.as_path());
     // A stream, such as /dev/stdin, has no directory of its own.
     let is_stream = path.starts_with("/dev") || path.starts_with("/proc");
     let base_dir = std::path::absolute(if is_stream { Path::new("manifest") } else { path })?.with_file_name("");

@@ -3,6 +3,7 @@
 mod definition;
 mod driver;
 mod executor;
+mod history;
 mod inspect;
 mod local;
 mod log;
@@ -40,6 +41,8 @@ const EXAMPLES: &str = "\
 Examples:
   shuffle run examples/wordcount.yaml
   shuffle run job.yaml --report report.json --report page.html
+  shuffle run job.yaml --set day=2026-03-02
+  shuffle run schedule.yaml --due 2026-03-02T02:30
   shuffle explain job.yaml
   source <(shuffle completions bash)
 
@@ -58,7 +61,7 @@ enum Command {
     /// Runs a job here: this process is the driver, and the executors are its children
     Run(local::RunArguments),
     /// Checks a job, and prints its schemas, its stages, and each shuffle's writer
-    Explain(local::ExplainArguments),
+    Explain(local::JobArguments),
     /// Lists and verifies the blocks of a map output, or prints one's rows
     Inspect(inspect::Arguments),
     /// Prints a script that completes these commands in a shell

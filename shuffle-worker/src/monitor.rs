@@ -14,7 +14,7 @@ const REFRESH_INTERVAL: Duration = Duration::from_millis(250);
 const PAGE_DELAY: Duration = Duration::from_secs(1);
 
 /// The job's name and queries, for its page.
-pub(crate) fn job_info(manifest: &ShuffleJob) -> JobInfo {
+pub(crate) fn job_info(manifest: &ShuffleJob, run: &str) -> JobInfo {
     let mut queries = Vec::new();
     for step in items(&manifest.spec.steps) {
         let text = match (&step.sql, &step.pipe) {
@@ -31,7 +31,13 @@ pub(crate) fn job_info(manifest: &ShuffleJob) -> JobInfo {
         };
         queries.push((title, output.sql.clone()));
     }
-    JobInfo { name: manifest.metadata.name.clone().unwrap_or_default(), queries, inputs: Vec::new() }
+    JobInfo {
+        name: manifest.metadata.name.clone().unwrap_or_default(),
+        run: Some(run.to_owned()),
+        parameters: manifest.spec.parameters.clone().unwrap_or_default(),
+        queries,
+        inputs: Vec::new(),
+    }
 }
 
 #[derive(Clone)]

@@ -76,7 +76,7 @@ pub(crate) async fn run_driver(arguments: Arguments) -> Result<u8> {
 }
 
 async fn run_job(arguments: &Arguments) -> Result<Report> {
-    let manifest = read_manifest(&arguments.run_dir.join(pod::JOB_FILE))?;
+    let manifest = read_manifest(&arguments.run_dir.join(pod::JOB_FILE), None)?;
     let credentials = Credentials::load(&arguments.run_dir).context("cannot read the run's credentials")?;
     let base_dir = match items(&manifest.spec.volumes).first() {
         Some(volume) => PathBuf::from(&volume.mount_path),
@@ -115,8 +115,10 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
 }
 
 fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {
-    for (at, output) in definition.outputs.iter().enumerate() {
-        let Some(Location::File(path)) = &output.location else { continue };
+    let outputs =
+        definition.outputs.iter().enumerate().map(|(at, output)| (format!("outputs[{at}]"), &output.location));
+    for (part, location) in outputs.chain([("report.path".to_owned(), &definition.report)]) {
+        let Some(Location::File(path)) = location else { continue };
         let path = shuffle_output::resolve(path);
         let holders = items(&manifest.spec.volumes)
             .iter()
@@ -124,12 +126,12 @@ fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition)
         let innermost = holders.max_by_key(|volume| volume.mount_path.len());
         ensure!(
             innermost.is_none_or(|volume| volume.read_only != Some(true)),
-            "outputs[{at}]: {} is on a volume that is readOnly",
+            "{part}: {} is on a volume that is readOnly",
             path.display()
         );
         ensure!(
             innermost.is_some_and(|volume| volume.claim_name.is_some()),
-            "outputs[{at}]: {} is neither on S3 nor on a volume with a claimName, so its rows would go with the pod",
+            "{part}: {} is neither on S3 nor on a volume with a claimName, so its files would go with the pod",
             path.display()
         );
     }

@@ -70,6 +70,7 @@ spec:
                       - csv
                       - json
                       - parquet
+                      - delta
                       - null
                       nullable: true
                       type: string
@@ -134,6 +135,13 @@ spec:
                           description: "CSV: rows above the header, not counting blank lines."
                           format: int32
                           maximum: 1000.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
+                        version:
+                          description: "Delta: the table's version. Default: the latest when the run begins."
+                          format: int64
+                          maximum: 1000000000000000.0
                           minimum: 0.0
                           nullable: true
                           type: integer
@@ -7367,12 +7375,13 @@ spec:
                   description: Files that are read as a table.
                   properties:
                     format:
-                      description: "Default: from the extension."
+                      description: "Default: from the extension. A directory with a `_delta_log` is a Delta table."
                       enum:
                       - text
                       - csv
                       - json
                       - parquet
+                      - delta
                       - null
                       nullable: true
                       type: string
@@ -7440,6 +7449,13 @@ spec:
                           minimum: 0.0
                           nullable: true
                           type: integer
+                        version:
+                          description: "Delta: the table's version. Default: the latest when the run begins."
+                          format: int64
+                          maximum: 1000000000000000.0
+                          minimum: 0.0
+                          nullable: true
+                          type: integer
                       type: object
                     path:
                       description: "A file, directory or glob: s3:// or a file system path."
@@ -7467,11 +7483,29 @@ spec:
                       - json
                       - text
                       - table
+                      - delta
+                      - null
+                      nullable: true
+                      type: string
+                    key:
+                      description: "For upsert: the columns that identify a row."
+                      items:
+                        type: string
+                      minItems: 1
+                      nullable: true
+                      type: array
+                    mode:
+                      description: "Which old rows stay: none, all, those of other partitions, or in Delta those of other keys. Default: replace."
+                      enum:
+                      - replace
+                      - append
+                      - replacePartitions
+                      - upsert
                       - null
                       nullable: true
                       type: string
                     overwrite:
-                      description: Whether to write to a directory that holds more than this job's own output.
+                      description: Whether it may replace what this job did not write.
                       nullable: true
                       type: boolean
                     partitionBy:
@@ -7497,8 +7531,40 @@ spec:
                     message: overwrite needs a path
                   - rule: "!has(self.format) || self.format != (has(self.path) ? 'table' : 'parquet')"
                     message: "format: parquet needs a path, and format: table is for printing"
+                  - rule: has(self.path) || !has(self.format) || self.format != 'delta'
+                    message: "format: delta needs a path"
+                  - rule: has(self.path) || !has(self.mode)
+                    message: mode needs a path
+                  - rule: has(self.key) == (has(self.mode) && self.mode == 'upsert')
+                    message: "mode: upsert and key need each other"
+                  - rule: "!has(self.key) || (has(self.format) && self.format == 'delta')"
+                    message: "mode: upsert needs format: delta"
+                  - rule: "!has(self.mode) || self.mode != 'replacePartitions' || (has(self.partitionBy) && size(self.partitionBy) > 0)"
+                    message: "mode: replacePartitions needs partitionBy"
                 minItems: 1
                 type: array
+              parameters:
+                additionalProperties:
+                  type: string
+                description: "Text values: `:name` or `$name` in SQL, `$(name)` in a path, and $SHUFFLE_PARAMETER_name for a pipe."
+                nullable: true
+                type: object
+              report:
+                description: Where each run's page and JSON report are kept.
+                nullable: true
+                properties:
+                  path:
+                    description: >-
+                      A directory on S3 or on a claim. It gets RUN.html and RUN.json, also of a run
+                      that failed.
+                    type: string
+                required:
+                - path
+                type: object
+              rerun:
+                description: Any change runs the job again.
+                nullable: true
+                type: string
               s3:
                 description: "How to reach S3. Default: as the AWS SDK finds it."
                 nullable: true
@@ -7938,6 +8004,12 @@ spec:
                 - Succeeded
                 - Failed
                 - null
+                nullable: true
+                type: string
+              report:
+                description: >-
+                  Where the run's page is kept, if `spec.report` asks for that. Its JSON is
+                  beside it.
                 nullable: true
                 type: string
               run:

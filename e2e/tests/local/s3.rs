@@ -32,7 +32,7 @@ impl Bucket {
         Self { runtime, buckets, name }
     }
 
-    fn url(&self, key: &str) -> String {
+    pub(crate) fn url(&self, key: &str) -> String {
         format!("s3://{}/{key}", self.name)
     }
 
@@ -245,4 +245,19 @@ fn keys_that_the_server_refuses_appear_in_no_log_or_report() {
     let outcome = run.finish().ended(2, &[&bucket.name]);
     let said = [outcome.stdout, outcome.stderr, outcome.report.to_string(), std::fs::read_to_string(page).unwrap()];
     assert!(!said.concat().contains("hush"), "{said:?}");
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn runs_that_overlap_take_turns() {
+    let bucket = Bucket::new();
+    let expected = crate::modes::overlap_runs(&bucket.url("out"));
+    assert_eq!(crate::modes::read_back(&Directory::new(), &bucket.url("out")), expected);
+    assert_eq!(bucket.keys("out").len(), 6 + 1);
+}
+
+#[test]
+#[ignore = "needs S3 and deltalake"]
+fn delta_tables_match_deltalake() {
+    crate::delta::with_deltalake("OnS3");
 }

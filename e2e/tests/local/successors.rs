@@ -1,5 +1,7 @@
 //! `shuffle driver` and `shuffle executor`, as pods run them, each driver on a loopback address of its own.
 
+mod modes;
+
 use std::fs;
 use std::net::Ipv4Addr;
 use std::process::Command;
@@ -29,8 +31,11 @@ struct Attempt {
 
 impl Pods {
     fn new(shuffle: Value) -> Self {
+        Self::of(Held::spec("k", shuffle))
+    }
+
+    fn of(mut spec: Value) -> Self {
         let directory = Directory::with_numbers(MAPS as usize, ROWS);
-        let mut spec = Held::spec("k", shuffle);
         spec["volumes"] = json!([{"mountPath": directory.path(""), "claimName": "data"}]);
         for run in ["ours", "theirs"] {
             let RunCredentials { driver, executor } = RunCredentials::generate().unwrap();
@@ -60,9 +65,12 @@ impl Pods {
     }
 
     fn driver_alone(&self, number: u32) -> Attempt {
+        self.start_driver(shuffle_with_debug_log(), number)
+    }
+
+    fn start_driver(&self, mut command: Command, number: u32) -> Attempt {
         let [b, c, d] = [(); 3].map(|()| rand::random_range(1..255));
         let address = Ipv4Addr::new(127, b, c, d);
-        let mut command = shuffle_with_debug_log();
         let own = Directory::new();
         command.args(["driver", "--run=run", &format!("--attempt={number}"), &format!("--ip={address}")]);
         command.arg("--run-dir").arg(self.directory.path("ours")).arg("--work-dir").arg(own.path(""));

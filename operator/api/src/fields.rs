@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::crd::PLAIN_SCHEMA;
+use crate::crd::{PLAIN_SCHEDULE_SCHEMA, PLAIN_SCHEMA};
 
 const INTRODUCTION: &str = "\
 <!-- Generated from operator/api by scripts/generate. Do not edit. -->
@@ -13,15 +13,17 @@ error. A size is written as in Spark (`48m` is 48 MiB) or as in Kubernetes (`48M
 `shuffle run` ignores the fields that only mean something to pods.
 
 For checks and completion in an editor, begin a manifest with
-`# yaml-language-server: $schema=PATH/TO/crds/shufflejob.schema.json`.
+`# yaml-language-server: $schema=PATH/TO/crds/shufflejob.schema.json`, or `shuffleschedule.schema.json`.
 ";
 
 /// The text of docs/fields.md.
 pub fn field_reference() -> String {
     let mut page = INTRODUCTION.to_owned();
-    for part in ["spec", "status"] {
-        page += &format!("\n## {part}\n\n| Field | Type | Meaning |\n|---|---|---|\n");
-        add_rows("", &PLAIN_SCHEMA["properties"][part], &mut page);
+    for (kind, schema) in [("", &*PLAIN_SCHEMA), ("ShuffleSchedule ", &*PLAIN_SCHEDULE_SCHEMA)] {
+        for part in ["spec", "status"] {
+            page += &format!("\n## {kind}{part}\n\n| Field | Type | Meaning |\n|---|---|---|\n");
+            add_rows("", &schema["properties"][part], &mut page);
+        }
     }
     page
 }
@@ -34,8 +36,14 @@ fn add_rows(path: &str, object: &Value, page: &mut String) {
         *page += &format!("| `{path}{name}` | {}{required} | {meaning} |\n", type_of(name, field));
         match field.get("items") {
             // Their own rows say what is within.
-            _ if matches!(format!("{path}{name}").as_str(), "conditions" | "totals" | "broadcasts[].options") => {}
+            _ if matches!(
+                format!("{path}{name}").as_str(),
+                "conditions" | "totals" | "broadcasts[].options" | "job.spec"
+            ) => {}
             Some(item) => add_rows(&format!("{path}{name}[]."), item, page),
+            None if field["additionalProperties"].is_object() => {
+                add_rows(&format!("{path}{name}.NAME."), &field["additionalProperties"], page);
+            }
             None => add_rows(&format!("{path}{name}."), field, page),
         }
     }
@@ -47,8 +55,11 @@ fn type_of(name: &str, field: &Value) -> String {
     match (field["type"].as_str(), field["minimum"].as_f64().zip(field["maximum"].as_f64())) {
         _ if !choices.is_empty() => choices.join(", "),
         (Some("array"), _) => format!("list of {}s", type_of(name, &field["items"])),
+        _ if field["additionalProperties"].is_object() => {
+            format!("map of {}s", type_of(name, &field["additionalProperties"]))
+        }
         (Some(kind), Some((min, max))) => format!("{kind}, {min} to {max}"),
         (Some(kind), None) => kind.to_owned(),
-        (None, _) => if name.ends_with("Wait") { "time" } else { "size" }.to_owned(),
+        (None, _) => if name.starts_with("retry") { "time" } else { "size" }.to_owned(),
     }
 }

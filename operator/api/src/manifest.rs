@@ -3,9 +3,10 @@
 use std::borrow::Cow;
 
 use kube::Resource;
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::ShuffleJob;
+use crate::{ShuffleJob, ShuffleSchedule};
 
 /// As much as Kubernetes stores in one object.
 pub const MAX_MANIFEST_BYTES: usize = 1 << 20;
@@ -29,8 +30,33 @@ const METADATA_FIELDS: [&str; 15] = [
     "managedFields",
 ];
 
+/// What `shuffle run` can take.
+#[derive(Clone, Debug)]
+pub enum Manifest {
+    Job(Box<ShuffleJob>),
+    Schedule(Box<ShuffleSchedule>),
+}
+
 /// The one valid ShuffleJob among the documents of a YAML or JSON file. Other kinds are skipped.
 pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
+    let job: ShuffleJob = only(objects(bytes)?)?;
+    job.validate()?;
+    Ok(job)
+}
+
+/// As [`load_manifest`], but it gives the file's one ShuffleSchedule if it has no job, or if `prefers_schedule`.
+pub fn load_job_or_schedule(bytes: &[u8], prefers_schedule: bool) -> Result<Manifest, String> {
+    let objects = objects(bytes)?;
+    let has_job = objects.iter().any(is_a::<ShuffleJob>);
+    if objects.iter().any(is_a::<ShuffleSchedule>) && (prefers_schedule || !has_job) {
+        let schedule: ShuffleSchedule = only(objects)?;
+        schedule.validate()?;
+        return Ok(Manifest::Schedule(Box::new(schedule)));
+    }
+    load_manifest(bytes).map(|job| Manifest::Job(Box::new(job)))
+}
+
+fn objects(bytes: &[u8]) -> Result<Vec<Value>, String> {
     if bytes.len() > MAX_MANIFEST_BYTES {
         return Err("a manifest may have at most 1 MiB".to_owned());
     }
@@ -40,26 +66,34 @@ pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
         Some(Value::Array(listed)) => listed,
         _ => vec![document],
     });
-    let (mut jobs, others): (Vec<Value>, Vec<Value>) =
-        objects.partition(|object| object["kind"] == *ShuffleJob::kind(&()));
-    let mut job = match (jobs.pop(), jobs.len()) {
-        (Some(job), 0) => job,
-        (Some(_), more) => return Err(format!("it holds {} ShuffleJobs; give each a file of its own", more + 1)),
+    Ok(objects.collect())
+}
+
+fn is_a<K: Resource<DynamicType = ()>>(object: &Value) -> bool {
+    object["kind"] == *K::kind(&())
+}
+
+fn only<K: Resource<DynamicType = ()> + DeserializeOwned>(objects: Vec<Value>) -> Result<K, String> {
+    let kind = K::kind(&());
+    let (mut wanted, others): (Vec<Value>, Vec<Value>) = objects.into_iter().partition(is_a::<K>);
+    let mut object = match (wanted.pop(), wanted.len()) {
+        (Some(object), 0) => object,
+        (Some(_), more) => return Err(format!("it holds {} {kind}s; give each a file of its own", more + 1)),
         (None, _) => {
             let kinds: Vec<&str> = others.iter().filter_map(|other| other["kind"].as_str()).collect();
             return Err(format!(
-                "it holds no object with `kind: ShuffleJob` (its kinds: {})",
+                "it holds no object with `kind: {kind}` (its kinds: {})",
                 if kinds.is_empty() { "none".into() } else { kinds.join(", ") }
             ));
         }
     };
-    check_keys("", &job, &TOP_FIELDS)?;
-    check_keys("metadata.", &job["metadata"], &METADATA_FIELDS)?;
-    if job["apiVersion"] != *ShuffleJob::api_version(&()) {
-        return Err(format!("apiVersion is {}, and must be {}", job["apiVersion"], ShuffleJob::api_version(&())));
+    check_keys("", &object, &TOP_FIELDS)?;
+    check_keys("metadata.", &object["metadata"], &METADATA_FIELDS)?;
+    if object["apiVersion"] != *K::api_version(&()) {
+        return Err(format!("apiVersion is {}, and must be {}", object["apiVersion"], K::api_version(&())));
     }
-    job["status"] = Value::Null;
-    let job: ShuffleJob = serde_path_to_error::deserialize(job).map_err(|error| {
+    object["status"] = Value::Null;
+    serde_path_to_error::deserialize(object).map_err(|error| {
         let path = error.path().to_string();
         let cause = error.inner().to_string();
         // serde gives only text, such as: unknown field `a`, expected one of `b`, `c`
@@ -68,9 +102,7 @@ pub fn load_manifest(bytes: &[u8]) -> Result<ShuffleJob, String> {
             Some((unknown, known)) if cause.starts_with("unknown field") => unknown_field(&path, unknown, known),
             _ => format!("{path}: {}", in_plain_words(&cause)),
         }
-    })?;
-    job.validate()?;
-    Ok(job)
+    })
 }
 
 /// Replaces the names of Rust's types in serde's message.

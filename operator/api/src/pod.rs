@@ -6,6 +6,8 @@ use crate::{Phase, Totals};
 
 /// Holds the job's name, on its pods and its Secret.
 pub const JOB_LABEL: &str = "shufflejob.dev/job";
+/// Holds the name of the schedule that made a job. The job's outputs belong to that name.
+pub const SCHEDULE_LABEL: &str = "shufflejob.dev/schedule";
 /// Holds [`DRIVER`] or [`EXECUTOR`].
 pub const ROLE_LABEL: &str = "shufflejob.dev/role";
 /// A new value of this annotation on a job starts a new run.

@@ -1,35 +1,13 @@
 //! The doc comments here are the descriptions in the CRD, and so are written for users.
 
+use std::collections::BTreeMap;
+
 use kube::CustomResource;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::macros::{choice, fields};
 use crate::{ShuffleJobStatus, Size, Template, Wait};
-
-/// Declares a struct whose unknown fields are errors, and whose fields after the semicolon may be left out.
-macro_rules! fields {
-    ($(#[$meta:meta])* $name:ident {
-        $($(#[$required_meta:meta])* $required:ident: $required_type:ty),*;
-        $($(#[$optional_meta:meta])* $optional:ident: $optional_type:ty,)*
-    }) => {
-        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-        $(#[$meta])*
-        #[serde(rename_all = "camelCase", deny_unknown_fields)]
-        pub struct $name {
-            $($(#[$required_meta])* pub $required: $required_type,)*
-            $($(#[$optional_meta])* #[serde(skip_serializing_if = "Option::is_none")] pub $optional: Option<$optional_type>,)*
-        }
-    };
-}
-
-macro_rules! choice {
-    ($(#[$meta:meta])* $name:ident: $($variant:ident),*) => {
-        $(#[$meta])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-        #[serde(rename_all = "kebab-case")]
-        pub enum $name { $($variant),* }
-    };
-}
 
 choice! {
     /// The SQL that a job is written in.
@@ -37,7 +15,7 @@ choice! {
 }
 choice! {
     /// The format of an input's files.
-    InputFormat: Text, Csv, Json, Parquet
+    InputFormat: Text, Csv, Json, Parquet, Delta
 }
 choice! {
     /// How rows are written to a pipe's program and read from it.
@@ -45,8 +23,19 @@ choice! {
 }
 choice! {
     /// The format of an output.
-    OutputFormat: Parquet, Csv, Json, Text, Table
+    OutputFormat: Parquet, Csv, Json, Text, Table, Delta
 }
+
+/// What becomes of the rows that an output already holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "camelCase")]
+pub enum Mode {
+    Replace,
+    Append,
+    ReplacePartitions,
+    Upsert,
+}
+
 choice! {
     /// Which shuffle writers are used.
     Manager: Sort, TungstenSort, Hash
@@ -82,6 +71,12 @@ fields! {
         dialect: Dialect,
         /// The zone of `now()`, casts and date functions, such as `Europe/Berlin` or `+05:30`. Default: UTC.
         time_zone: String,
+        /// Text values: `:name` or `$name` in SQL, `$(name)` in a path, and $SHUFFLE_PARAMETER_name for a pipe.
+        parameters: BTreeMap<String, String>,
+        /// Any change runs the job again.
+        rerun: String,
+        /// Where each run's page and JSON report are kept.
+        report: Report,
         /// How rows move between stages.
         shuffle: Shuffle,
         /// The processes that run the tasks.
@@ -120,7 +115,7 @@ fields! {
         name: String,
         /// A file, directory or glob: s3:// or a file system path.
         path: String;
-        /// Default: from the extension.
+        /// Default: from the extension. A directory with a `_delta_log` is a Delta table.
         format: InputFormat,
         /// Such as `id BIGINT, zip VARCHAR`. Default: inferred. A text input has one column, `line`.
         schema: String,
@@ -159,6 +154,9 @@ fields! {
         replace_bad_bytes: bool,
         /// Parquet: reads INT96, the timestamp of Spark and Hive, in microseconds, which hold any year. Default: false.
         int96_as_micros: bool,
+        /// Delta: the table's version. Default: the latest when the run begins.
+        #[schemars(range(min = 0, max = 1_000_000_000_000_000_i64))]
+        version: i64,
     }
 }
 
@@ -222,8 +220,21 @@ fields! {
         format: OutputFormat,
         /// Columns that become Hive-style directories.
         partition_by: Vec<String>,
-        /// Whether to write to a directory that holds more than this job's own output.
+        /// Whether it may replace what this job did not write.
         overwrite: bool,
+        /// Which old rows stay: none, all, those of other partitions, or in Delta those of other keys. Default: replace.
+        mode: Mode,
+        /// For upsert: the columns that identify a row.
+        #[schemars(length(min = 1))]
+        key: Vec<String>,
+    }
+}
+
+fields! {
+    /// Where each run's page and JSON report are kept.
+    Report {
+        /// A directory on S3 or on a claim. It gets RUN.html and RUN.json, also of a run that failed.
+        path: String;
     }
 }
 

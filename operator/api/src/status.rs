@@ -72,6 +72,9 @@ pub struct ShuffleJobStatus {
     /// Why an executor pod last ended unexpectedly.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub executor_loss: Option<String>,
+    /// Where the run's page is kept, if `spec.report` asks for that. Its JSON is beside it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub report: Option<String>,
     /// The counters of the report's stages, summed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub totals: Option<Totals>,

@@ -5,16 +5,16 @@ use std::path::Path;
 
 use serde_json::Value;
 
-use crate::{Manager, OutputFormat, ShuffleJob, ShuffleJobSpec, Size, items, pod};
+use crate::{Manager, Mode, OutputFormat, ShuffleJob, ShuffleJobSpec, Size, items, pod};
 
 /// The minimums are decimal, so that both `128M` and `128Mi` pass.
 const MIN_EXECUTOR_MEMORY: u64 = 128_000_000;
 const MIN_DRIVER_MEMORY: u64 = 64_000_000;
 const MAX_MEMORY: u64 = 1 << 50;
 
-type Checked = Result<(), String>;
+pub(crate) type Checked = Result<(), String>;
 
-fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
+pub(crate) fn require(holds: bool, otherwise: impl FnOnce() -> String) -> Checked {
     if holds { Ok(()) } else { Err(otherwise()) }
 }
 
@@ -42,6 +42,7 @@ impl ShuffleJob {
         let schema = &crate::crd::PLAIN_SCHEMA["properties"]["spec"];
         within_bounds("spec", &serde_json::to_value(&self.spec).map_err(|error| error.to_string())?, schema)?;
         self.spec.time_zone.as_deref().map_or(Ok(()), check_time_zone)?;
+        self.spec.check_parameters()?;
         self.spec.check_tables()?;
         self.spec.check_outputs()?;
         self.spec.check_shuffle()?;
@@ -57,7 +58,7 @@ impl ShuffleJob {
 }
 
 /// Applies the schema's ranges and lengths, so that they are stated once.
-fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
+pub(crate) fn within_bounds(path: &str, value: &Value, schema: &Value) -> Checked {
     match value {
         Value::Object(fields) => {
             for (name, field) in fields {
@@ -124,10 +125,20 @@ impl ShuffleJobSpec {
                 ("format: parquet", output.format == Some(OutputFormat::Parquet)),
                 ("partitionBy", !items(&output.partition_by).is_empty()),
                 ("overwrite", output.overwrite == Some(true)),
+                ("format: delta", output.format == Some(OutputFormat::Delta)),
+                ("mode", output.mode.is_some()),
             ];
             for (field, is_given) in needs_a_path {
                 require(!is_given || output.path.is_some(), || format!("spec.outputs[{at}]: {field} needs a path"))?;
             }
+            let rule = |holds: bool, text: &str| require(holds, || format!("spec.outputs[{at}]: {text}"));
+            let is_upsert = output.mode == Some(Mode::Upsert);
+            rule(is_upsert == output.key.is_some(), "mode: upsert and key need each other")?;
+            rule(!is_upsert || output.format == Some(OutputFormat::Delta), "mode: upsert needs format: delta")?;
+            rule(
+                output.mode != Some(Mode::ReplacePartitions) || !items(&output.partition_by).is_empty(),
+                "mode: replacePartitions needs partitionBy",
+            )?;
             if output.path.is_some() && output.format == Some(OutputFormat::Table) {
                 return Err(format!(
                     "spec.outputs[{at}]: format: table is for printing; leave out the path, or choose another format"

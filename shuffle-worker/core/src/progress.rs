@@ -120,4 +120,7 @@ pub struct OutputSummary {
     pub rows: u64,
     /// The part files that hold them.
     pub files: usize,
+    /// What the user may not have meant.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }

@@ -78,6 +78,8 @@ pub struct InputSummary {
     pub name: String,
     /// Its file, directory or glob.
     pub path: String,
+    /// That of a Delta table.
+    pub version: Option<u64>,
     /// The files that a query keeps.
     pub files_read: usize,
     /// Those that none does.

@@ -135,7 +135,7 @@ pub trait StageRunner: Send + Sync {
     /// No more stages will be submitted. [`JobEvent::OutputsFinished`] follows.
     fn finish(&self);
 
-    /// After [`RunError::Invalidated`], takes stages again. Their ids are above all earlier ones.
+    /// After [`RunError::Invalidated`] or [`JobEvent::OutputsFinished`], takes stages again. Their ids are above all earlier ones.
     fn restart(&self);
 
     /// Waits for the next event. No event is lost if the future is dropped.

@@ -46,6 +46,8 @@ pub(crate) enum Version {
     /// A hash, for a file of a ConfigMap or Secret: each pod has its own copy, with its own time.
     Content(u64),
     ETag(Option<String>),
+    /// A file that a log names is never written again.
+    Immutable,
 }
 
 impl Version {
@@ -197,7 +199,7 @@ impl OpenBlob {
     fn read_file(&self, file: &File, range: Range<u64>) -> Result<Bytes> {
         let read = shuffle_core::read_at(file, range.start, (range.end - range.start) as usize);
         let now = file.metadata().map_err(InputError::transient)?;
-        if now.len() != self.blob.size || Version::modified(&now) != self.blob.version {
+        if now.len() != self.blob.size || ![Version::modified(&now), Version::Immutable].contains(&self.blob.version) {
             return Err(changed());
         }
         read.map(Bytes::from).map_err(InputError::transient)

@@ -30,7 +30,8 @@ pub(crate) enum Fault {
 }
 
 impl InputError {
-    pub(crate) fn new(cause: impl ToString) -> Self {
+    /// For a fault of the input itself.
+    pub fn new(cause: impl ToString) -> Self {
         Self { file: None, line: None, cause: cause.to_string(), fault: Fault::Input }
     }
 

@@ -49,6 +49,11 @@ pub(crate) enum Coverage {
 
 /// Lists a file, a directory or a glob. It skips hidden names, and fails if there is nothing at the path.
 pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
+    list_either(location, Some(location), buckets)
+}
+
+/// As [`list`], for a path that is spelt otherwise as a glob, or is none.
+pub fn list_either(location: &Location, as_glob: Option<&Location>, buckets: &dyn Buckets) -> Result<Listing> {
     if let Some(found) = walk(location, "", buckets)? {
         let listing = match (&found[..], location.parent_and_name()) {
             ([(name, _)], Some((parent, _))) if name.is_empty() => {
@@ -58,7 +63,7 @@ pub fn list(location: &Location, buckets: &dyn Buckets) -> Result<Listing> {
         };
         return Ok(Listing { footprint: vec![location.clone()], ..listing });
     }
-    let (root, pattern) = split_glob(location);
+    let (root, pattern) = as_glob.map_or_else(|| (location.clone(), String::new()), split_glob);
     let Some(prefix) = pattern.find(GLOB_CHARACTERS).map(|end| &pattern[..end]) else {
         return refuse(format!("{location} does not exist"));
     };
@@ -114,7 +119,7 @@ impl Listing {
             committing.extend(output_of_intent(name).map(str::to_owned));
         }
         found.retain(|(name, _)| !is_hidden(name) && !name.ends_with(DIRECTORY_MARKER) && is_match(name));
-        found.sort_by(|a, b| a.0.cmp(&b.0));
+        found.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         let is_read =
             |directory: &str| directory.is_empty() || found.iter().any(|(name, _)| name.starts_with(directory));
         tables.retain(|(_, directory)| is_read(directory));

@@ -3,6 +3,7 @@
 mod chunks;
 mod conform;
 pub(crate) mod int96;
+pub(crate) mod logged;
 mod statistics;
 mod types;
 
@@ -15,11 +16,14 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
 };
+use roaring::RoaringTreemap;
 
 use self::chunks::ColumnChunks;
 use self::conform::conform;
+use self::logged::Deletions;
 pub(crate) use self::statistics::column_bytes;
 pub use self::statistics::{RowGroupFilter, RowGroupStatistics};
+pub use self::types::MATCHED_ID;
 pub(crate) use self::types::{list_item, stored_field, table_type, widen};
 use crate::blob::OpenBlob;
 use crate::error::refuse;
@@ -43,6 +47,8 @@ pub(crate) struct Reader {
     pub(crate) schema: SchemaRef,
     /// For each column of `schema`, its index in the file.
     pub(crate) columns: Vec<Option<usize>>,
+    /// The numbers of the rows that are left out.
+    pub(crate) deleted: Option<RoaringTreemap>,
 }
 
 /// The columns of a file that are read.
@@ -64,9 +70,15 @@ struct Run {
 }
 
 impl Reader {
-    pub(crate) fn read(self, blob: &Arc<OpenBlob>, groups: Range<usize>, spec: &ScanSpec) -> Result<Batches> {
+    pub(crate) fn read(
+        mut self,
+        blob: &Arc<OpenBlob>,
+        footer: ArrowReaderMetadata,
+        groups: Range<usize>,
+        spec: &ScanSpec,
+    ) -> Result<Batches> {
         let wanted = |root| self.columns.iter().position(|at| *at == Some(root)).map(|at| &self.schema.fields()[at]);
-        let footer = int96::in_microseconds(footer(blob)?, false, |root| wanted(root).is_some_and(int96::is_coarse))?;
+        let footer = int96::in_microseconds(footer, false, |root| wanted(root).is_some_and(int96::is_coarse))?;
         let Some(own) = footer.metadata().row_groups().get(groups.clone()) else {
             return refuse("it has changed since the job began");
         };
@@ -74,6 +86,7 @@ impl Reader {
         let kept = spec.row_groups.as_ref().map(|filter| filter(&statistics));
         let first = groups.start;
         let groups: Vec<usize> = groups.filter(|group| kept.as_ref().is_none_or(|kept| kept[group - first])).collect();
+        let mut deletions = self.deleted.take().map(|deleted| Deletions::new(deleted, footer.metadata(), &groups));
 
         let mut roots: Vec<usize> = self.columns.iter().flatten().copied().collect();
         roots.sort_unstable();
@@ -92,6 +105,10 @@ impl Reader {
                 if let Some((stored, chunks)) = &mut current
                     && let Some(batch) = stored.next().transpose().map_err(|error| chunks.root_cause(error))?
                 {
+                    let batch = match &mut deletions {
+                        Some(deletions) => deletions.apply(&batch)?,
+                        None => batch,
+                    };
                     return self.conform(&batch, &projection.roots, &tally).map(Some);
                 }
                 current = None;

@@ -82,7 +82,7 @@ impl ScanSpec {
 
     fn first_read(&self, split: &Split) -> Range<u64> {
         let size = split.blob.size;
-        if !matches!(split.format, DetectedFormat::Parquet) {
+        if !matches!(split.format, DetectedFormat::Parquet | DetectedFormat::Logged { .. }) {
             return split.range.start..split.range.end.min(split.range.start + self.request_bytes());
         }
         let needs_most = split.is_whole_file && 2 * self.columns.len() >= self.schema.fields().len();

@@ -11,14 +11,21 @@ use crate::blob::OpenBlob;
 use crate::convert::Typing;
 use crate::error::Fault;
 use crate::stream::{BYTE_ORDER_MARK, TextEncoding};
-use crate::{Batches, Blob, InputError, Result, ScanSpec, assemble, csv, hive, json, parquet, text};
+use crate::{Batches, Blob, InputError, Result, ScanSpec, assemble, csv, hive, json, parquet, text, typed_values};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum DetectedFormat {
-    Text { encoding: TextEncoding, line_end: u8 },
+    Text {
+        encoding: TextEncoding,
+        line_end: u8,
+    },
     Csv(TextEncoding, csv::Dialect),
     Json(TextEncoding),
     Parquet,
+    /// See [`crate::LoggedFile`].
+    Logged {
+        deleted: Option<Vec<u8>>,
+    },
 }
 
 /// Where one of a table's columns is, for one file.
@@ -28,6 +35,10 @@ pub(crate) enum ColumnSource {
     File(usize),
     /// The value in the name of a partition directory.
     Directory(Option<String>),
+    /// The value that the table's log gives.
+    Logged(Option<String>),
+    /// The file has it under its name or its id, or lacks it.
+    Named,
     /// The file lacks it.
     Missing,
 }
@@ -37,7 +48,7 @@ pub(crate) enum ColumnSource {
 pub struct Split {
     pub(crate) blob: Blob,
     pub(crate) format: DetectedFormat,
-    /// A range of bytes, or of row groups for Parquet.
+    /// A range of bytes, or of row groups for Parquet that was listed.
     pub(crate) range: Range<u64>,
     pub(crate) is_whole_file: bool,
     /// Whether its ends are only likely to lie between records.
@@ -80,13 +91,17 @@ impl Split {
             ColumnSource::Directory(value) => {
                 hive::values(vec![value.as_deref()], spec.schema.field(*column)).map(Some)
             }
+            ColumnSource::Logged(value) => {
+                typed_values(&vec![value.as_deref()].into(), spec.schema.field(*column)).map(Some)
+            }
             _ => Ok(None),
         };
         spec.columns.iter().map(constant).collect()
     }
 
     fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
-        let is_stored = |column: &usize| !matches!(self.sources[*column], ColumnSource::Directory(_));
+        let is_stored =
+            |column: &usize| !matches!(self.sources[*column], ColumnSource::Directory(_) | ColumnSource::Logged(_));
         let columns: Vec<usize> = spec.columns.iter().copied().filter(is_stored).collect();
         let schema = Arc::new(spec.schema.project(&columns)?);
         let index_in_file = |column: &usize| match self.sources[*column] {
@@ -119,7 +134,15 @@ impl Split {
             }
             DetectedFormat::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: indices }.read(blob, groups, spec)?
+                parquet::Reader { schema, columns: indices, deleted: None }.read(
+                    blob,
+                    parquet::footer(blob)?,
+                    groups,
+                    spec,
+                )?
+            }
+            DetectedFormat::Logged { deleted } => {
+                parquet::logged::read(blob, self.range.clone(), schema, deleted.as_deref(), spec)?
             }
         })
     }

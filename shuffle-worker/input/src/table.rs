@@ -16,7 +16,7 @@ use std::sync::Arc;
 use arrow::array::RecordBatch;
 use arrow::datatypes::{DataType, Schema, SchemaRef};
 use shuffle_core::{Buckets, Location};
-use shuffle_table::enclosing_table;
+use shuffle_table::{TableFormat, enclosing_table};
 use tokio::runtime::Handle;
 
 use self::columns::{Columns, Unsettled};
@@ -114,7 +114,7 @@ impl InputTable {
         }
         let Listing { files: listed, footprint, root, .. } = listing;
         let mut partitions = Partitions::below(&root);
-        let mut files = Vec::new();
+        let mut files = Vec::with_capacity(listed.len());
         for (path, blob) in listed.into_iter().filter(|(_, blob)| blob.size > 0) {
             let directory = partitions.add(&path, records.empty_keys(&blob));
             files.push(TableFile { blob, directory, is_likely: true, is_kept: false, opened: None });
@@ -153,6 +153,11 @@ impl InputTable {
     /// The columns of the files that have been opened, and then those of the partition directories.
     pub fn schema(&self) -> &SchemaRef {
         &self.columns.schema
+    }
+
+    /// That of all its files.
+    pub fn format(&self) -> Format {
+        self.format
     }
 
     /// Whether [`Self::open_first`] opens one file of many, so that it is worth choosing.
@@ -343,6 +348,12 @@ fn check_is_plain(listing: &Listing, buckets: &dyn Buckets) -> Result<()> {
     if table.is_none() && listing.coverage != Coverage::OneFile {
         let is_root_unseen = listing.coverage == Coverage::Prefix;
         table = Handle::current().block_on(enclosing_table(&listing.root, is_root_unseen, buckets))?;
+    }
+    if let Some((TableFormat::Delta, location)) = table {
+        return refuse(format!(
+            "{location} is a Delta table, and as plain files it would give its deleted rows too; \
+             make that directory the path, and choose rows with WHERE"
+        ));
     }
     if let Some((format, location)) = table {
         return refuse(format!(

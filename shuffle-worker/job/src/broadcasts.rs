@@ -7,23 +7,29 @@ use std::sync::Arc;
 use anyhow::{Context, Result, ensure};
 use datafusion::common::human_readable_size;
 use shuffle_core::{Buckets, Location, StageRunner};
-use shuffle_input::{Format, InputTable, Listing, ScanSpec, Tally};
-use shuffle_operators::nodes::BroadcastRead;
+use shuffle_delta::{DeltaTable, Snapshot};
+use shuffle_input::{Blob, Format, InputTable, ScanSpec, Table, Tally};
+use shuffle_operators::nodes::{BroadcastRead, relabel};
 use shuffle_operators::{BroadcastRef, MemoryFile, external};
 use shuffle_sql::{Catalog, PartError};
 
-use crate::inputs::input_spec;
+use crate::tables::{Tables, input_spec};
 use crate::work_dir::WorkDir;
-use crate::{BroadcastContent, BroadcastDefinition, JobDefinition};
+use crate::{BroadcastContent, BroadcastDefinition, InputPath, JobDefinition};
 
 const BATCH_ROWS: usize = 8192;
 const READ_AHEAD_BYTES: usize = 32 << 20;
 
 pub(crate) struct DeclaredBroadcast {
     pub(crate) name: String,
-    pub(crate) listing: Listing,
+    /// For pipes, each with its path below the broadcast's. A Delta table has none.
+    files: Vec<(String, Blob)>,
+    /// What is read.
+    pub(crate) footprint: Vec<Location>,
+    /// If it is a Delta table.
+    pub(crate) snapshot: Option<Arc<Snapshot>>,
     /// Absent if it is only a file.
-    pub(crate) table: Option<InputTable>,
+    pub(crate) table: Option<Box<dyn Table>>,
     /// Whether SQL reads it.
     pub(crate) is_read_as_table: bool,
     /// Whether a pipe may read it.
@@ -63,7 +69,7 @@ impl Published {
         published
     }
 
-    fn add_table(&mut self, table: &InputTable, broadcast: BroadcastRef) {
+    fn add_table(&mut self, table: &dyn Table, broadcast: BroadcastRef) {
         let name = broadcast.name.to_lowercase();
         self.tables.push((name, BroadcastRead { broadcast, schema: Arc::clone(table.schema()) }));
     }
@@ -77,7 +83,7 @@ impl Published {
         if !broadcast.is_read_as_files {
             return Ok(());
         }
-        for (within, blob) in &broadcast.listing.files {
+        for (within, blob) in &broadcast.files {
             let path = work_dir.store(blob.reader(&broadcast.buckets)?)?;
             let file_name = if within.is_empty() { name.clone() } else { format!("{name}/{within}") };
             // The report lists the table under the same name.
@@ -95,13 +101,18 @@ impl DeclaredBroadcast {
         definition: &BroadcastDefinition,
         job: &JobDefinition,
         catalog: &Catalog,
-        buckets: &Arc<dyn Buckets>,
+        tables: &mut Tables,
         work_dir: &WorkDir,
     ) -> Result<Self> {
         let BroadcastDefinition { table, source } = definition;
+        let buckets = &Arc::clone(&tables.buckets);
         let mut inline = None;
+        let mut glob = None;
         let location = match source {
-            BroadcastContent::Files(location) => location.clone(),
+            BroadcastContent::Files(path) => {
+                glob.clone_from(&path.glob);
+                path.location.clone()
+            }
             BroadcastContent::Inline(text) if job.encryption_key.is_some() => {
                 Location::File(inline.insert(MemoryFile::new(text.as_bytes())?).path().to_owned())
             }
@@ -111,7 +122,25 @@ impl DeclaredBroadcast {
                 Location::File(path)
             }
         };
-        let listing = shuffle_input::list(&location, &**buckets)?;
+        let path = InputPath { location: location.clone(), glob };
+        let mut broadcast = Self {
+            name: table.name.clone(),
+            files: Vec::new(),
+            footprint: vec![location.clone()],
+            snapshot: tables.delta(table, &path)?,
+            table: None,
+            is_read_as_table: false,
+            is_read_as_files: false,
+            buckets: Arc::clone(buckets),
+            _inline: inline,
+        };
+        if let Some(snapshot) = &broadcast.snapshot {
+            let mut found = DeltaTable::new(snapshot)?;
+            found.keep(&vec![true; found.files().len()], &(0..found.schema().fields().len()).collect::<Vec<_>>())?;
+            broadcast.table = Some(Box::new(found));
+            return Ok(broadcast);
+        }
+        let listing = tables.list(&path)?;
         let is_described = table.format.is_some() || table.schema.is_some() || table.options != Default::default();
         let looks_like_table = listing.files.iter().all(|(_, blob)| Format::of_file(blob.name()).is_some());
         let discover = || {
@@ -120,8 +149,8 @@ impl DeclaredBroadcast {
             found.keep_all()?;
             anyhow::Ok(found)
         };
-        let found = match discover() {
-            Ok(found) => Some(found),
+        broadcast.table = match discover() {
+            Ok(found) => Some(Box::new(found)),
             Err(error) if is_described || crate::is_outage(&error) => return Err(error),
             // Such as a JSON file of settings, which is meant for a pipe.
             Err(error) if looks_like_table => {
@@ -130,26 +159,18 @@ impl DeclaredBroadcast {
             }
             Err(_) => None,
         };
-        Ok(Self {
-            name: table.name.clone(),
-            listing,
-            table: found,
-            is_read_as_table: false,
-            is_read_as_files: false,
-            buckets: Arc::clone(buckets),
-            _inline: inline,
-        })
+        Ok(Self { files: listing.files, footprint: listing.footprint, ..broadcast })
     }
 
-    fn table_in_use(&self) -> Option<&InputTable> {
-        self.table.as_ref().filter(|_| self.is_read_as_table)
+    fn table_in_use(&self) -> Option<&dyn Table> {
+        self.table.as_deref().filter(|_| self.is_read_as_table)
     }
 
     pub(crate) fn check_fits(&self, job: &JobDefinition) -> Result<()> {
         let memory = job.executors.memory;
         let (bytes, limit) = match self.table_in_use() {
             Some(table) => (table.whole_size().bytes, job.task_memory().map.operators as u64),
-            None => (self.listing.files.iter().map(|(_, blob)| blob.size).sum(), memory),
+            None => (self.files.iter().map(|(_, blob)| blob.size).sum(), memory),
         };
         let [size, room, memory] = [bytes, limit, memory].map(|bytes| human_readable_size(bytes as usize));
         ensure!(
@@ -160,12 +181,12 @@ impl DeclaredBroadcast {
     }
 }
 
-fn write_rows(name: &str, table: &InputTable, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
+fn write_rows(name: &str, table: &dyn Table, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<PathBuf> {
     let columns: Vec<usize> = (0..table.schema().fields().len()).collect();
     table.notes(&columns).iter().for_each(|note| tracing::warn!("{name}: {note}"));
     let tally = Tally::default();
     let spec = ScanSpec {
-        schema: Arc::clone(table.schema()),
+        schema: Arc::clone(table.stored_schema()),
         columns,
         batch_rows: BATCH_ROWS,
         row_groups: None,
@@ -173,7 +194,7 @@ fn write_rows(name: &str, table: &InputTable, buckets: &Arc<dyn Buckets>, work_d
         memory: READ_AHEAD_BYTES,
         tally: tally.clone(),
     };
-    let batches = spec.read(table.whole_files()).map(|batch| batch.map_err(external));
+    let batches = spec.read(table.whole_files()).map(|batch| relabel(&batch.map_err(external)?, table.schema()));
     let (_, path) = work_dir.create()?;
     let written =
         futures::executor::block_on(work_dir.row_files().write(&path, table.schema(), futures::stream::iter(batches)));

@@ -4,24 +4,30 @@ use std::path::PathBuf;
 
 use shuffle_core::{Location, ShuffleSettings};
 use shuffle_operators::TaskMemory;
+use shuffle_output::Mode;
 use shuffle_planner::Settings;
-use shuffle_sql::Catalog;
 pub use shuffle_sql::Dialect;
+use shuffle_sql::{Catalog, Parameters};
 
 /// All that a driver needs of a manifest.
+#[derive(Clone)]
 pub struct JobDefinition {
     /// Of its queries and schemas.
     pub dialect: Dialect,
     /// Of `now()`, casts and date functions. UTC if absent.
     pub time_zone: Option<String>,
-    /// Each with its file, directory or glob.
-    pub inputs: Vec<(TableDefinition, Location)>,
+    /// For SQL and pipes. The paths have their values already.
+    pub parameters: Parameters,
+    /// Each with its files.
+    pub inputs: Vec<(TableDefinition, InputPath)>,
     /// The declared broadcasts.
     pub broadcasts: Vec<BroadcastDefinition>,
     /// Each may read those before it.
     pub steps: Vec<StepDefinition>,
     /// At least one.
     pub outputs: Vec<OutputDefinition>,
+    /// The directory that keeps the run's page and JSON.
+    pub report: Option<Location>,
     /// For the shuffle's writers and readers.
     pub shuffle: ShuffleSettings,
     /// Chosen from the inputs' size if absent.
@@ -45,7 +51,30 @@ pub struct JobDefinition {
 impl JobDefinition {
     /// One with no tables.
     pub(crate) fn catalog(&self) -> anyhow::Result<Catalog> {
-        Ok(Catalog::new(self.dialect, shuffle_planner::physical_rules(), self.time_zone.as_deref())?)
+        let catalog = Catalog::new(self.dialect, shuffle_planner::physical_rules(), self.time_zone.as_deref())?;
+        Ok(catalog.with_parameters(self.parameters.clone()))
+    }
+
+    /// A job on the same executors, for queries that we write ourselves.
+    pub(crate) fn for_own_queries(&self, queries: &[String]) -> Self {
+        let output = |sql: &String| OutputDefinition {
+            sql: sql.clone(),
+            location: None,
+            format: shuffle_output::Format::Table,
+            partition_by: Vec::new(),
+            overwrite: false,
+            mode: Mode::Replace,
+            key: Vec::new(),
+        };
+        Self {
+            dialect: Dialect::DataFusion,
+            time_zone: None,
+            inputs: Vec::new(),
+            broadcasts: Vec::new(),
+            steps: Vec::new(),
+            outputs: queries.iter().map(output).collect(),
+            ..self.clone()
+        }
     }
 
     /// The text of each query.
@@ -76,12 +105,26 @@ impl JobDefinition {
     }
 }
 
+/// A file, a directory or a glob.
+#[derive(Clone)]
+pub struct InputPath {
+    /// What is looked for first.
+    pub location: Location,
+    /// The same as a glob, unless the manifest's own text is none.
+    pub glob: Option<Location>,
+}
+
 /// How an input or a broadcast is read as a table.
+#[derive(Clone)]
 pub struct TableDefinition {
     /// As the user spells it.
     pub name: String,
     /// Detected if absent.
     pub format: Option<shuffle_input::Format>,
+    /// Whether the manifest says that it is a Delta table.
+    pub is_delta: bool,
+    /// Of a Delta table.
+    pub version: Option<u64>,
     /// Such as `id BIGINT, zip VARCHAR`.
     pub schema: Option<String>,
     /// What is not given here is detected.
@@ -89,6 +132,7 @@ pub struct TableDefinition {
 }
 
 /// A value that every executor gets a copy of.
+#[derive(Clone)]
 pub struct BroadcastDefinition {
     /// For SQL. A pipe gets the files as they are.
     pub table: TableDefinition,
@@ -97,14 +141,16 @@ pub struct BroadcastDefinition {
 }
 
 /// Where a broadcast's bytes are.
+#[derive(Clone)]
 pub enum BroadcastContent {
     /// In a file, a directory or a glob.
-    Files(Location),
+    Files(InputPath),
     /// In the manifest.
     Inline(String),
 }
 
 /// Rows that later steps and outputs read by name.
+#[derive(Clone)]
 pub struct StepDefinition {
     /// As the user spells it.
     pub name: String,
@@ -113,6 +159,7 @@ pub struct StepDefinition {
 }
 
 /// What makes a step's rows.
+#[derive(Clone)]
 pub enum Work {
     /// A query.
     Sql(String),
@@ -138,6 +185,7 @@ pub struct PipeDefinition {
 }
 
 /// One of a job's results.
+#[derive(Clone)]
 pub struct OutputDefinition {
     /// Its query.
     pub sql: String,
@@ -149,6 +197,10 @@ pub struct OutputDefinition {
     pub partition_by: Vec<String>,
     /// Whether it may replace files that this job did not write.
     pub overwrite: bool,
+    /// Which old rows stay.
+    pub mode: Mode,
+    /// For an upsert, the columns that identify a row.
+    pub key: Vec<String>,
 }
 
 /// The number and size of a job's executors.

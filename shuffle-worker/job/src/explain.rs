@@ -3,7 +3,7 @@
 use std::fmt;
 
 use datafusion::arrow::datatypes::{DataType, Schema, TimeUnit};
-use shuffle_input::InputTable;
+use shuffle_input::Table;
 
 use crate::Job;
 
@@ -11,12 +11,12 @@ impl fmt::Display for Job {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         for input in &self.queries.inputs {
             writeln!(out, "Input {}", input.name)?;
-            describe_table(out, &input.table)?;
+            describe_table(out, &*input.table)?;
         }
         for broadcast in &self.queries.broadcasts {
             writeln!(out, "Broadcast {}", broadcast.name)?;
             match &broadcast.table {
-                Some(table) => describe_table(out, table)?,
+                Some(table) => describe_table(out, &**table)?,
                 None => writeln!(out, "  a file for pipes, and no table\n")?,
             }
         }
@@ -37,7 +37,7 @@ impl fmt::Display for Job {
     }
 }
 
-fn describe_table(out: &mut fmt::Formatter<'_>, table: &InputTable) -> fmt::Result {
+fn describe_table(out: &mut fmt::Formatter<'_>, table: &dyn Table) -> fmt::Result {
     for line in table.describe() {
         writeln!(out, "  {line}")?;
     }

@@ -1,27 +1,26 @@
-//! Partition pruning: which files of an input each scan reads, and how they are divided among tasks.
+//! A job's inputs: which files each scan reads, and how they are divided among tasks.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use anyhow::Context;
-use datafusion::arrow::array::{AsArray, RecordBatch};
-use datafusion::arrow::datatypes::SchemaRef;
+use datafusion::common::internal_err;
 use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
-use datafusion::common::{DFSchema, internal_err};
 use datafusion::datasource::provider_as_source;
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
-use datafusion::logical_expr::expr_rewriter::unnormalize_col;
-use datafusion::logical_expr::utils::conjunction;
-use datafusion::logical_expr::{Expr, LogicalPlan, TableScan};
+use datafusion::logical_expr::{LogicalPlan, TableScan};
 use shuffle_core::InputSummary;
-use shuffle_input::{InputTable, Splitting};
-use shuffle_operators::nodes::relabel;
+use shuffle_delta::{DeltaTable, Snapshot};
+use shuffle_input::{InputTable, Splitting, Table};
 use shuffle_operators::{codec, external};
 use shuffle_planner::SelectedFiles;
 use shuffle_sql::{Catalog, NamedTable, TableKind, conditions_on};
+use tokio::task::block_in_place;
 
-use crate::JobDefinition;
+use crate::pruning::prune;
+use crate::tables::{Tables, input_spec};
+use crate::{InputPath, JobDefinition, TableDefinition};
 
 /// Scan tasks for each slot, so that the last ones leave little idle.
 const TASKS_PER_SLOT: u32 = 4;
@@ -32,12 +31,37 @@ pub(crate) struct Input {
     /// As the user spells it.
     pub(crate) name: String,
     pub(crate) path: String,
-    pub(crate) table: InputTable,
+    pub(crate) table: Box<dyn Table>,
+    /// If it is a Delta table.
+    pub(crate) snapshot: Option<Arc<Snapshot>>,
     /// The names of the columns that any scan reads.
     pub(crate) columns_read: BTreeSet<String>,
 }
 
 impl Input {
+    pub(crate) fn new(name: &str, path: String, table: Box<dyn Table>, snapshot: Option<Arc<Snapshot>>) -> Self {
+        Self { name: name.to_owned(), path, table, snapshot, columns_read: BTreeSet::new() }
+    }
+
+    /// Finds its files, and opens what it takes to offer a query some columns.
+    pub(crate) async fn open(
+        job: &JobDefinition,
+        catalog: &Catalog,
+        (definition, path): &(TableDefinition, InputPath),
+        tables: &mut Tables,
+    ) -> anyhow::Result<Self> {
+        let shown = path.location.to_string();
+        if let Some(snapshot) = block_in_place(|| tables.delta(definition, path))? {
+            return Ok(Self::new(&definition.name, shown, Box::new(DeltaTable::new(&snapshot)?), Some(snapshot)));
+        }
+        let spec = input_spec(job, catalog, definition, &path.location)?;
+        let mut table =
+            block_in_place(|| anyhow::Ok(InputTable::of_listing(spec, tables.list(path)?, &tables.buckets)?))?;
+        let likely = if table.needs_hint() { Some(likely_directories(&table, job).await?) } else { None };
+        block_in_place(|| table.open_first(likely.as_deref()))?;
+        Ok(Self::new(&definition.name, shown, Box::new(table), None))
+    }
+
     pub(crate) fn part(&self) -> String {
         format!("input {}", self.name)
     }
@@ -47,30 +71,45 @@ impl Input {
         let columns: Vec<usize> =
             self.columns_read.iter().flat_map(|name| self.table.schema().index_of(name)).collect();
         let warnings = self.table.notes(&columns).into_iter().map(str::to_owned).collect();
-        InputSummary { name: self.name.clone(), path: self.path.clone(), files_read, files_pruned, warnings }
+        let version = self.snapshot.as_deref().map(Snapshot::version);
+        InputSummary { name: self.name.clone(), path: self.path.clone(), version, files_read, files_pruned, warnings }
     }
 
-    /// The directories that pass most of the job's conditions on the partition columns. Their files are the best to open
-    /// first, as the plan is then likely to keep them.
-    pub(crate) async fn likely_directories(&self, job: &JobDefinition) -> anyhow::Result<Vec<bool>> {
-        let (_, values) = self.table.partition_values().with_context(|| self.part())?;
-        let keys: Vec<&str> = values.schema_ref().fields().iter().map(|field| field.name().as_str()).collect();
-        let mut catalog = job.catalog()?;
-        catalog.add_table("t", TableKind::Input, self.table.schema())?;
-        let mut scores = vec![0; values.num_rows()];
-        for condition in job.sql().flat_map(|sql| conditions_on(sql, &keys)).take(MAX_HINTS) {
-            let Ok(query) = catalog.plan_query("a hint", &format!("SELECT * FROM t WHERE {condition}")).await else {
-                continue;
-            };
-            let Ok(linked) = shuffle_sql::link(catalog.state(), Vec::new(), vec![query]) else { continue };
-            for scan in input_scans(&linked.outputs[0])? {
-                let kept = prune(catalog.state(), &self.table, &scan)?;
-                scores.iter_mut().zip(kept).for_each(|(score, is_kept)| *score += usize::from(is_kept));
+    /// Whether a scan of this input in `plan` would keep any of `files`, which have its columns.
+    pub(crate) fn would_read(&self, state: &SessionState, plan: &LogicalPlan, files: &dyn Table) -> Result<bool> {
+        for scan in input_scans(plan)?.iter().filter(|scan| self.is_read_by(scan)) {
+            if prune(state, files, scan)?.contains(&true) {
+                return Ok(true);
             }
         }
-        let best = scores.iter().copied().max();
-        Ok(scores.into_iter().map(|score| Some(score) == best).collect())
+        Ok(false)
     }
+
+    fn is_read_by(&self, scan: &TableScan) -> bool {
+        NamedTable::of(scan).is_some_and(|table| table.name == self.name.to_lowercase())
+    }
+}
+
+/// The directories that pass most of the job's conditions on the partition columns. Their files are the best to open
+/// first, as the plan is then likely to keep them.
+async fn likely_directories(table: &InputTable, job: &JobDefinition) -> anyhow::Result<Vec<bool>> {
+    let (_, values) = table.partition_values()?;
+    let keys: Vec<&str> = values.schema_ref().fields().iter().map(|field| field.name().as_str()).collect();
+    let mut catalog = job.catalog()?;
+    catalog.add_table("t", TableKind::Input, table.schema())?;
+    let mut scores = vec![0; values.num_rows()];
+    for condition in job.sql().flat_map(|sql| conditions_on(sql, &keys)).take(MAX_HINTS) {
+        let Ok(query) = catalog.plan_query("a hint", &format!("SELECT * FROM t WHERE {condition}")).await else {
+            continue;
+        };
+        let Ok(linked) = shuffle_sql::link(catalog.state(), Vec::new(), vec![query]) else { continue };
+        for scan in input_scans(&linked.outputs[0])? {
+            let kept = prune(catalog.state(), table, &scan)?;
+            scores.iter_mut().zip(kept).for_each(|(score, is_kept)| *score += usize::from(is_kept));
+        }
+    }
+    let best = scores.iter().copied().max();
+    Ok(scores.into_iter().map(|score| Some(score) == best).collect())
 }
 
 fn is_of_input(scan: &TableScan) -> bool {
@@ -91,8 +130,7 @@ fn input_scans(plan: &LogicalPlan) -> Result<Vec<TableScan>> {
 }
 
 fn index_of(inputs: &[Input], scan: &TableScan) -> Result<usize> {
-    let name = NamedTable::of(scan).map(|table| &table.name);
-    match inputs.iter().position(|input| Some(&input.name.to_lowercase()) == name) {
+    match inputs.iter().position(|input| input.is_read_by(scan)) {
         Some(index) => Ok(index),
         None => internal_err!("there is no input {}", scan.table_name),
     }
@@ -108,7 +146,7 @@ pub(crate) fn open_kept<'a>(
     for plan in plans {
         for scan in input_scans(plan)? {
             let index = index_of(inputs, &scan)?;
-            let table = &inputs[index].table;
+            let table = &*inputs[index].table;
             let columns = scan.projection.clone().unwrap_or_else(|| (0..table.schema().fields().len()).collect());
             wanted.push((index, prune(state, table, &scan)?, columns));
         }
@@ -127,36 +165,13 @@ pub(crate) fn open_kept<'a>(
     Ok(!changed.is_empty())
 }
 
-/// For each directory, whether the values in its name allow a row that passes the scan's filters.
-fn prune(state: &SessionState, table: &InputTable, scan: &TableScan) -> Result<Vec<bool>> {
-    let (columns, values) = table.partition_values().map_err(external)?;
-    let partition_schema = Arc::new(scan.source.schema().project(&columns)?);
-    let is_on_partitions =
-        |filter: &Expr| filter.column_refs().iter().all(|column| partition_schema.index_of(&column.name).is_ok());
-    let filter = conjunction(scan.filters.iter().cloned().map(unnormalize_col).filter(is_on_partitions));
-    // A filter that fails here may not fail on the rows that reach it, so all files are then kept.
-    if let Some(filter) = filter
-        && let Ok(kept) = evaluate(state, filter, &values, &partition_schema)
-    {
-        return Ok(kept);
-    }
-    Ok(vec![true; values.num_rows()])
-}
-
-fn evaluate(state: &SessionState, filter: Expr, values: &RecordBatch, schema: &SchemaRef) -> Result<Vec<bool>> {
-    let filter = state.create_physical_expr(filter, &DFSchema::try_from(Arc::clone(schema))?)?;
-    let results = filter.evaluate(&relabel(values, schema)?)?.into_array(values.num_rows())?;
-    let Some(results) = results.as_boolean_opt() else { return internal_err!("a filter is not true or false") };
-    Ok(results.iter().map(|result| result == Some(true)).collect())
-}
-
 /// Gives the scans of optimised plans their files, which have been opened. It blocks, as it reads where they are split.
 pub(crate) struct FileSelector<'a> {
     state: &'a SessionState,
     inputs: &'a [Input],
     tasks: u32,
     splitting: Splitting,
-    /// By the input's index and the directories that are kept, so that no file is split twice.
+    /// By the input's index and the groups of files that are kept, so that no file is split twice.
     selections: BTreeMap<(usize, Vec<bool>), SelectedFiles>,
 }
 
@@ -180,7 +195,7 @@ impl<'a> FileSelector<'a> {
     fn select(&mut self, scan: &TableScan) -> Result<SelectedFiles> {
         let index = index_of(self.inputs, scan)?;
         let Input { name, table, .. } = &self.inputs[index];
-        let key = (index, prune(self.state, table, scan)?);
+        let key = (index, prune(self.state, &**table, scan)?);
         if let Some(known) = self.selections.get(&key) {
             return Ok(known.clone());
         }
@@ -189,7 +204,7 @@ impl<'a> FileSelector<'a> {
         let columns = 0..table.schema().fields().len();
         let selected = SelectedFiles {
             table: name.clone(),
-            stored: Arc::clone(table.schema()),
+            stored: Arc::clone(table.stored_schema()),
             schema: scan.source.schema(),
             splits: tasks.map(|splits| codec::to_bytes(&splits).map(Into::into)).collect::<Result<_>>()?,
             rows: table.size(&[], kept).rows,
@@ -198,21 +213,4 @@ impl<'a> FileSelector<'a> {
         self.selections.insert(key, selected.clone());
         Ok(selected)
     }
-}
-
-/// What the input crate takes of a table's definition.
-pub(crate) fn input_spec(
-    job: &JobDefinition,
-    catalog: &Catalog,
-    table: &crate::TableDefinition,
-    location: &shuffle_core::Location,
-) -> anyhow::Result<shuffle_input::InputSpec> {
-    Ok(shuffle_input::InputSpec {
-        location: location.clone(),
-        format: table.format,
-        schema: table.schema.as_deref().map(|text| crate::plans::parse_schema(catalog, text)).transpose()?,
-        options: table.options.clone(),
-        zone_of_instants: catalog.zone_of_instants().map(Into::into),
-        has_wildcard: job.has_wildcard(),
-    })
 }

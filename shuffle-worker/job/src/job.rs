@@ -3,39 +3,43 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, bail};
 use shuffle_core::{
-    Buckets, InputSummary, Location, Outage, OutputSummary, RunError, StageRunner, TaskFailure, TaskResult,
+    Buckets, InputSummary, Location, Outage, OutputSummary, RunError, StageId, StageRunner, TaskFailure, TaskResult,
 };
 use shuffle_input::{InputError, Splitting};
-use shuffle_operators::{EngineSetup, codec};
-use shuffle_output::{Claim, Committed, Destination, Owner, Scratch, Staging, overlaps};
+use shuffle_operators::{EngineSetup, Sink, codec};
+use shuffle_output::{Committed, Format, Owner, Scratch, Staging, contains, overlaps};
 use shuffle_planner::{Planner, StageDescription, Tuning};
 use shuffle_sql::PartError;
 use tokio::task::block_in_place;
 
+use crate::JobDefinition;
 use crate::broadcasts::Published;
 use crate::checkpoints::Checkpoints;
+use crate::delta_commit::DeltaCommit;
 use crate::inputs::Input;
+use crate::outputs::{Output, parts_sink};
 use crate::plans::output_part;
 use crate::queries::Queries;
-use crate::run::{Cluster, run_stages};
+use crate::run::Cluster;
+use crate::tables::Tables;
 use crate::work_dir::WorkDir;
-use crate::{JobDefinition, outputs};
 
 /// A job that has passed every check. Its `Display` is what `shuffle explain` prints.
 pub struct Job {
     pub(crate) definition: JobDefinition,
     pub(crate) queries: Queries,
+    pub(crate) tables: Tables,
     /// From the dry run.
     pub(crate) stages: Vec<StageDescription>,
     tuning: Tuning,
     owner: Owner,
-    buckets: Arc<dyn Buckets>,
     work_dir: WorkDir,
-    /// By output, with none for one that is printed. Each becomes a claim.
-    destinations: Vec<Option<Destination>>,
-    claims: Vec<Option<Claim>>,
+    outputs: Vec<Output>,
     checkpoints: Option<Checkpoints>,
 }
+
+/// An output's tasks, and for Delta its commit.
+type Computed<'a> = (Vec<TaskResult>, Option<DeltaCommit<'a>>);
 
 impl Job {
     /// Opens the inputs, and plans the job in a dry run. An error refuses it. Nothing outside `work_dir` is changed.
@@ -46,38 +50,27 @@ impl Job {
         work_dir: &Path,
     ) -> Result<Self> {
         let work_dir = WorkDir::new(work_dir, definition.encryption_key.as_ref())?;
-        let queries = Queries::new(&definition, &buckets, &work_dir).await?;
+        let mut tables = Tables::new(&definition, &owner, &buckets).await?;
+        let queries = Queries::new(&definition, &mut tables, &work_dir).await?;
         check_overlaps(&definition, &queries)?;
         let tuning = Tuning::new(definition.planner_settings(), queries.input_bytes());
 
-        let stagings = definition.outputs.iter().map(|output| output.location.as_ref().map(Staging::for_dry_run));
-        let published = Published::for_dry_run(&queries.broadcasts);
-        let job_plan = queries.job_plan(&published, &stagings.collect::<Vec<_>>(), Splitting::Quick)?;
-        let stages = Planner::dry_run(queries.plans.state.clone(), tuning.clone(), job_plan)?;
-
-        let mut destinations = Vec::new();
-        for (index, output) in definition.outputs.iter().enumerate() {
-            destinations.push(match &output.location {
-                Some(location) => {
-                    let checked = Destination::check(location, &owner, output.overwrite, &buckets).await;
-                    Some(checked.with_context(|| output_part(index))?)
-                }
-                None => None,
+        let mut sinks = Vec::new();
+        for (output, layout) in definition.outputs.iter().zip(&queries.plans.layouts) {
+            sinks.push(match &output.location {
+                Some(location) => parts_sink(Staging::for_dry_run(location), layout, None)?,
+                None => Sink::Collect,
             });
         }
-        let claims = Vec::new();
-        Ok(Self {
-            definition,
-            queries,
-            stages,
-            tuning,
-            owner,
-            buckets,
-            work_dir,
-            destinations,
-            claims,
-            checkpoints: None,
-        })
+        let job_plan = queries.job_plan(&Published::for_dry_run(&queries.broadcasts), &sinks, Splitting::Quick)?;
+        let stages = Planner::dry_run(queries.plans.state.clone(), tuning.clone(), job_plan)?;
+
+        let mut outputs = Vec::new();
+        for (index, (output, layout)) in definition.outputs.iter().zip(&queries.plans.layouts).enumerate() {
+            let checked = Output::check(&definition, output, layout, &owner, &tables).await;
+            outputs.push(checked.with_context(|| output_part(index))?);
+        }
+        Ok(Self { definition, queries, tables, stages, tuning, owner, work_dir, outputs, checkpoints: None })
     }
 
     /// What planning found of each input.
@@ -89,16 +82,18 @@ impl Job {
     /// case. `has_successor` says whether another driver may take the run over, which only one of this `build` can do
     /// without computing it all again.
     pub async fn claim(&mut self, build: &str, has_successor: bool) -> Result<EngineSetup> {
-        for destination in std::mem::take(&mut self.destinations) {
-            self.claims.push(match destination {
-                Some(destination) => Some(destination.claim().await?),
-                None => None,
-            });
+        for output in &mut self.outputs {
+            output.claim().await?;
+        }
+        if has_successor {
+            self.tables.keep_versions().await?;
         }
         let definition = &self.definition;
         if let Some(location) = &definition.storage {
             self.checkpoints = Some(Checkpoints {
-                scratch: Scratch::claim(location, &self.owner, &self.buckets).await.context("shuffle.storage.s3")?,
+                scratch: Scratch::claim(location, &self.owner, &self.tables.buckets)
+                    .await
+                    .context("shuffle.storage.s3")?,
                 salt: codec::to_bytes(&(build, definition.encryption_key))?,
                 has_predecessor: self.owner.attempt > 0,
                 has_successor,
@@ -111,6 +106,7 @@ impl Job {
             memory: definition.task_memory(),
             base_dir: definition.base_dir.clone(),
             withheld: definition.withheld.clone(),
+            parameters: definition.parameters.clone(),
         })
     }
 
@@ -120,14 +116,20 @@ impl Job {
             tracing::info!("an earlier attempt of this run has committed every output");
             return Ok(earlier);
         }
-        let results = self.compute(runner).await;
+        let checkpoints = self.checkpoints.as_ref();
+        let mut cluster = Cluster { runner, work_dir: &self.work_dir, checkpoints, next_stage: StageId(0) };
+        let results = self.compute(&mut cluster).await;
         computed();
-        runner.stop().await;
-        let mut summaries = Vec::new();
-        for (index, tasks) in results?.iter().enumerate() {
-            summaries.push(self.deliver(index, tasks).await.with_context(|| output_part(index))?);
+        // An upsert that another writer overtakes has to look for its keys in that one's files.
+        let needs_executors = results.is_ok() && self.outputs.iter().any(|output| !output.key.is_empty());
+        if !needs_executors {
+            runner.stop().await;
         }
-        Ok(summaries)
+        let summaries = self.deliver(results?, &mut cluster).await;
+        if needs_executors {
+            runner.stop().await;
+        }
+        summaries
     }
 
     async fn committed_earlier(&self) -> Result<Option<Vec<OutputSummary>>> {
@@ -135,42 +137,56 @@ impl Job {
             return Ok(None);
         }
         let mut summaries = Vec::new();
-        for (index, claim) in self.claims.iter().enumerate() {
-            let Some(claim) = claim else { return Ok(None) };
-            let Some(committed) = claim.destination().committed_by_this_run().await? else { return Ok(None) };
+        for (index, output) in self.outputs.iter().enumerate() {
+            let Some(committed) = output.committed_earlier().await? else { return Ok(None) };
             summaries.push(self.summary(index, committed));
         }
         Ok(Some(summaries))
     }
 
-    async fn compute(&self, runner: &dyn StageRunner) -> Result<Vec<Vec<TaskResult>>> {
-        let published = block_in_place(|| Published::new(&self.queries.broadcasts, runner, &self.work_dir))?;
-        let stagings: Vec<_> = self.claims.iter().map(|claim| claim.as_ref().map(Claim::staging)).collect();
+    async fn compute(&self, cluster: &mut Cluster<'_>) -> Result<Vec<Computed<'_>>> {
+        let published = block_in_place(|| Published::new(&self.queries.broadcasts, cluster.runner, &self.work_dir))?;
+        let sinks: Vec<Sink> = self.outputs.iter().map(Output::sink).collect::<Result<_>>()?;
         let new_planner = |first_stage, splitting| {
-            let job_plan = self.queries.job_plan(&published, &stagings, splitting)?;
+            let job_plan = self.queries.job_plan(&published, &sinks, splitting)?;
             Ok(Planner::new(self.queries.plans.state.clone(), self.tuning.clone(), job_plan, first_stage)?)
         };
-        run_stages(Cluster { runner, work_dir: &self.work_dir, checkpoints: self.checkpoints.as_ref() }, new_planner)
-            .await
+        let results = cluster.run_stages(new_planner).await?;
+        // What follows reads this attempt's own parts, so no other attempt could use its shuffles.
+        cluster.checkpoints = None;
+        let mut computed = Vec::new();
+        for (index, (output, tasks)) in self.outputs.iter().zip(results).enumerate() {
+            let commit = DeltaCommit::prepare(self, output, &tasks, cluster).await;
+            computed.push((tasks, commit.with_context(|| output_part(index))?));
+        }
+        Ok(computed)
     }
 
-    async fn deliver(&self, index: usize, tasks: &[TaskResult]) -> Result<OutputSummary> {
-        let layout = &self.queries.plans.layouts[index];
-        let delivered = match &self.claims[index] {
-            Some(claim) => outputs::commit(claim, layout, tasks, &self.work_dir, &self.buckets).await?,
-            None => Committed { rows: outputs::print(layout, tasks, &self.work_dir)?, files: 0 },
-        };
-        Ok(self.summary(index, delivered))
+    async fn deliver(&self, results: Vec<Computed<'_>>, cluster: &mut Cluster<'_>) -> Result<Vec<OutputSummary>> {
+        let mut summaries = Vec::new();
+        for (index, (tasks, delta)) in results.into_iter().enumerate() {
+            let delivered = match delta {
+                Some(delta) => delta.commit(cluster).await,
+                None => self.outputs[index].deliver(&tasks, &self.work_dir, &self.tables.buckets).await,
+            };
+            summaries.push(self.summary(index, delivered.with_context(|| output_part(index))?));
+        }
+        Ok(summaries)
     }
 
-    fn summary(&self, index: usize, Committed { rows, files }: Committed) -> OutputSummary {
-        OutputSummary { path: self.definition.outputs[index].location.as_ref().map(Location::to_string), rows, files }
+    fn summary(&self, index: usize, Committed { rows, files, warnings }: Committed) -> OutputSummary {
+        let path = self.definition.outputs[index].location.as_ref().map(Location::to_string);
+        OutputSummary { path, rows, files, warnings }
     }
 
-    /// Removes what was staged, and unless it is to be kept, the shuffle storage. What it cannot, a later run will.
+    /// Removes what was staged, and unless it is to be kept, what a next attempt would use: the shuffle storage, and the
+    /// versions that were read. What it cannot, a later run will.
     pub async fn release(self, keep_shuffle: bool) {
         let mut removals = Vec::new();
-        for claim in self.claims.into_iter().flatten() {
+        if !keep_shuffle {
+            removals.push(self.tables.forget_versions().await);
+        }
+        for claim in self.outputs.into_iter().filter_map(|output| output.claim) {
             removals.push(claim.release().await);
         }
         if let Some(checkpoints) = self.checkpoints
@@ -197,20 +213,24 @@ pub fn is_outage(error: &anyhow::Error) -> bool {
     })
 }
 
-/// Refuses a job that would write where it reads, or write two things to one directory.
+/// Refuses a job that would write where it reads, or write two things to one directory. It may read a Delta table that it
+/// writes.
 fn check_overlaps(definition: &JobDefinition, queries: &Queries) -> Result<()> {
     let mut written = Vec::new();
     if let Some(location) = &definition.storage {
-        written.push(("the shuffle storage".to_owned(), location));
+        written.push(("the shuffle storage".to_owned(), location, false));
     }
     for (index, output) in definition.outputs.iter().enumerate() {
         if let Some(location) = &output.location {
-            written.push((output_part(index), location));
+            written.push((output_part(index), location, output.format == Format::Delta));
         }
     }
-    let mut taken = queries.locations_read();
-    for (name, location) in written {
-        if let Some((other, other_location)) = taken.iter().find(|(_, other)| overlaps(location, other)) {
+    let read = queries.locations_read();
+    let mut taken = Vec::new();
+    for (name, location, is_delta) in written {
+        let is_same_table = |other: &Location| is_delta && contains(location, other) && contains(other, location);
+        let mut others = read.iter().filter(|(_, other)| !is_same_table(other)).chain(&taken);
+        if let Some((other, other_location)) = others.find(|(_, other)| overlaps(location, other)) {
             bail!("{name} ({location}) overlaps {other} ({other_location}); give it a directory of its own");
         }
         taken.push((name, location));

@@ -8,17 +8,22 @@
 mod broadcasts;
 mod checkpoints;
 mod definition;
+mod delta_commit;
 mod explain;
+mod fitting;
 mod inputs;
 mod job;
 mod outputs;
 mod plans;
+mod pruning;
 mod queries;
 mod run;
+mod tables;
+mod upsert;
 mod work_dir;
 
 pub use definition::{
-    BroadcastContent, BroadcastDefinition, Dialect, Executors, JobDefinition, OutputDefinition, PipeDefinition,
-    StepDefinition, TableDefinition, Work,
+    BroadcastContent, BroadcastDefinition, Dialect, Executors, InputPath, JobDefinition, OutputDefinition,
+    PipeDefinition, StepDefinition, TableDefinition, Work,
 };
 pub use job::{Job, is_outage};

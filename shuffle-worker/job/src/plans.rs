@@ -150,7 +150,7 @@ async fn plan_output(catalog: &Catalog, part: &str, output: &OutputDefinition) -
     Ok((query, layout))
 }
 
-fn column_indices(schema: &Schema, names: &[String]) -> Result<Vec<usize>> {
+pub(crate) fn column_indices(schema: &Schema, names: &[String]) -> Result<Vec<usize>> {
     names.iter().map(|name| column_index(schema, name)).collect()
 }
 

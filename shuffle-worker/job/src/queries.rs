@@ -3,18 +3,19 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use shuffle_core::{Buckets, Location};
-use shuffle_input::{InputTable, Splitting};
-use shuffle_operators::{PartsSink, Sink, codec};
-use shuffle_output::{OutputLayout, Staging};
+use shuffle_core::Location;
+use shuffle_delta::{DataFile, DeltaTable, Snapshot};
+use shuffle_input::Splitting;
+use shuffle_operators::Sink;
 use shuffle_planner::{JobPlan, OutputPlan};
 use shuffle_sql::{Catalog, PartError};
 use tokio::task::block_in_place;
 
 use crate::JobDefinition;
 use crate::broadcasts::{DeclaredBroadcast, Published};
-use crate::inputs::{FileSelector, Input, input_spec, open_kept};
+use crate::inputs::{FileSelector, Input, open_kept};
 use crate::plans::{Plans, output_part};
+use crate::tables::Tables;
 use crate::work_dir::WorkDir;
 
 pub(crate) struct Queries {
@@ -28,28 +29,28 @@ pub(crate) struct Queries {
 }
 
 impl Queries {
-    pub(crate) async fn new(job: &JobDefinition, buckets: &Arc<dyn Buckets>, work_dir: &WorkDir) -> Result<Self> {
+    pub(crate) async fn new(job: &JobDefinition, tables: &mut Tables, work_dir: &WorkDir) -> Result<Self> {
         let catalog = job.catalog()?;
         let mut inputs = Vec::new();
-        for (definition, location) in &job.inputs {
-            let list = || anyhow::Ok(InputTable::list(input_spec(job, &catalog, definition, location)?, buckets)?);
-            let table = block_in_place(list).with_context(|| format!("input {}", definition.name))?;
-            let mut input = Input {
-                name: definition.name.clone(),
-                path: location.to_string(),
-                table,
-                columns_read: Default::default(),
-            };
-            let likely = if input.table.needs_hint() { Some(input.likely_directories(job).await?) } else { None };
-            block_in_place(|| input.table.open_first(likely.as_deref())).with_context(|| input.part())?;
-            inputs.push(input);
+        for definition in &job.inputs {
+            let input = Input::open(job, &catalog, definition, tables).await;
+            inputs.push(input.with_context(|| format!("input {}", definition.0.name))?);
         }
         let mut broadcasts = Vec::new();
         for definition in &job.broadcasts {
-            let broadcast = block_in_place(|| DeclaredBroadcast::open(definition, job, &catalog, buckets, work_dir));
+            let broadcast = block_in_place(|| DeclaredBroadcast::open(definition, job, &catalog, tables, work_dir));
             broadcasts.push(broadcast.with_context(|| format!("broadcast {}", definition.table.name))?);
         }
+        Self::over(job, catalog, inputs, broadcasts).await
+    }
 
+    /// For tables that are open. `catalog` has none yet.
+    pub(crate) async fn over(
+        job: &JobDefinition,
+        catalog: Catalog,
+        mut inputs: Vec<Input>,
+        mut broadcasts: Vec<DeclaredBroadcast>,
+    ) -> Result<Self> {
         let plans = plan_until_settled(job, catalog, &mut inputs, &broadcasts).await?;
         for input in &inputs {
             input.summary().warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", input.name));
@@ -65,13 +66,8 @@ impl Queries {
         Ok(Self { inputs, broadcasts, plans, selected, slots })
     }
 
-    /// What the planner takes. `stagings` has where each output's parts go, unless it is printed.
-    pub(crate) fn job_plan(
-        &self,
-        published: &Published,
-        stagings: &[Option<Staging>],
-        splitting: Splitting,
-    ) -> Result<JobPlan> {
+    /// What the planner takes. `sinks` says where each output's rows go.
+    pub(crate) fn job_plan(&self, published: &Published, sinks: &[Sink], splitting: Splitting) -> Result<JobPlan> {
         let Plans { mut steps, outputs: plans, .. } = match splitting {
             Splitting::Quick => self.selected.clone(),
             Splitting::Exact => block_in_place(|| select_files(&self.plans, &self.inputs, self.slots, splitting))?,
@@ -79,20 +75,8 @@ impl Queries {
         for pipe in steps.iter_mut().filter_map(|step| step.pipe.as_mut()) {
             pipe.operator.files.clone_from(&published.files);
         }
-        let mut outputs = Vec::new();
-        for (index, (plan, staging)) in plans.into_iter().zip(stagings).enumerate() {
-            let OutputLayout { format, schema, partition_by } = &self.plans.layouts[index];
-            let sink = match staging {
-                Some(staging) => Sink::Parts(PartsSink {
-                    staging: staging.clone(),
-                    format: *format,
-                    schema: codec::encode_schema(schema)?,
-                    partition_by: partition_by.clone(),
-                }),
-                None => Sink::Collect,
-            };
-            outputs.push(OutputPlan { part: output_part(index), plan, sink });
-        }
+        let output = |(index, (plan, sink))| OutputPlan { part: output_part(index), plan, sink };
+        let outputs = plans.into_iter().zip(sinks.iter().cloned()).enumerate().map(output).collect();
         Ok(JobPlan { broadcasts: published.tables.clone(), steps, outputs })
     }
 
@@ -101,14 +85,31 @@ impl Queries {
         self.inputs.iter().map(|input| input.table.whole_size().bytes).sum()
     }
 
+    /// Whether the job would have read any of `files`, had they been in the version of a table that it reads.
+    pub(crate) fn would_read(&self, table: &Arc<Snapshot>, files: Vec<DataFile>) -> Result<bool> {
+        let is_of_table = |snapshot: &Option<Arc<Snapshot>>| snapshot.iter().any(|own| Arc::ptr_eq(own, table));
+        if self.broadcasts.iter().any(|broadcast| broadcast.is_read_as_table && is_of_table(&broadcast.snapshot)) {
+            return Ok(!files.is_empty());
+        }
+        let files = DeltaTable::of_some(table, files.into())?;
+        for input in self.inputs.iter().filter(|input| is_of_table(&input.snapshot)) {
+            for plan in self.plans.all() {
+                if input.would_read(&self.plans.state, plan, &files)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
     /// All that the job reads, each with a name for messages.
     pub(crate) fn locations_read(&self) -> Vec<(String, &Location)> {
         let mut locations = Vec::new();
         for input in &self.inputs {
-            locations.extend(input.table.footprint.iter().map(|location| (input.part(), location)));
+            locations.extend(input.table.footprint().iter().map(|location| (input.part(), location)));
         }
-        for DeclaredBroadcast { name, listing, .. } in &self.broadcasts {
-            locations.extend(listing.footprint.iter().map(|location| (format!("broadcast {name}"), location)));
+        for DeclaredBroadcast { name, footprint, .. } in &self.broadcasts {
+            locations.extend(footprint.iter().map(|location| (format!("broadcast {name}"), location)));
         }
         locations
     }

@@ -24,34 +24,37 @@ pub(crate) struct Cluster<'a> {
     pub(crate) runner: &'a dyn StageRunner,
     pub(crate) work_dir: &'a WorkDir,
     pub(crate) checkpoints: Option<&'a Checkpoints>,
+    pub(crate) next_stage: StageId,
 }
 
-/// Runs all stages, and returns the results of each output's tasks. `new_planner` is given its first stage's id,
-/// and how to split CSV.
-pub(crate) async fn run_stages(
-    cluster: Cluster<'_>,
-    new_planner: impl Fn(StageId, Splitting) -> Result<Planner>,
-) -> Result<Vec<Vec<TaskResult>>> {
-    let mut first_stage = StageId(0);
-    let mut names = CheckpointNames::default();
-    let mut fresh_starts = 0;
-    let mut splitting = Splitting::Quick;
-    loop {
-        let mut run = Run::new(cluster, new_planner(first_stage, splitting)?, &mut names);
-        match run.until_finished().await {
-            Err(error) if fresh_starts < MAX_FRESH_STARTS => match error.downcast_ref() {
-                Some(RunError::Invalidated(_)) => tracing::warn!("starting over: {error}"),
-                Some(RunError::BadSplit(_)) => {
-                    tracing::warn!("starting over, and reading large CSV files whole to split them: {error}");
-                    splitting = Splitting::Exact;
-                }
-                _ => return Err(error),
-            },
-            ended => return ended,
+impl Cluster<'_> {
+    /// Runs all stages, and returns the results of each output's tasks. `new_planner` is given its first stage's id,
+    /// and how to split CSV. It may be called again, for further queries.
+    pub(crate) async fn run_stages(
+        &mut self,
+        new_planner: impl Fn(StageId, Splitting) -> Result<Planner>,
+    ) -> Result<Vec<Vec<TaskResult>>> {
+        let mut names = CheckpointNames::default();
+        let mut fresh_starts = 0;
+        let mut splitting = Splitting::Quick;
+        loop {
+            self.runner.restart();
+            let mut run = Run::new(*self, new_planner(self.next_stage, splitting)?, &mut names);
+            let ended = run.until_finished().await;
+            self.next_stage = run.planner.next_stage_id();
+            match ended {
+                Err(error) if fresh_starts < MAX_FRESH_STARTS => match error.downcast_ref() {
+                    Some(RunError::Invalidated(_)) => tracing::warn!("starting over: {error}"),
+                    Some(RunError::BadSplit(_)) => {
+                        tracing::warn!("starting over, and reading large CSV files whole to split them: {error}");
+                        splitting = Splitting::Exact;
+                    }
+                    _ => return Err(error),
+                },
+                ended => return ended,
+            }
+            fresh_starts += 1;
         }
-        fresh_starts += 1;
-        first_stage = run.planner.next_stage_id();
-        cluster.runner.restart();
     }
 }
 

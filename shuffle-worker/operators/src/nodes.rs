@@ -207,6 +207,8 @@ pub fn relabel(batch: &RecordBatch, schema: &SchemaRef) -> Result<RecordBatch> {
     for (column, field) in batch.columns().iter().zip(schema.fields()) {
         if differ_only_in_zones(column.data_type(), field.data_type()) {
             columns.push(cast(column, field.data_type())?);
+        } else if let Ok(renamed) = shuffle_table::rename_fields(column, field.data_type()) {
+            columns.push(renamed);
         } else {
             columns.push(Arc::clone(column));
         }

@@ -34,6 +34,8 @@ pub struct EngineSetup {
     pub base_dir: PathBuf,
     /// Environment variables that pipes do not get.
     pub withheld: Vec<String>,
+    /// The job's, which pipes get.
+    pub parameters: shuffle_sql::Parameters,
 }
 
 impl EngineSetup {

@@ -108,6 +108,8 @@ pub struct PartsSink {
     pub schema: Vec<u8>,
     /// The columns that become directories.
     pub partition_by: Vec<usize>,
+    /// If the rows are added to a table: the two schemas of a [`shuffle_output::Fit`], encoded as `schema` is.
+    pub fit: Option<[Vec<u8>; 2]>,
 }
 
 /// What a task says of its sample.

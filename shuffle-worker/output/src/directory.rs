@@ -9,7 +9,8 @@ use std::sync::Arc;
 use anyhow::{Context, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use object_store::path::Path as Key;
-use object_store::{ObjectStore, ObjectStoreExt};
+use object_store::{ObjectStore, ObjectStoreExt, PutMode};
+use rustix::fs::{CWD, RenameFlags, renameat_with};
 use shuffle_core::{Buckets, Location, Outage, describe_store_error};
 
 #[derive(Clone)]
@@ -40,6 +41,14 @@ pub(crate) fn store_error(error: object_store::Error) -> anyhow::Error {
 
 pub(crate) fn key(prefix: &str, name: &str) -> Result<Key> {
     Ok(Key::parse(format!("{prefix}/{name}").trim_matches('/'))?)
+}
+
+/// Writes one file atomically, with any directories above it.
+pub async fn put(directory: &Location, name: &str, content: Vec<u8>, buckets: &Arc<dyn Buckets>) -> Result<()> {
+    if let Location::File(path) = directory {
+        fs::create_dir_all(path).with_context(|| format!("cannot create {directory}"))?;
+    }
+    Directory::new(directory, buckets).write(name, content).await
 }
 
 impl Directory {
@@ -110,7 +119,7 @@ impl Directory {
         match self {
             Self::Local(root) => {
                 let path = root.join(name);
-                let temporary = path.with_extension("partial");
+                let temporary = root.join(format!("{name}.partial"));
                 File::create(&temporary)
                     .and_then(|mut file| file.write_all(&content).and_then(|()| file.sync_all()))
                     .and_then(|()| fs::rename(&temporary, &path))
@@ -118,7 +127,32 @@ impl Directory {
                 self.sync([name])
             }
             Self::S3 { store, prefix, .. } => {
-                found_object(store.put(&key(prefix, name)?, content.into()).await).map(drop)
+                store.put(&key(prefix, name)?, content.into()).await.map(drop).map_err(store_error)
+            }
+        }
+    }
+
+    /// Writes a file atomically unless it exists, and says whether it did. It is written first in `staging_dir`.
+    pub(crate) async fn create(&self, name: &str, content: Vec<u8>, staging_dir: &str) -> Result<bool> {
+        match self {
+            Self::Local(root) => {
+                let staged = format!("{staging_dir}/{}", name.replace('/', "-"));
+                self.write(&staged, content).await?;
+                let (from, to) = (root.join(staged), root.join(name));
+                fs::create_dir_all(to.parent().unwrap_or(root))?;
+                // Some file systems have no links, and NFS has no such rename.
+                let rename = || renameat_with(CWD, &from, CWD, &to, RenameFlags::NOREPLACE).map_err(io::Error::from);
+                match fs::hard_link(&from, &to).or_else(|_| rename()) {
+                    Err(_) if to.exists() => Ok(false),
+                    Err(error) => Err(error).with_context(|| format!("cannot create {}", to.display())),
+                    Ok(()) => self.sync([name]).map(|()| true),
+                }
+            }
+            Self::S3 { store, prefix, .. } => {
+                match store.put_opts(&key(prefix, name)?, content.into(), PutMode::Create.into()).await {
+                    Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+                    put => put.map(|_| true).map_err(store_error),
+                }
             }
         }
     }

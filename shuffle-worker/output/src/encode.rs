@@ -25,22 +25,29 @@ pub enum Format {
     Text,
     /// A table drawn in text, which is only for printing.
     Table,
+    /// Parquet, with the statistics that a Delta table's log takes.
+    Delta,
 }
 
 impl Format {
     /// As a manifest names it.
-    pub(crate) fn name(self) -> &'static str {
+    pub fn name(self) -> &'static str {
         match self {
             Self::Parquet => "parquet",
             Self::Csv => "csv",
             Self::Json => "json",
             Self::Text => "text",
             Self::Table => "table",
+            Self::Delta => "delta",
         }
     }
 
     pub(crate) fn extension(self) -> &'static str {
-        if self == Self::Text { "txt" } else { self.name() }
+        match self {
+            Self::Text => "txt",
+            Self::Delta => "delta.parquet",
+            _ => self.name(),
+        }
     }
 }
 
@@ -61,7 +68,9 @@ impl<W: Write + Send> Encoder<W> {
         with_nanoseconds: bool,
     ) -> Result<Self> {
         Ok(match format {
-            Format::Parquet => Self::Parquet(Box::new(ParquetWriter::new(schema, out, memory, with_nanoseconds))),
+            Format::Parquet | Format::Delta => {
+                Self::Parquet(Box::new(ParquetWriter::new(schema, out, memory, with_nanoseconds)))
+            }
             Format::Csv => Self::Csv(CsvWriter::new(schema, out, true)?),
             Format::Json => Self::Json(crate::json_writer(out)),
             Format::Text | Format::Table => Self::Text(out),
@@ -78,6 +87,11 @@ impl<W: Write + Send> Encoder<W> {
     /// See [`shuffle_table::PublishedFile::quotes_null`].
     pub(crate) fn quotes_null(&self) -> bool {
         matches!(self, Self::Csv(writer) if writer.quotes_null())
+    }
+
+    /// See [`crate::statistics`]. No row may follow.
+    pub(crate) fn statistics(&mut self) -> Result<Option<String>> {
+        if let Self::Parquet(writer) = self { writer.statistics().map(Some) } else { Ok(None) }
     }
 
     pub(crate) fn write(&mut self, batch: &RecordBatch) -> Result<()> {

@@ -1,9 +1,10 @@
 //! The names of Hive-style partition directories, such as `day=2026-01-01/`.
 
-use anyhow::{Result, ensure};
-use arrow::array::{Array, RecordBatch};
+use anyhow::{Context, Result, ensure};
+use arrow::array::{Array, RecordBatch, StringArray};
+use arrow::datatypes::{FieldRef, Schema};
 use arrow::util::display::array_value_to_string;
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use serde::{Deserialize, Serialize};
 use shuffle_core::HIVE_NULL;
 
@@ -36,6 +37,8 @@ pub(crate) struct Partition {
     pub(crate) directory: String,
     /// See [`shuffle_table::PublishedFile::empty_keys`].
     pub(crate) empty_keys: Vec<String>,
+    /// As text, in the order of the directories.
+    pub(crate) values: Vec<Option<String>>,
 }
 
 impl Partition {
@@ -43,10 +46,12 @@ impl Partition {
     pub(crate) fn of(keys: &RecordBatch, row: usize) -> Result<Self> {
         let mut partition = Self::default();
         for (field, column) in keys.schema_ref().fields().iter().zip(keys.columns()) {
-            let mut value = match column.logical_nulls() {
-                Some(nulls) if nulls.is_null(row) => HIVE_NULL.to_owned(),
-                _ => escape(&array_value_to_string(column, row)?, |value| value == HIVE_NULL),
+            let text = match column.logical_nulls() {
+                Some(nulls) if nulls.is_null(row) => None,
+                _ => Some(array_value_to_string(column, row)?),
             };
+            let mut value = text.as_ref().map_or(HIVE_NULL.to_owned(), |text| escape(text, |text| text == HIVE_NULL));
+            partition.values.push(text);
             if value.is_empty() {
                 value = HIVE_NULL.to_owned();
                 partition.empty_keys.push(field.name().clone());
@@ -62,6 +67,31 @@ impl Partition {
             partition.directory += &(name + "/");
         }
         Ok(partition)
+    }
+
+    /// The directory that we would write for the same values. Other writers may spell them otherwise, as in `month=03`.
+    pub(crate) fn respell(directory: &str, keys: &Schema) -> Result<String> {
+        let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+        let pairs: Vec<(&str, &str)> =
+            directory.split_terminator('/').map(|name| name.split_once('=').unwrap_or_default()).collect();
+        let is_key = |((key, _), field): (&(&str, &str), &FieldRef)| decode(key) == *field.name();
+        let names: Vec<&str> = keys.fields().iter().map(|field| field.name().as_str()).collect();
+        ensure!(
+            pairs.len() == names.len() && pairs.iter().zip(keys.fields()).all(is_key),
+            "it has files in {}, and partitionBy is [{}]",
+            if directory.is_empty() { "no partition directory" } else { directory },
+            names.join(", ")
+        );
+        if names.is_empty() {
+            return Ok(String::new());
+        }
+        let mut columns = Vec::new();
+        for ((_, value), field) in pairs.iter().zip(keys.fields()) {
+            let text = StringArray::from(vec![(*value != HIVE_NULL).then(|| decode(value))]);
+            let typed = crate::fit::cast(&text, field.data_type());
+            columns.push((field.name(), typed.with_context(|| format!("it has files in {directory}"))?));
+        }
+        Ok(Self::of(&RecordBatch::try_from_iter(columns)?, 0)?.directory)
     }
 }
 

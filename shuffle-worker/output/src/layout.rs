@@ -37,7 +37,7 @@ impl OutputLayout {
         }
         let schema = self.data_schema()?;
         ensure!(!schema.fields().is_empty(), "no column is left for the files to hold");
-        if format == Format::Parquet {
+        if matches!(format, Format::Parquet | Format::Delta) {
             for column in schema.fields() {
                 let within = arrow::datatypes::Schema::new([column.clone()]);
                 if let Some(field) = within.flattened_fields().iter().find(|field| !fits_parquet(field.data_type())) {
@@ -63,8 +63,12 @@ impl OutputLayout {
 
     /// As `_SUCCESS` records it.
     pub(crate) fn record(&self) -> Result<shuffle_table::Layout> {
-        let partition_by = self.partition_by.iter().map(|at| self.schema.field(*at).name().clone()).collect();
-        Ok(shuffle_table::Layout::new(self.format.name(), &self.schema, partition_by)?)
+        Ok(shuffle_table::Layout::new(self.format.name(), &self.schema, self.partition_names())?)
+    }
+
+    /// Of the columns that become directories.
+    pub fn partition_names(&self) -> Vec<String> {
+        self.partition_by.iter().map(|at| self.schema.field(*at).name().clone()).collect()
     }
 }
 

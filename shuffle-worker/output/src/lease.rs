@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use object_store::{ObjectStore, ObjectStoreExt, PutMode, UpdateVersion};
+use object_store::{ObjectMeta, ObjectStore, ObjectStoreExt, PutMode, UpdateVersion};
 use tokio_util::task::AbortOnDropHandle;
 
 use crate::directory::{Directory, found_object, key, store_error};
@@ -16,6 +16,8 @@ const RENEWAL_INTERVAL: Duration = Duration::from_secs(3);
 const EXPIRY: Duration = Duration::from_secs(20);
 /// A lease that looks older than this has expired, however this machine's clock differs from the server's.
 const MAX_CLOCK_SKEW: Duration = Duration::from_secs(900);
+/// A driver that has only just made its staging directory has locked its lease within this time.
+const LOCKING_TIME: Duration = Duration::from_millis(500);
 const FAILURES_BEFORE_WARNING: u32 = 3;
 const MAX_CREATE_TRIES: usize = 10;
 
@@ -44,6 +46,18 @@ impl Lease {
         }
     }
 
+    /// Whether its driver is dead for certain. Unlike [`Self::is_held`], it does not wait for a lease to expire.
+    pub(crate) async fn is_abandoned(directory: &Directory, name: &str) -> Result<bool> {
+        if let Directory::S3 { store, prefix, .. } = directory {
+            return Ok(found_object(store.head(&key(prefix, name)?).await)?.is_none_or(|lease| is_old(&lease)));
+        }
+        if Self::is_held(directory, name).await? {
+            return Ok(false);
+        }
+        tokio::time::sleep(LOCKING_TIME).await;
+        Ok(!Self::is_held(directory, name).await?)
+    }
+
     /// On S3 this watches the lease until it is renewed or expires.
     pub(crate) async fn is_held(directory: &Directory, name: &str) -> Result<bool> {
         match directory {
@@ -52,7 +66,7 @@ impl Lease {
             Directory::S3 { store, prefix, .. } => {
                 let key = key(prefix, name)?;
                 let Some(first) = found_object(store.head(&key).await)? else { return Ok(false) };
-                if (chrono::Utc::now() - first.last_modified).to_std().is_ok_and(|age| age > MAX_CLOCK_SKEW) {
+                if is_old(&first) {
                     return Ok(false);
                 }
                 tracing::info!("waiting up to {} s to see whether another run is still alive", EXPIRY.as_secs());
@@ -67,6 +81,10 @@ impl Lease {
             }
         }
     }
+}
+
+fn is_old(lease: &ObjectMeta) -> bool {
+    (chrono::Utc::now() - lease.last_modified).to_std().is_ok_and(|age| age > MAX_CLOCK_SKEW)
 }
 
 /// Each write is conditional, so that a lease that was revoked does not come back.

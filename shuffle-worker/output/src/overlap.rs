@@ -6,11 +6,19 @@ use shuffle_core::Location;
 
 /// Whether one is the other or lies within it, once symbolic links are followed.
 pub fn overlaps(a: &Location, b: &Location) -> bool {
-    let nested = |a: &Path, b: &Path| a.starts_with(b) || b.starts_with(a);
+    compare(a, b, |a, b| a.starts_with(b) || b.starts_with(a))
+}
+
+/// Whether `inner` is `outer` or lies within it, once symbolic links are followed.
+pub fn contains(outer: &Location, inner: &Location) -> bool {
+    compare(outer, inner, |outer, inner| inner.starts_with(outer))
+}
+
+fn compare(a: &Location, b: &Location, test: impl Fn(&Path, &Path) -> bool) -> bool {
     match (a, b) {
-        (Location::File(a), Location::File(b)) => nested(&resolve(a), &resolve(b)),
+        (Location::File(a), Location::File(b)) => test(&resolve(a), &resolve(b)),
         (Location::S3 { bucket, key }, Location::S3 { bucket: other_bucket, key: other_key }) => {
-            bucket == other_bucket && nested(Path::new(key), Path::new(other_key))
+            bucket == other_bucket && test(Path::new(key), Path::new(other_key))
         }
         _ => false,
     }

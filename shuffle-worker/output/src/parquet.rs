@@ -65,6 +65,13 @@ impl<W: Write + Send> ParquetWriter<W> {
         Ok(RecordBatch::try_new(self.schema.clone(), columns.collect::<Result<_, _>>()?)?)
     }
 
+    pub(crate) fn statistics(&mut self) -> Result<String> {
+        self.write(&RecordBatch::new_empty(self.schema.clone()))?;
+        let writer = self.writer.as_mut().context("the file was never begun")?;
+        writer.flush()?;
+        crate::statistics::of_file(&self.schema, writer.flushed_row_groups())
+    }
+
     pub(crate) fn finish(mut self) -> Result<W> {
         self.write(&RecordBatch::new_empty(self.schema.clone()))?;
         Ok(self.writer.context("the file was never begun")?.into_inner()?)

@@ -48,6 +48,8 @@ pub struct StagedPart {
     pub(crate) quotes_null: bool,
     /// See [`crate::nanoseconds`].
     pub(crate) has_nanoseconds: bool,
+    /// Only for Delta. See [`crate::statistics`].
+    pub(crate) statistics: Option<String>,
 }
 
 /// Writes one task's parts. It has one file open at a time, so rows should come grouped by the partition columns.
@@ -194,8 +196,11 @@ impl PartWriter {
 
     /// The part is durable once the returned future has ended.
     fn close(&self, open: OpenPart) -> Result<(StagedPart, Storing)> {
-        let OpenPart { mut part, encoder, first_io_error, path } = open;
+        let OpenPart { mut part, mut encoder, first_io_error, path } = open;
         part.quotes_null = encoder.quotes_null();
+        if self.layout.format == Format::Delta {
+            part.statistics = encoder.statistics().map_err(|error| encoder_failure(error, &first_io_error))?;
+        }
         let file = encoder.finish().map_err(|error| encoder_failure(error, &first_io_error))?;
         let length = file.length();
         let file = file.finish().map_err(io_failure)?;

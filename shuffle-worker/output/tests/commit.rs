@@ -35,7 +35,7 @@ impl Site {
     }
 
     async fn check(&self, job: &str, run: &str, attempt: u32, overwrite: bool) -> anyhow::Result<Destination> {
-        let owner = Owner { job: job.into(), namespace: None, run: run.into(), attempt };
+        let owner = Owner { job: job.into(), namespace: None, run: run.into(), attempt, ..Owner::default() };
         Destination::check(&self.location, &owner, overwrite, &self.buckets).await
     }
 

@@ -1,5 +1,6 @@
 //! Starts a user's program, writes rows to it, reads rows from it, and says why it failed.
 
+use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::process::{ExitStatus, Stdio};
@@ -60,6 +61,8 @@ pub struct PipeCommand {
     pub working_dir: PathBuf,
     /// Variables of the executor that the program is not to see.
     pub withheld: Vec<String>,
+    /// Each becomes the variable `SHUFFLE_PARAMETER_name`.
+    pub parameters: BTreeMap<String, String>,
 }
 
 impl PipeCommand {
@@ -82,6 +85,7 @@ impl PipeCommand {
         };
         let mut command = Command::new(program);
         command.args(arguments).current_dir(&self.working_dir).env("SHUFFLE_BROADCAST_DIR", broadcast_dir);
+        command.envs(self.parameters.iter().map(|(name, value)| (format!("SHUFFLE_PARAMETER_{name}"), value)));
         for variable in &self.withheld {
             command.env_remove(variable);
         }

@@ -40,6 +40,7 @@ impl Report {
                     h1 { (self.job.name) " " span.phase.(self.phase()) { (self.phase()) } }
                     pre.message { (self.message()) }
                     @for advice in advice(&self.progress) { p.advice { (advice) } }
+                    (files::parameters(self))
                     @if !self.progress.stages.is_empty() {
                         (self.totals())
                         (files::inputs(self))

@@ -1,5 +1,6 @@
 //! A run as a whole.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -28,6 +29,10 @@ pub enum State {
 pub struct JobInfo {
     /// The job's name.
     pub name: String,
+    /// The run's id, once it has one.
+    pub run: Option<String>,
+    /// The run's values.
+    pub parameters: BTreeMap<String, String>,
     /// Each step and output: its title, and its SQL or command.
     pub queries: Vec<(String, String)>,
     /// Known once it has been planned.
@@ -76,7 +81,9 @@ impl Report {
     pub fn message(&self) -> String {
         let output = |output: &OutputSummary| match &output.path {
             Some(path) => {
-                format!("wrote {} in {} to {path}", count(output.rows, "row"), count(output.files as u64, "file"))
+                let warnings: String = output.warnings.iter().flat_map(|warning| [" (", warning, ")"]).collect();
+                let files = count(output.files as u64, "file");
+                format!("wrote {} in {files} to {path}{warnings}", count(output.rows, "row"))
             }
             None => format!("printed {}", count(output.rows, "row")),
         };
@@ -133,12 +140,18 @@ impl Report {
                 "rowsLeftOut": scan.rows_left_out(),
                 "warnings": ([input.warnings.clone(), scan.warnings()].concat()),
             });
+            if let Some(version) = input.version {
+                fields["version"] = json!(version);
+            }
             for (name, counter) in json!(scan).as_object().into_iter().flatten() {
                 fields[name] = counter.clone();
             }
             fields
         };
         json!({
+            "job": self.job.name,
+            "run": self.job.run,
+            "parameters": self.job.parameters,
             "phase": self.phase(),
             "message": self.message(),
             "seconds": self.elapsed.as_secs_f64(),

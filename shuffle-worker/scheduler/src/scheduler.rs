@@ -174,9 +174,11 @@ impl Scheduler {
         }
     }
 
-    /// Takes stages again after [`RunError::Invalidated`]. At any other time the call is ignored.
+    /// Takes stages again after [`RunError::Invalidated`] or [`JobEvent::OutputsFinished`]. At any other time the call
+    /// is ignored.
     pub fn restart(&mut self) {
-        if self.phase == Phase::Invalidated {
+        if matches!(self.phase, Phase::Invalidated | Phase::Finished) {
+            self.graph.release_all();
             self.phase = Phase::Open;
         }
     }

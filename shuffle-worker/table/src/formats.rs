@@ -7,8 +7,10 @@ use futures::future::try_join_all;
 use futures::{StreamExt, TryStreamExt};
 use shuffle_core::{Buckets, Location, Outage};
 
+/// The directory that holds a Delta table's log.
+pub const DELTA_LOG: &str = "_delta_log";
 /// The directories that hold a log, each directly within its table's.
-const LOGS: [&str; 4] = ["_delta_log", ".hoodie", "metadata", "snapshot"];
+const LOGS: [&str; 4] = [DELTA_LOG, ".hoodie", "metadata", "snapshot"];
 /// A log is known by one of its first files.
 const MAX_NAMES_EXAMINED: usize = 1000;
 
@@ -97,6 +99,11 @@ pub async fn enclosing_table(
     }
     let probes = candidates.iter().flat_map(|table| LOGS.map(|log| probe(table, log, buckets)));
     Ok(try_join_all(probes).await?.into_iter().flatten().next())
+}
+
+/// Whether the directory itself is a Delta table.
+pub async fn has_delta_log(directory: &Location, buckets: &dyn Buckets) -> object_store::Result<bool> {
+    Ok(probe(directory, DELTA_LOG, buckets).await?.is_some())
 }
 
 async fn probe(

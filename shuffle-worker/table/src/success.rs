@@ -1,5 +1,6 @@
 //! `_SUCCESS`. Its format is stored and must stay readable, so keys are only ever added, and are optional.
 
+use std::collections::BTreeMap;
 use std::ops::Not;
 
 use arrow::datatypes::{Schema, SchemaRef};
@@ -25,6 +26,9 @@ pub struct Success {
     pub namespace: Option<String>,
     /// The id of its run.
     pub run: String,
+    /// The values that the run had.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub parameters: BTreeMap<String, String>,
     /// Absent in what releases before 0.4 wrote.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub layout: Option<Layout>,
@@ -38,8 +42,9 @@ pub struct Success {
 pub struct PublishedFile {
     /// Its path below the table's directory.
     pub name: String,
-    /// How many rows it holds.
-    pub rows: u64,
+    /// How many rows it holds, unless another program wrote it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub rows: Option<u64>,
     /// Its length.
     pub bytes: u64,
     /// The partition columns whose value is empty text. Their directories say NULL, as Spark refuses `k=`.
@@ -48,6 +53,12 @@ pub struct PublishedFile {
     /// In CSV of one column: whether `""` is NULL and a blank line is empty text, and not the other way round.
     #[serde(default, skip_serializing_if = "Not::not")]
     pub quotes_null: bool,
+    /// `NAMESPACE/JOB` if another job wrote it, and empty if another program did.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub writer: Option<String>,
+    /// Whether it was there before the layout was recorded, and so need not follow that.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub predates_layout: bool,
 }
 
 /// How the parts are written.

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use super::Bucket;
 use crate::harness::{Directory, Outcome, over_numbers};
+use crate::modes::adding;
 use crate::proxy::{self, Fault};
 
 /// The line of each request, with "COPY" in place of the method of a copy.
@@ -42,17 +43,17 @@ fn a_small_part_costs_two_requests_to_write_and_two_to_read() {
         assert_eq!((requests.count("COPY", "/part-"), requests.count("HEAD", "")), (97, 0));
         assert!(requests.0.len() - requests.count("PUT", "/lease") <= 2 * 97 + 25, "{:#?}", requests.0);
 
-        // As another program would have left it.
+        // As another program would have left it. One listing looks for a Delta log, and one for the files.
         bucket.delete(&format!("{format}/_SUCCESS"));
         let (outcome, requests) = run_counted(&directory, reading("SELECT sum(id), max(text) FROM t", path.clone()));
         assert_eq!(outcome.rows(), ["469965,marker-text-of-row-99"]);
-        assert_eq!((requests.count("GET", "/part-"), requests.0.len()), (2 * 97, 2 * 97 + 1));
+        assert_eq!((requests.count("GET", "/part-"), requests.0.len()), (2 * 97, 2 * 97 + 2));
 
         for condition in ["k = 7", "t.k > 6 AND id >= 0 AND k < 4 + 4"] {
             let sql = format!("SELECT count(text) FROM t WHERE {condition}");
             let (outcome, requests) = run_counted(&directory, reading(&sql, path.clone()));
             assert_eq!(outcome.rows(), ["10"]);
-            assert_eq!((requests.count("GET", "k%3D7/part-"), requests.0.len()), (2, 3), "{:#?}", requests.0);
+            assert_eq!((requests.count("GET", "k%3D7/part-"), requests.0.len()), (2, 4), "{:#?}", requests.0);
         }
         let (_, requests) = run_counted(&directory, reading("SELECT count(*) FROM t", format!("{path}/k=9*/*")));
         assert_eq!(requests.count("GET", &format!("prefix={format}%2Fk%3D9 ")), 1, "{:#?}", requests.0);
@@ -93,4 +94,18 @@ fn a_sorted_shuffle_reads_a_block_in_one_request_and_stores_no_index() {
     assert!(maps > 1 && requests.count("GET", ".data") <= 2 * maps + 8, "{:#?}", requests.0);
     assert_eq!(requests.count("", ".index"), 0);
     bucket.assert_no_scratch();
+}
+
+#[test]
+#[ignore = "needs S3"]
+fn replacing_one_partition_costs_the_same_however_many_there_are() {
+    let requests = [2, 200].map(|partitions| {
+        let (bucket, directory) = (Bucket::new(), Directory::new());
+        let rows: Vec<String> = (0..partitions).map(|k| format!("(1, {k})")).collect();
+        directory.run(&adding(&rows.join(", "), "replace", &bucket.url("out"))).succeeded();
+        let (_, requests) = run_counted(&directory, adding("(2, 1)", "replacePartitions", &bucket.url("out")));
+        assert_eq!(requests.count("GET", "prefix=out%2F "), 0, "{:#?}", requests.0);
+        requests.0.len() - requests.count("PUT", "/lease")
+    });
+    assert_eq!(requests[0], requests[1]);
 }

@@ -3,8 +3,12 @@
 use std::sync::Arc;
 
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, FieldRef, Fields};
+use parquet::arrow::PARQUET_FIELD_ID_META_KEY;
 
 use crate::position;
+
+/// A table's field with this key in its metadata reads the file's field that has this id, whatever its name.
+pub const MATCHED_ID: &str = "shufflejob:field_id";
 
 /// The type that a column is given as: plain strings in place of views and dictionaries.
 pub(crate) fn table_type(stored: &DataType) -> DataType {
@@ -18,6 +22,12 @@ pub(crate) fn table_type(stored: &DataType) -> DataType {
 
 /// The index in `stored` of the field that `wanted[at]` reads. A name that another wanted field has exactly is that one's.
 pub(crate) fn stored_field(stored: &Fields, wanted: &Fields, at: usize) -> Option<usize> {
+    let id = |field: &FieldRef| field.metadata().get(PARQUET_FIELD_ID_META_KEY).cloned();
+    if let Some(wanted) = wanted[at].metadata().get(MATCHED_ID)
+        && stored.iter().any(|field| id(field).is_some())
+    {
+        return stored.iter().position(|field| id(field).as_ref() == Some(wanted));
+    }
     let name = wanted[at].name();
     let found = position(stored.iter().map(|field| field.name().as_str()), name)?;
     Some(found).filter(|found| stored[*found].name() == name || wanted.find(stored[*found].name()).is_none())

@@ -145,7 +145,7 @@ impl<'a> Examiner<'a> {
         let InputTable { format, records, kinds, buckets, spec, .. } = self.table;
         if let (Format::Csv | Format::Json, Some((record, file))) = (format, records.find(blob)) {
             let kind = kinds.add(Kind::Recorded { fields: record.fields.clone(), quotes_null: file.quotes_null });
-            return Ok(Opened { kind, rows: file.rows, size: Size::Text(blob.size) });
+            return Ok(Opened { kind, rows: file.rows.unwrap_or(0), size: Size::Text(blob.size) });
         }
         let open = blob.open(buckets)?;
         if *format == Format::Parquet {

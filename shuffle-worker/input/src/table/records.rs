@@ -82,7 +82,8 @@ impl Records {
         let whole = directories.into_iter().find(|directory| records.record(directory).is_some_and(has_all));
         if let Some(record) = records.record(&listing.root).filter(|_| listing.coverage == Coverage::Whole) {
             let present: HashSet<&Location> = blobs().map(|blob| &blob.location).collect();
-            let missing = record.files.iter().filter(|(location, file)| file.rows > 0 && !present.contains(location));
+            let missing =
+                record.files.iter().filter(|(location, file)| file.rows != Some(0) && !present.contains(location));
             if let Some((location, _)) = missing.min_by_key(|(location, _)| *location) {
                 notes.insert(Note::new(format!("its _SUCCESS lists files that are gone, such as {location}")));
             }
@@ -195,6 +196,6 @@ impl Record {
     }
 
     fn file(&self, blob: &Blob) -> Option<&PublishedFile> {
-        self.files.get(&blob.location).filter(|file| file.bytes == blob.size)
+        self.files.get(&blob.location).filter(|file| file.bytes == blob.size && !file.predates_layout)
     }
 }

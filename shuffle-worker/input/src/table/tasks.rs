@@ -10,19 +10,13 @@ use super::{InputTable, TableFile};
 use crate::convert::Typing;
 use crate::parallel::in_parallel_at;
 use crate::split::{ColumnSource, DetectedFormat, exact_record_starts};
+use crate::task_size::{TaskSize, pieces};
 use crate::{Result, Split, csv};
 
-/// A file smaller than this is not split.
-const MIN_SPLIT_BYTES: u64 = 4 << 20;
-const MAX_TASK_BYTES: u64 = 192 << 20;
-/// Tasks grow beyond [`MAX_TASK_BYTES`] rather than outnumber this, which stays well below the limit of a stage.
-const MAX_TASKS: u32 = shuffle_core::MAX_PARTITIONS / 4;
 /// A value that is not in the file, such as that of a partition directory, is taken to have this size.
 const CONSTANT_VALUE_BYTES: u64 = 8;
 /// A value takes this much in memory beside its text.
 const OFFSET_BYTES: u64 = 4;
-/// A file may exceed the target size by one part in this many before it is split.
-const TARGET_SLACK_DIVISOR: u64 = 8;
 
 /// An estimate of the size of some rows.
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
@@ -68,7 +62,7 @@ impl Kept<'_> {
 
     /// Into how many it is split, for each to have about `target` bytes in memory.
     fn pieces(&self, target: u64) -> u64 {
-        if self.reading.can_split { self.bytes().div_ceil(target + target / TARGET_SLACK_DIVISOR).max(1) } else { 1 }
+        if self.reading.can_split { pieces(self.bytes(), target) } else { 1 }
     }
 
     /// About where a file of text is to be cut.
@@ -156,24 +150,13 @@ impl InputTable {
     ) -> Result<impl Iterator<Item = Vec<Split>>> {
         let files: Vec<Kept<'_>> = self.kept(kept).collect();
         let total: u64 = files.iter().map(Kept::bytes).sum();
-        let target = (total / u64::from(tasks)).min(MAX_TASK_BYTES).max(total / u64::from(MAX_TASKS));
-        let split_target = target.max(MIN_SPLIT_BYTES);
-        let cuts = self.cuts(&files, split_target, splitting)?;
-        let mut tasks = vec![Vec::new()];
-        let mut task_bytes = 0;
-        for (file, cuts) in files.into_iter().zip(cuts) {
-            let ranges = file.ranges(split_target, cuts);
+        let target = TaskSize::new(total, tasks);
+        let cuts = self.cuts(&files, target.of_split(), splitting)?;
+        let tasks = target.pack(files.into_iter().zip(cuts).flat_map(|(file, cuts)| {
+            let ranges = file.ranges(target.of_split(), cuts);
             let is_whole_file = ranges.len() == 1;
-            for (range, bytes) in ranges {
-                if task_bytes > 0 && task_bytes + bytes > target {
-                    tasks.push(Vec::new());
-                    task_bytes = 0;
-                }
-                task_bytes += bytes;
-                let last = tasks.len() - 1;
-                tasks[last].push((file, range, is_whole_file));
-            }
-        }
+            ranges.into_iter().map(move |(range, bytes)| ((file, range, is_whole_file), bytes))
+        }));
         // A split is large, so each task's are made only when they are asked for.
         let split = move |(file, range, is_whole_file): (Kept<'_>, _, bool)| Split {
             is_whole_file,
@@ -266,7 +249,7 @@ impl InputTable {
                 DetectedFormat::Text { encoding, .. } => format!("text, {encoding}"),
                 DetectedFormat::Csv(encoding, dialect) => format!("CSV, {encoding}, {dialect}"),
                 DetectedFormat::Json(encoding) => format!("JSON, {encoding}"),
-                DetectedFormat::Parquet => "Parquet".to_owned(),
+                DetectedFormat::Parquet | DetectedFormat::Logged { .. } => "Parquet".to_owned(),
             };
             *kinds.entry(kind).or_default() += 1;
         }

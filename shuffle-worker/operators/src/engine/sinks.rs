@@ -15,7 +15,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_blocks::{Combiner, Partitioner, SharedCounters, Writer, WriterSpec};
 use shuffle_core::{Task, TaskOutput, TaskProduct};
-use shuffle_output::{OutputLayout, PartWriter};
+use shuffle_output::{Fit, OutputLayout, PartWriter};
 
 use super::combine::StateCombiner;
 use super::sample::sample;
@@ -119,15 +119,21 @@ impl TaskSink<'_> {
     }
 
     async fn write_parts(&self, sink: PartsSink, rows: SendableRecordBatchStream) -> Result<TaskOutput> {
-        let PartsSink { staging, format, schema, partition_by } = sink;
+        let PartsSink { staging, format, schema, partition_by, fit } = sink;
         let schema = codec::decode_schema(&schema)?;
-        let rows = self
-            .grouped(rows, &partition_by)?
-            .map(|batch: Result<RecordBatch>| relabel(&batch?, &schema))
-            .map_err(|error| task_failure(&error));
+        let fit = match fit.map(|schemas| schemas.map(|schema| codec::decode_schema(&schema))) {
+            Some([columns, stored]) => Some(Fit { columns: columns?, stored: stored? }),
+            None => None,
+        };
+        let rows = self.grouped(rows, &partition_by)?.map(|batch: Result<RecordBatch>| {
+            let batch = batch.and_then(|batch| relabel(&batch, &schema)).map_err(|error| task_failure(&error))?;
+            let Some(fit) = &fit else { return Ok(batch) };
+            fit.apply(&batch).map_err(|error| shuffle_core::TaskFailure::Permanent(format!("{error:#}")))
+        });
+        let layout = OutputLayout { format, schema: Arc::clone(&schema), partition_by };
         let writer = PartWriter {
             staging,
-            layout: OutputLayout { format, schema: Arc::clone(&schema), partition_by },
+            layout: fit.as_ref().map(|fit| fit.layout(&layout)).unwrap_or(layout),
             attempt: self.task.attempt,
             buckets: Arc::clone(&self.executor.buckets),
             scratch: self.executor.services.shuffle_dir.clone(),

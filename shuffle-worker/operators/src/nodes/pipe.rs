@@ -66,6 +66,7 @@ impl Operator for Pipe {
             batch_rows: context.session_config().batch_size(),
             working_dir: executor.setup.base_dir.clone(),
             withheld: executor.setup.withheld.clone(),
+            parameters: executor.setup.parameters.clone(),
         };
         let input = children[0].execute(partition, context)?;
         let input = input.map(move |batch| batch.and_then(|batch| relabel(&batch, &reads)).map_err(Failure)).boxed();

@@ -1,9 +1,18 @@
-//! The page's tables of inputs and outputs.
+//! The page's tables of parameters, inputs and outputs.
 
 use maud::{Markup, html};
 
 use crate::words::size;
 use crate::{Report, State};
+
+pub(super) fn parameters(report: &Report) -> Markup {
+    html! {
+        @if !report.job.parameters.is_empty() {
+            h2 { "Parameters" }
+            table #parameters { @for (name, value) in &report.job.parameters { tr { td { b { (name) } } td { (value) } } } }
+        }
+    }
+}
 
 pub(super) fn inputs(report: &Report) -> Markup {
     let inputs = report.inputs();
@@ -16,7 +25,7 @@ pub(super) fn inputs(report: &Report) -> Markup {
                 @for (input, scan) in &inputs {
                     tr {
                         td { b { (input.name) } }
-                        td { (input.path) }
+                        td { (input.path) @if let Some(version) = input.version { ", version " (version) } }
                         td.number { (input.files_read) }
                         td.number { (input.files_pruned) }
                         td.number { (scan.rows) }
