@@ -6,3 +6,4 @@ configMapGenerator:
     behavior: merge
     files:
       - resource.customizations.health.shufflejob.dev_ShuffleJob=health.lua
+      - resource.customizations.health.shufflejob.dev_ShuffleSchedule=schedule-health.lua

@@ -36,7 +36,7 @@ impl Reason {
     }
 }
 
-/// Sets the phase, the message and the conditions. A condition that stays as it was keeps its time.
+/// Sets the phase, the message and the conditions.
 pub(crate) fn set(status: &mut ShuffleJobStatus, phase: Phase, reason: Reason, message: String, now: Timestamp) {
     let held: &[(&str, &str)] = match phase {
         Phase::Pending | Phase::Running => &[("Reconciling", "True"), ("Ready", "False")],
@@ -45,18 +45,32 @@ pub(crate) fn set(status: &mut ShuffleJobStatus, phase: Phase, reason: Reason, m
         Phase::Suspended => &[("Suspended", "True")],
     };
     let old = status.conditions.take().unwrap_or_default();
-    let condition = |(kind, holds): &(&str, &str)| {
-        let same = old.iter().find(|old| old.type_ == *kind && old.status == *holds);
-        Condition {
-            type_: (*kind).to_owned(),
-            status: (*holds).to_owned(),
-            reason: format!("{reason:?}"),
-            message: message.clone(),
-            observed_generation: status.observed_generation,
-            last_transition_time: same.map_or(Time(now), |same| same.last_transition_time.clone()),
-        }
-    };
-    status.conditions = Some(held.iter().map(condition).collect());
+    let reason = format!("{reason:?}");
+    let conditions = Conditions { old: &old, generation: status.observed_generation, now };
+    status.conditions =
+        Some(held.iter().map(|(kind, holds)| conditions.make(kind, holds, &reason, &message)).collect());
     status.phase = Some(phase);
     status.message = Some(message);
+}
+
+/// Makes the conditions that replace `old`.
+pub(crate) struct Conditions<'a> {
+    pub(crate) old: &'a [Condition],
+    pub(crate) generation: Option<i64>,
+    pub(crate) now: Timestamp,
+}
+
+impl Conditions<'_> {
+    /// A condition that stays as it was keeps its time.
+    pub(crate) fn make(&self, kind: &str, holds: &str, reason: &str, message: &str) -> Condition {
+        let same = self.old.iter().find(|old| old.type_ == kind && old.status == holds);
+        Condition {
+            type_: kind.to_owned(),
+            status: holds.to_owned(),
+            reason: reason.to_owned(),
+            message: message.to_owned(),
+            observed_generation: self.generation,
+            last_transition_time: same.map_or(Time(self.now), |same| same.last_transition_time.clone()),
+        }
+    }
 }

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::StreamExt;
-use futures::future::join_all;
+use futures::future::{join, join_all};
+use futures::{FutureExt, StreamExt, TryStreamExt};
 use k8s_openapi::api::core::v1::{Pod, PodSpec};
 use kube::core::{DeserializeGuard, NamespaceResourceScope};
 use kube::runtime::controller::{self, Action};
@@ -17,8 +17,8 @@ use tokio::sync::SetOnce;
 
 use crate::reconcile::Reconciler;
 
-const MAX_CONCURRENT_RECONCILES: u16 = 16;
-const ERROR_REQUEUE: Duration = Duration::from_secs(5);
+pub(crate) const MAX_CONCURRENT_RECONCILES: u16 = 16;
+pub(crate) const ERROR_REQUEUE: Duration = Duration::from_secs(5);
 
 /// The guard keeps one job that cannot be decoded from stalling the others.
 pub(crate) type WatchedJob = DeserializeGuard<ShuffleJob>;
@@ -33,7 +33,7 @@ struct Scope {
 
 #[derive(Debug, thiserror::Error)]
 #[error("{0:#}")]
-struct Failure(anyhow::Error);
+pub(crate) struct Failure(pub(crate) anyhow::Error);
 
 /// With no `namespaces`, it watches all.
 pub(crate) async fn run(reconciler: Reconciler, namespaces: &[String]) {
@@ -63,6 +63,8 @@ fn watch(
         .modify(trim)
         .reflect(pod_writer);
     reconciler.health.count_jobs_in(jobs.clone());
+    let (changed_jobs, schedules) = crate::schedule::watch(reconciler, namespace, jobs.clone());
+    let job_events = job_events.inspect_ok(move |event| changed_jobs.notify(event));
     let scope = Arc::new(Scope { reconciler: Arc::clone(reconciler), pods, has_pods: SetOnce::new() });
     let run = Controller::for_stream(job_events.applied_objects(), jobs.clone())
         .owns_stream(pod_events.touched_objects())
@@ -77,7 +79,7 @@ fn watch(
         let _ = tokio::join!(scope.pods.wait_until_ready(), jobs.wait_until_ready());
         let _ = scope.has_pods.set(());
     };
-    (run, listing)
+    (join(run, schedules).map(drop), listing)
 }
 
 /// Thousands are cached, and of their specs only the node matters.

@@ -12,7 +12,7 @@ use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::ResourceExt;
 use serde_json::json;
 use shuffle_api::pod::Pulse;
-use shuffle_api::{Phase, ShuffleJob, ShuffleJobStatus, Totals, pod};
+use shuffle_api::{Phase, ShuffleJob, ShuffleJobStatus, Totals, items, pod};
 use twox_hash::XxHash3_64;
 
 use crate::conditions::{self, Reason};
@@ -70,6 +70,12 @@ impl Decision {
 /// again.
 fn spec_hash(job: &ShuffleJob) -> String {
     let mut spec = job.spec.clone();
+    // The field and the annotation count alike, so that moving a value from one to the other runs nothing.
+    let rerun = match (job.annotations().get(pod::RERUN_ANNOTATION), spec.rerun.take()) {
+        (Some(annotation), Some(field)) if *annotation != field => json!([annotation, field]),
+        (annotation, field) => json!(annotation.or(field.as_ref())),
+    };
+    spec.report = None;
     spec.suspend = None;
     spec.ttl_seconds_after_finished = None;
     spec.backoff_limit = None;
@@ -78,7 +84,7 @@ fn spec_hash(job: &ShuffleJob) -> String {
     let executors = spec.executors.get_or_insert_default();
     executors.instances = None;
     executors.max_instances = None;
-    let mut computed = json!([spec, job.annotations().get(pod::RERUN_ANNOTATION)]);
+    let mut computed = json!([spec, rerun]);
     computed.sort_all_objects();
     format!("{:016x}", XxHash3_64::oneshot(computed.to_string().as_bytes()))
 }
@@ -163,6 +169,9 @@ impl<'a> Decider<'a> {
 
     /// The duration moves only with the counters, so that a job which makes no progress costs no writes.
     fn record(&mut self, totals: Totals) {
+        if self.decision.status.totals.is_none() {
+            self.decision.status.report = self.page();
+        }
         if self.decision.status.totals.as_ref() != Some(&totals) {
             self.decision.status.duration = self.duration();
         }
@@ -170,6 +179,16 @@ impl<'a> Decider<'a> {
         status.stages = Some(format!("{}/{}", totals.stages_done, totals.stages));
         status.tasks = Some(format!("{}/{}", totals.tasks_done, totals.tasks));
         status.totals = Some(totals);
+    }
+
+    /// Where the driver keeps the run's page.
+    fn page(&self) -> Option<String> {
+        let spec = &self.observed.job.spec;
+        let mut directory = spec.expand_path(&spec.report.as_ref()?.path).ok()?.literal;
+        if !directory.contains("://") && !directory.starts_with('/') {
+            directory = format!("{}/{directory}", items(&spec.volumes).first()?.mount_path.trim_end_matches('/'));
+        }
+        Some(format!("{}/{}.html", directory.trim_end_matches('/'), self.decision.status.run.as_ref()?))
     }
 
     fn next_attempt(&mut self) {

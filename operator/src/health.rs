@@ -18,6 +18,7 @@ use prometheus_client::registry::Registry;
 use shuffle_api::{Phase, ShuffleJobStatus};
 
 use crate::controller::WatchedJob;
+use crate::schedule::ScheduleMetrics;
 
 type ByPhase<Metric> = Family<[(&'static str, String); 1], Metric>;
 
@@ -26,6 +27,7 @@ pub(crate) struct Health {
     /// The leader is ready once it has listed everything, and another replica once it has seen who leads.
     ready: Arc<AtomicBool>,
     watched: Arc<Mutex<Vec<Store<WatchedJob>>>>,
+    pub(crate) schedules: ScheduleMetrics,
     jobs: ByPhase<Gauge>,
     phases: ByPhase<Counter>,
     durations: Histogram,
@@ -45,6 +47,7 @@ impl Health {
         Self {
             ready: Arc::default(),
             watched: Arc::default(),
+            schedules: ScheduleMetrics::default(),
             jobs: Family::default(),
             phases: Family::default(),
             durations: Histogram::new(exponential_buckets(2.0, 3.0, 10)),
@@ -87,13 +90,14 @@ impl Health {
 
     fn registry(self) -> Registry {
         let mut registry = Registry::with_prefix("shufflejob");
+        self.schedules.register(&mut registry);
         registry.register("jobs", "Jobs in each phase, as the leader sees them", self.jobs);
         registry.register("phases_entered", "Jobs that entered each phase", self.phases);
         registry.register("duration_seconds", "How long finished jobs took", self.durations);
         registry.register("shuffled_bytes", "Shuffle blocks that finished jobs wrote", self.bytes_shuffled);
         registry.register("executors_lost", "Executors that finished jobs lost", self.executors_lost);
         registry.register("leader", "Whether this replica leads", self.leader);
-        registry.register("reconciles", "Reconciles of a job", self.reconciles);
+        registry.register("reconciles", "Reconciles of a job or a schedule", self.reconciles);
         registry.register("reconcile_errors", "Reconciles that failed", self.reconcile_errors);
         registry
     }
@@ -103,6 +107,7 @@ impl Health {
         let ready = Arc::clone(&self.ready);
         let metrics = async move || {
             self.count_jobs();
+            self.schedules.refresh();
             let mut text = String::new();
             let encoded = prometheus_client::encoding::text::encode(&mut text, &registry);
             let content_type = [("content-type", "application/openmetrics-text; version=1.0.0; charset=utf-8")];

@@ -1,4 +1,5 @@
-//! The operator: it turns each ShuffleJob into a driver pod, executor pods and a Secret.
+//! The operator: it turns each ShuffleJob into a driver pod, executor pods and a Secret, and each ShuffleSchedule
+//! into ShuffleJobs.
 //!
 //! Each reconcile observes the job and its pods, decides in a pure function, and writes the status before it acts on
 //! it. Names are fixed by the status, so a reconcile that is cut short, or made twice, repeats nothing.
@@ -13,6 +14,7 @@ mod leader;
 mod pods;
 mod progress;
 mod reconcile;
+mod schedule;
 
 use std::net::SocketAddr;
 
@@ -56,6 +58,10 @@ enum Print {
     Crd,
     /// Prints the JSON Schema of a manifest, for editors
     JsonSchema,
+    /// Prints the CustomResourceDefinition of the ShuffleSchedule
+    ScheduleCrd,
+    /// Prints the JSON Schema of a ShuffleSchedule
+    ScheduleJsonSchema,
     /// Prints the reference of a manifest's fields, in Markdown
     Fields,
 }
@@ -66,6 +72,8 @@ async fn main() -> Result<()> {
     match arguments.print {
         Some(Print::Crd) => print!("{}", shuffle_api::crd_yaml().map_err(anyhow::Error::msg)?),
         Some(Print::JsonSchema) => print!("{}", shuffle_api::json_schema()),
+        Some(Print::ScheduleCrd) => print!("{}", shuffle_api::schedule_crd_yaml().map_err(anyhow::Error::msg)?),
+        Some(Print::ScheduleJsonSchema) => print!("{}", shuffle_api::schedule_json_schema()),
         Some(Print::Fields) => print!("{}", shuffle_api::field_reference()),
         None => operate(arguments).await?,
     }

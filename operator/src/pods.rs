@@ -102,6 +102,7 @@ impl Attempt<'_> {
     pub(crate) fn secret(&self) -> Result<Secret> {
         let credentials = RunCredentials::generate()?;
         let mut spec = self.job.spec.clone();
+        spec.rerun = None;
         // Templates may hold secrets or fields that an older image does not know, and the driver has no use for them.
         if let Some(driver) = &mut spec.driver {
             driver.template = None;
@@ -111,6 +112,9 @@ impl Attempt<'_> {
         }
         let mut job = ShuffleJob::new(&self.job.name_any(), spec);
         job.metadata.namespace = self.job.namespace();
+        if let Some(schedule) = self.job.labels().get(pod::SCHEDULE_LABEL) {
+            job.labels_mut().insert(pod::SCHEDULE_LABEL.to_owned(), schedule.clone());
+        }
         let mut data = json!({pod::JOB_FILE: serde_json::to_string(&job)?});
         for (role, identity) in [(DRIVER, credentials.driver), (EXECUTOR, credentials.executor)] {
             for (file, content) in FILES.iter().zip(identity.contents()) {

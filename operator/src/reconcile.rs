@@ -24,7 +24,7 @@ use crate::pods::{Attempt, Worker, secret_name};
 use crate::progress::ProgressCache;
 
 /// The time for a cache to catch up. The change that it lacks usually brings a reconcile sooner.
-const STALE_CACHE_REQUEUE: Duration = Duration::from_secs(1);
+pub(crate) const STALE_CACHE_REQUEUE: Duration = Duration::from_secs(1);
 /// Kubernetes refuses an Event whose note is much longer.
 const MAX_NOTE_BYTES: usize = 1000;
 /// A pod that is still being set up after this long has its Events read.
@@ -39,7 +39,7 @@ pub(crate) struct Reconciler {
 }
 
 /// Takes the HTTP status that means "already done" for success.
-fn ignore_status<T>(code: u16, answer: kube::Result<T>) -> kube::Result<Option<T>> {
+pub(crate) fn ignore_status<T>(code: u16, answer: kube::Result<T>) -> kube::Result<Option<T>> {
     match answer {
         Err(kube::Error::Api(status)) if status.code == code => Ok(None),
         other => other.map(Some),
@@ -184,10 +184,15 @@ impl Reconciler {
     }
 
     async fn publish_event(&self, job: &ObjectReference, reason: Reason, message: &str) {
-        tracing::info!(job = job.name, namespace = job.namespace, "{reason:?}: {message}");
+        self.publish(job, reason.is_warning(), &format!("{reason:?}"), message).await;
+    }
+
+    /// Logs and publishes an Event about a job or a schedule.
+    pub(crate) async fn publish(&self, job: &ObjectReference, is_warning: bool, reason: &str, message: &str) {
+        tracing::info!(job = job.name, namespace = job.namespace, "{reason}: {message}");
         let event = Event {
-            type_: if reason.is_warning() { EventType::Warning } else { EventType::Normal },
-            reason: format!("{reason:?}"),
+            type_: if is_warning { EventType::Warning } else { EventType::Normal },
+            reason: reason.to_owned(),
             note: Some(message[..message.floor_char_boundary(MAX_NOTE_BYTES)].to_owned()),
             action: "Reconcile".to_owned(),
             secondary: None,

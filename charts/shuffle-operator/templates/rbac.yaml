@@ -16,8 +16,10 @@ metadata:
   {{- end }}
   labels: {{- include "shuffle-operator.labels" $ | nindent 4 }}
 rules:
-  - {apiGroups: [shufflejob.dev], resources: [shufflejobs], verbs: [get, list, watch]}
-  - {apiGroups: [shufflejob.dev], resources: [shufflejobs/status], verbs: [update]}
+  # It makes and prunes the jobs of schedules.
+  - {apiGroups: [shufflejob.dev], resources: [shufflejobs], verbs: [get, list, watch, create, delete]}
+  - {apiGroups: [shufflejob.dev], resources: [shuffleschedules], verbs: [get, list, watch]}
+  - {apiGroups: [shufflejob.dev], resources: [shufflejobs/status, shuffleschedules/status], verbs: [update]}
   # It patches the driver's address onto the executors.
   - {apiGroups: [""], resources: [pods], verbs: [get, list, watch, create, patch, delete]}
   # Only a pod's Events say that a volume lacks its Secret or ConfigMap.

@@ -9,6 +9,6 @@ metadata:
     {{- include "shuffle-operator.labels" $ | nindent 4 }}
     rbac.authorization.k8s.io/aggregate-to-{{ $role }}: "true"
 rules:
-  - {apiGroups: [shufflejob.dev], resources: [shufflejobs], verbs: {{ toJson $verbs }}}
+  - {apiGroups: [shufflejob.dev], resources: [shufflejobs, shuffleschedules], verbs: {{ toJson $verbs }}}
 {{- end }}
 {{- end }}

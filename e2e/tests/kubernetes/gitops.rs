@@ -18,10 +18,14 @@ fn lua(value: &Value) -> String {
 }
 
 /// Runs the script as Argo CD does: in Lua 5.1, with no library but the basic functions.
-fn argo_health(job: &Value) -> String {
-    let script = "loadfile('gitops/argocd/health.lua')";
+pub(crate) fn argo_health_by(file: &str, job: &Value) -> String {
+    let script = format!("loadfile('gitops/argocd/{file}')");
     let program = format!("io.write(setfenv({script}, {{obj = {}, ipairs = ipairs}})().status)", lua(job));
     attempt("lua5.1", &["-"], &program).unwrap()
+}
+
+fn argo_health(job: &Value) -> String {
+    argo_health_by("health.lua", job)
 }
 
 #[test]

@@ -277,7 +277,7 @@ impl Drop for Namespace {
             );
         }
         // The next test needs the pods' cores at once.
-        kubectl(format!("-n {} delete shufflejobs,pods --all --force --wait=false", self.name));
+        kubectl(format!("-n {} delete shuffleschedules,shufflejobs,pods --all --force --wait=false", self.name));
         kubectl(format!("delete namespace/{0} persistentvolume/{0} --wait=false", self.name));
     }
 }

@@ -9,4 +9,5 @@ mod lifecycle;
 mod operator;
 mod own_cluster;
 mod reasons;
+mod schedules;
 mod tutorial;
