@@ -108,3 +108,11 @@ fn an_operator_that_is_killed_again_and_again_neither_repeats_nor_fails_a_job() 
     assert!(statuses.iter().all(|status| status["attempt"] == 0), "{statuses:?}");
     assert_eq!(std::fs::read_to_string(namespace.data.join("runs")).unwrap(), "ran\n".repeat(3), "after {kills} kills");
 }
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs a cluster"]
+async fn the_nightly_tutorial_goes_as_it_is_written() {
+    let (_, bucket) = shuffle_s3::testing::fresh_bucket().await.unwrap();
+    let git = "GIT_AUTHOR_NAME=test GIT_COMMITTER_NAME=test EMAIL=test@example.com";
+    crate::tutorial::follow("docs/nightly.md", &Namespace::alone(), &format!("export BUCKET={bucket} {git}"));
+}
