@@ -26,7 +26,7 @@ SCHEMA = pa.schema(
         "items": pa.list_(pa.struct({"Name": pa.string(), "n": pa.int64()})),
     }
 )
-TAGS = ["plain", "a b/c=d%20é+?#:", None]
+TAGS = ["plain", "a b/c=d%20é+?#:,;&@$!~`(*)'", None]
 
 
 def theirs(table, sql="SELECT * FROM t"):

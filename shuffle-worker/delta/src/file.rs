@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use anyhow::{Context, Result};
 use arrow::array::{Array, AsArray, RecordBatch, StructArray};
 use arrow::datatypes::{Int32Type, Int64Type};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 use serde::Serialize;
 use shuffle_output::{LoggedPart, OutputLayout};
 
-/// What a URL's path cannot hold as it is.
-const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'=').remove(b'-').remove(b'_').remove(b'.');
+/// What a URL's path cannot hold, of the characters that our directories may have. deltalake cannot compact a file whose
+/// path has more escaped.
+const ESCAPED: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'`');
 
 /// One of a table's Parquet files.
 #[derive(Clone, Debug)]
