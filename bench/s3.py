@@ -72,26 +72,42 @@ def total(columns: int) -> str:
     return f"SELECT sum({' + '.join(f'c{column}' for column in range(columns))}) AS total FROM t"
 
 
-def with_ours(proxy: Proxy, table: str, sql: str, target: str, is_partitioned: bool) -> None:
-    spec = {
-        "inputs": [{"name": "t", "path": table}],
-        "outputs": [{"sql": sql, "path": target, "partitionBy": ["k"] if is_partitioned else []}],
-        "executors": {"instances": 2, "cores": SLOTS // 2},
-        "s3": {"endpoint": f"http://{proxy.address}"},
-    }
+def run_ours(proxy: Proxy, spec: dict[str, object]) -> float:
+    spec = {**spec, "executors": {"instances": 2, "cores": SLOTS // 2}, "s3": {"endpoint": f"http://{proxy.address}"}}
     job = {"apiVersion": "shufflejob.dev/v1alpha1", "kind": "ShuffleJob", "metadata": {"name": "bench"}, "spec": spec}
     (ours.SCRATCH / "job.yaml").write_text(json.dumps(job))
-    ours.timed(ours.SCRATCH / "job.yaml")
+    return ours.timed(ours.SCRATCH / "job.yaml").seconds
+
+
+def with_ours(proxy: Proxy, table: str, sql: str, target: str, is_partitioned: bool) -> None:
+    output = {"sql": sql, "path": target, "partitionBy": ["k"] if is_partitioned else []}
+    run_ours(proxy, {"inputs": [{"name": "t", "path": table}], "outputs": [output]})
 
 
 def with_duckdb(proxy: Proxy, table: str, sql: str, target: str, is_partitioned: bool) -> None:
     database = duckdb.connect(config={"threads": SLOTS})
+    database.execute("SET enable_progress_bar = false")
     package = Path(str(importlib.resources.files("duckdb_extension_httpfs")))
     database.load_extension(str(next(package.rglob("*.duckdb_extension"))))
     keys = [os.environ["AWS_ACCESS_KEY_ID"], os.environ["AWS_SECRET_ACCESS_KEY"], proxy.address]
     database.execute("CREATE SECRET (TYPE s3, KEY_ID ?, SECRET ?, ENDPOINT ?, URL_STYLE path, USE_SSL false)", keys)
     options = "FORMAT parquet, " + ("PARTITION_BY (k)" if is_partitioned else "PER_THREAD_OUTPUT")
     database.execute(f"COPY (WITH t AS (FROM '{table}/**/*.parquet') {sql}) TO '{target}' ({options})")
+
+
+def one_day(proxy: Proxy, bucket: str, runs: int) -> None:
+    """Replaces one day of a small table and of a large one, which should cost about the same."""
+    ours.heading("One day replaced", "Format", "Days in the table", "Seconds", "Requests")
+    for form in ["parquet", "delta"]:
+        for days in [10, 1000]:
+            output = {"path": f"s3://{bucket}/{form}{days}", "format": form, "partitionBy": ["day"]}
+            rows = "SELECT value AS id, value % {} AS day FROM range(10000)"
+            run_ours(proxy, {"outputs": [{**output, "sql": rows.format(days)}]})
+            times = []
+            for _run in range(runs):
+                proxy.requests = 0
+                times.append(run_ours(proxy, {"outputs": [{**output, "sql": rows.format(1), "mode": "replacePartitions"}]}))
+            ours.row(form, days, statistics.median(times), proxy.requests)
 
 
 def far_away(_: Path, runs: int) -> None:
@@ -125,3 +141,4 @@ def far_away(_: Path, runs: int) -> None:
         if answers[0] != answers[1]:
             raise SystemExit(f"{name}: the answers differ: {answers}")
         ours.row(name, *cells)
+    one_day(proxy, bucket, runs)

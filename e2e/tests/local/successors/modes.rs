@@ -45,32 +45,28 @@ impl Pods {
     }
 }
 
-/// Returns at how many calls the driver was killed.
-fn kill_at_each_call(case: (&str, &str, &str), syscall: &str) -> usize {
+/// Each step of a commit is made durable before the next begins, so the driver is killed at each fsync.
+fn kill_at_each_step(case: (&str, &str, &str)) {
     for call in 1.. {
         let pods = Pods::of(writing(NEW, case.0, case.1, "out"));
         pods.directory.run(&writing(OLD, case.0, "append", "out")).succeeded();
-        let (trace, inject) = (format!("trace={syscall}"), format!("inject={syscall}:signal=KILL:when={call}"));
-        let strace = shuffle_under(&["strace", "-f", "-o", "/dev/null", "-e", &trace, "-e", &inject]);
+        let inject = format!("inject=fsync:signal=KILL:when={call}");
+        let strace = shuffle_under(&["strace", "-f", "-o", "/dev/null", "-e", "trace=fsync", "-e", &inject]);
         let mut attempt = pods.start_driver(strace, 0);
         attempt.executors.push(pods.executor(attempt.address, "ours"));
         let was_killed = attempt.driver.finish().status.is_none();
         pods.recover(case, "out", call % 2 == 0);
         assert_eq!(pods.directory.files("out/_staging"), Vec::<std::path::PathBuf>::new(), "{case:?}, call {call}");
         if !was_killed {
-            return call - 1;
+            return assert!(call > 5, "{case:?}");
         }
     }
-    unreachable!()
 }
 
 #[test]
 #[ignore = "needs root"]
 fn system_a_driver_that_is_killed_at_any_step_appends_once() {
-    for case in CASES {
-        // Each step of a commit is made durable before the next begins.
-        assert!(kill_at_each_call(case, "fsync") >= 5, "{case:?}");
-    }
+    kill_at_each_step(CASES[0]);
 }
 
 /// Kills the driver before its write number `step` reaches the server, and says whether it makes so many.
@@ -101,14 +97,30 @@ fn kill_before_write(case: (&str, &str, &str), step: usize) -> bool {
     was_killed
 }
 
+fn kill_before_each_write(case: (&str, &str, &str)) {
+    let steps = (1..).take_while(|step| kill_before_write(case, *step)).count();
+    assert!(steps >= 4, "{case:?}: {steps}");
+}
+
 mod s3 {
     #[test]
     #[ignore = "needs S3"]
-    fn a_driver_that_is_killed_at_any_step_appends_once() {
-        for case in super::CASES {
-            let steps = (1..).take_while(|step| super::kill_before_write(case, *step)).count();
-            assert!(steps >= 4, "{case:?}: {steps}");
-        }
+    fn a_driver_that_is_killed_at_any_step_commits_to_delta_once() {
+        super::kill_before_each_write(super::CASES[2]);
+    }
+}
+
+mod large {
+    #[test]
+    #[ignore = "needs root"]
+    fn every_mode_survives_a_kill_at_any_step() {
+        super::CASES.into_iter().for_each(super::kill_at_each_step);
+    }
+
+    #[test]
+    #[ignore = "needs S3"]
+    fn on_the_cluster_every_mode_survives_a_kill_at_any_write_to_s3() {
+        super::CASES.into_iter().for_each(super::kill_before_each_write);
     }
 }
 

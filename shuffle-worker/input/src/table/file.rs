@@ -67,7 +67,9 @@ pub(super) enum Size {
 
 /// Holds each kind once.
 #[derive(Default)]
-pub(super) struct Kinds(RwLock<(Vec<Arc<Kind>>, HashMap<Arc<Kind>, usize>)>);
+pub(super) struct Kinds(RwLock<(Vec<Arc<Kind>>, Indices)>);
+
+type Indices = HashMap<Arc<Kind>, usize>;
 
 impl Kinds {
     fn add(&self, kind: Kind) -> usize {

@@ -115,8 +115,8 @@ impl Records {
     fn may_have_record(&self, directory: &Location) -> bool {
         let is_root = *directory == self.root;
         let is_above = partition_parents(&self.root).contains(directory);
-        let was_seen = !is_above && !(is_root && matches!(self.coverage, Coverage::OneFile | Coverage::Prefix));
-        !was_seen || self.listed.contains(directory)
+        let is_unseen = is_above || (is_root && matches!(self.coverage, Coverage::OneFile | Coverage::Prefix));
+        is_unseen || self.listed.contains(directory)
     }
 
     fn read(&self, directory: &Location) -> Result<Option<Record>> {
