@@ -112,6 +112,18 @@ fn the_files_of_other_writers_stay_unless_overwrite_is_set() {
     assert_eq!(rows(&directory), "2,2 4,4 5,1 6,3");
 }
 
+#[test]
+fn no_part_of_an_output_is_read_while_its_commit_is_half_done() {
+    let directory = Directory::new();
+    directory.run(&adding("(1, 'a')", "append", "out")).succeeded();
+    directory.write("out/_staging/0123456789abcdef.shared.run.0/intent", "{}");
+    fs::remove_file(directory.path("out/_SUCCESS")).unwrap();
+    for path in ["out", "out/k=a", "out/k=*/*", "out/k=a/*.parquet"] {
+        let spec = json!({"inputs": [{"name": "t", "path": path}], "outputs": [{"sql": "SELECT * FROM t"}]});
+        directory.run(&spec).ended(2, &["is under way or was interrupted"]);
+    }
+}
+
 /// Six runs wait for each other, and then commit at once. It gives the rows that must result.
 pub(crate) fn overlap_runs(path: &str) -> &'static str {
     let gates = Directory::new();

@@ -4,6 +4,7 @@
 //! table offers the columns of the few files that it has opened, and the plan is made again when they change.
 
 mod columns;
+mod committing;
 mod file;
 mod partitions;
 mod reading;
@@ -361,10 +362,7 @@ fn check_is_plain(listing: &Listing, buckets: &dyn Buckets) -> Result<()> {
         ));
     }
     match listing.uncommitted.first() {
-        Some(location) => refuse(format!(
-            "a commit to {location} is under way or was interrupted, so it holds no whole result; \
-             wait for its _SUCCESS, or run the job that writes it again"
-        )),
+        Some(location) => Err(committing::under_way(location)),
         None => Ok(()),
     }
 }

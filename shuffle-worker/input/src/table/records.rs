@@ -9,6 +9,7 @@ use shuffle_core::{Buckets, HIVE_NULL, Location, Outage};
 use shuffle_table::{CsvDialect, PublishedFile, SUCCESS, Success, partition_parents};
 use tokio::runtime::Handle;
 
+use super::committing::{has_intent, under_way};
 use crate::listing::Coverage;
 use crate::parallel::in_parallel_at;
 use crate::parquet::table_type;
@@ -79,17 +80,41 @@ impl Records {
         let directories = with_parents(listing.root.clone());
         records.load_directories(directories.clone())?;
         let has_all = |record: &Record| blobs().all(|blob| blob.size == 0 || record.file(blob).is_some());
-        let whole = directories.into_iter().find(|directory| records.record(directory).is_some_and(has_all));
-        if let Some(record) = records.record(&listing.root).filter(|_| listing.coverage == Coverage::Whole) {
-            let present: HashSet<&Location> = blobs().map(|blob| &blob.location).collect();
-            let missing =
-                record.files.iter().filter(|(location, file)| file.rows != Some(0) && !present.contains(location));
-            if let Some((location, _)) = missing.min_by_key(|(location, _)| *location) {
-                notes.insert(Note::new(format!("its _SUCCESS lists files that are gone, such as {location}")));
+        records.whole = directories.iter().find(|directory| records.record(directory).is_some_and(has_all)).cloned();
+        for directory in &directories {
+            match records.record(directory) {
+                Some(record) if listing.coverage == Coverage::Whole => {
+                    notes.extend(records.check_none_is_missing(directory, record, listing)?);
+                }
+                None if records.is_unseen(directory)
+                    && listing.coverage != Coverage::OneFile
+                    && has_intent(directory, &**buckets)? =>
+                {
+                    return Err(under_way(directory));
+                }
+                _ => {}
             }
         }
-        records.whole = whole;
         Ok(records)
+    }
+
+    /// A file of the record that the listing lacks was deleted by someone, or else published while it was made.
+    fn check_none_is_missing(&self, output: &Location, record: &Record, listing: &Listing) -> Result<Option<Note>> {
+        let present: HashSet<&Location> = listing.files.iter().map(|(_, blob)| &blob.location).collect();
+        let within = self.root.join("").to_string();
+        let missing =
+            record.files.iter().filter(|(location, file)| file.rows != Some(0) && !present.contains(location));
+        let missing: BTreeSet<&Location> = missing
+            .map(|(location, _)| location)
+            .filter(|location| location.to_string().starts_with(&within))
+            .collect();
+        // Retention deletes the oldest partitions, and a commit is likely to write the newest.
+        let Some(last) = missing.last() else { return Ok(None) };
+        match crate::list_either(last, None, &*self.buckets) {
+            Ok(_) => Err(under_way(output)),
+            Err(error) if error.is_outage() => Err(error),
+            Err(_) => Ok(Some(Note::new(format!("its _SUCCESS lists files that are gone, such as {last}")))),
+        }
     }
 
     /// Reads those that may have these files.
@@ -112,11 +137,14 @@ impl Records {
         Ok(())
     }
 
-    fn may_have_record(&self, directory: &Location) -> bool {
-        let is_root = *directory == self.root;
+    /// Whether the listing would have missed its `_SUCCESS` and its `_staging`.
+    fn is_unseen(&self, directory: &Location) -> bool {
         let is_above = partition_parents(&self.root).contains(directory);
-        let is_unseen = is_above || (is_root && matches!(self.coverage, Coverage::OneFile | Coverage::Prefix));
-        is_unseen || self.listed.contains(directory)
+        is_above || (*directory == self.root && matches!(self.coverage, Coverage::OneFile | Coverage::Prefix))
+    }
+
+    fn may_have_record(&self, directory: &Location) -> bool {
+        self.is_unseen(directory) || self.listed.contains(directory)
     }
 
     fn read(&self, directory: &Location) -> Result<Option<Record>> {
