@@ -113,6 +113,18 @@ fn the_files_of_other_writers_stay_unless_overwrite_is_set() {
 }
 
 #[test]
+fn empty_text_and_null_are_two_partitions_however_their_directories_are_spelt() {
+    let directory = Directory::new();
+    directory.write("out/k=/data.csv", "id\n1\n");
+    let replace =
+        |rows| with(with(adding(rows, "replacePartitions", "out"), "format", json!("csv")), "overwrite", json!(true));
+    directory.run(&replace("(2, NULL), (3, 'a')")).succeeded();
+    assert!(directory.path("out/k=/data.csv").exists());
+    directory.run(&replace("(4, '')")).succeeded();
+    assert_eq!(rows(&directory), "2,null 3,a 4,");
+}
+
+#[test]
 fn no_part_of_an_output_is_read_while_its_commit_is_half_done() {
     let directory = Directory::new();
     directory.run(&adding("(1, 'a')", "append", "out")).succeeded();

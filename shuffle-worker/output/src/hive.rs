@@ -69,8 +69,8 @@ impl Partition {
         Ok(partition)
     }
 
-    /// The directory that we would write for the same values. Other writers may spell them otherwise, as in `month=03`.
-    pub(crate) fn respell(directory: &str, keys: &Schema) -> Result<String> {
+    /// The partition that we would write for the same values. Other writers may spell them otherwise, as in `month=03`.
+    pub(crate) fn respell(directory: &str, keys: &Schema) -> Result<Self> {
         let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
         let pairs: Vec<(&str, &str)> =
             directory.split_terminator('/').map(|name| name.split_once('=').unwrap_or_default()).collect();
@@ -83,7 +83,7 @@ impl Partition {
             names.join(", ")
         );
         if names.is_empty() {
-            return Ok(String::new());
+            return Ok(Self::default());
         }
         let mut columns = Vec::new();
         for ((_, value), field) in pairs.iter().zip(keys.fields()) {
@@ -91,7 +91,7 @@ impl Partition {
             let typed = crate::fit::cast(&text, field.data_type());
             columns.push((field.name(), typed.with_context(|| format!("it has files in {directory}"))?));
         }
-        Ok(Self::of(&RecordBatch::try_from_iter(columns)?, 0)?.directory)
+        Self::of(&RecordBatch::try_from_iter(columns)?, 0)
     }
 }
 

@@ -69,7 +69,7 @@ impl Destination {
 }
 
 /// The directory of each of the files, and how we would spell it.
-fn respelt<'a>(names: impl Iterator<Item = &'a String>, keys: &Schema) -> Result<BTreeMap<String, String>> {
+fn respelt<'a>(names: impl Iterator<Item = &'a String>, keys: &Schema) -> Result<BTreeMap<String, Partition>> {
     let directories: BTreeSet<&str> = names.map(|name| directory_of(name)).collect();
     directories.into_iter().map(|directory| Ok((directory.to_owned(), Partition::respell(directory, keys)?))).collect()
 }
@@ -118,7 +118,7 @@ impl Claim {
         };
         let mut directories: BTreeSet<String> = touched.iter().map(|(directory, _)| directory.clone()).collect();
         let aliases: Vec<String> = (of_others(&old)?.into_iter())
-            .filter_map(|(theirs, ours)| directories.contains(&ours).then_some(theirs))
+            .filter_map(|(theirs, ours)| directories.contains(&ours.directory).then_some(theirs))
             .collect();
         directories.extend(aliases);
         if recorded.is_none() {
@@ -137,8 +137,10 @@ impl Claim {
         let mut replaces = Vec::new();
         for file in old.into_values() {
             let directory = directory_of(&file.name);
-            let partition =
-                (spellings.get(directory).map_or(directory, String::as_str).to_owned(), file.empty_keys.clone());
+            let partition = match spellings.get(directory) {
+                Some(ours) if file.predates_layout => (ours.directory.clone(), ours.empty_keys.clone()),
+                _ => (directory.to_owned(), file.empty_keys.clone()),
+            };
             let is_own = file.writer.is_none();
             // An empty file was there only to show the columns.
             let is_spent = is_own && file.rows == Some(0) && !parts.is_empty();
