@@ -69,10 +69,14 @@ impl Log {
         &self.identity
     }
 
-    /// Whether the directory has a log with anything in it.
+    /// Whether the directory has a log with anything in it. It takes any path, also one that is no URL.
+    pub fn exists_at(location: &Location, buckets: &dyn Buckets) -> Result<bool> {
+        Ok(Handle::current().block_on(shuffle_table::has_delta_log(location, buckets)).map_err(InputError::from)?)
+    }
+
+    /// As [`Self::exists_at`], for its own directory.
     pub fn exists(&self) -> Result<bool> {
-        let has_log = Handle::current().block_on(shuffle_table::has_delta_log(&self.location, &*self.buckets));
-        Ok(has_log.map_err(InputError::from)?)
+        Self::exists_at(&self.location, &*self.buckets)
     }
 
     /// The table's protocol and metadata at a version, or at the latest. It reads no list of files.

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use shuffle_core::TaskResult;
 use shuffle_delta::{DataFile, Overtaken, Transaction};
-use shuffle_output::{Claim, Committed, StagedPart};
+use shuffle_output::{Claim, Committed, LoggedPart, StagedPart};
 use tokio::task::block_in_place;
 
 use crate::Job;
@@ -53,16 +53,17 @@ impl<'a> DeltaCommit<'a> {
         let files = self.transaction.files_of(&published)?;
         let (new, kept) = files.split_at(new_parts);
         let is_blind = self.job.tables.read_version(&self.transaction.log).is_none();
-        for _ in 0..MAX_TRIES {
+        for tries in 0..MAX_TRIES {
             if let Some(others) = block_in_place(|| self.transaction.overtaken())? {
                 // An earlier attempt may have committed, or a request of ours whose answer was lost.
                 if let Some(committed) = block_in_place(|| self.transaction.committed_among(&others))? {
+                    if tries == 0 {
+                        self.withdraw(&published).await;
+                    }
                     return Ok(committed);
                 }
                 if let Err(conflict) = self.rebase(&others, new, cluster).await {
-                    if let Err(error) = self.claim.withdraw(&published).await {
-                        tracing::warn!("could not clean up: {error:#}");
-                    }
+                    self.withdraw(&published).await;
                     return Err(conflict).context(others.conflict());
                 }
             }
@@ -73,6 +74,12 @@ impl<'a> DeltaCommit<'a> {
             }
         }
         bail!("nothing was committed, as other writers came first {MAX_TRIES} times")
+    }
+
+    async fn withdraw(&self, parts: &[LoggedPart]) {
+        if let Err(error) = self.claim.withdraw(parts).await {
+            tracing::warn!("could not clean up: {error:#}");
+        }
     }
 
     /// Fails if the result would not be that of running the job after the others.

@@ -51,8 +51,7 @@ impl Tables {
     /// The table at `path`, if that is a Delta table. It blocks.
     pub(crate) fn delta(&mut self, table: &TableDefinition, path: &InputPath) -> Result<Option<Arc<Snapshot>>> {
         let location = &path.location;
-        let log = Log::new(location, &self.buckets)?;
-        if !log.exists()? {
+        if !Log::exists_at(location, &*self.buckets)? {
             ensure!(!table.is_delta, "{location} is no Delta table: it has no _delta_log");
             ensure!(table.version.is_none(), "options.version is for a Delta table, and {location} has no _delta_log");
             return Ok(None);
@@ -63,6 +62,7 @@ impl Tables {
                 && table.options == Options::default(),
             "{location} is a Delta table, which takes no other format, no schema, and of the options only version"
         );
+        let log = Log::new(location, &self.buckets)?;
         if table.version.is_some() {
             return Ok(Some(Arc::new(Snapshot::load(&log, table.version)?)));
         }
