@@ -3,6 +3,7 @@ name: CI
 on:
   push: {branches: [main]}
   pull_request:
+  workflow_call:
 permissions: {contents: read}
 jobs:
   test:
@@ -16,8 +17,8 @@ jobs:
         with: {version: v4.2.4}
       - name: Install the linters and image tools
         run: |
-          sudo apt-get update && sudo apt-get install -y buildah busybox-static lua5.1 shellcheck
-          pipx install ruff && pipx install mypy
+          sudo apt-get update && sudo apt-get install -y buildah busybox-static lua5.1 prometheus shellcheck
+          pipx install ruff==0.17.7 && pipx install mypy==2.4.1
           cargo install --locked --debug cargo-deny@0.20.2
           mkdir -m 1777 /var/tmp/shufflejob-shared
       - uses: helm/kind-action@v1

@@ -8,7 +8,17 @@ permissions: {contents: read}
 env:
   REPOSITORY: ${{ vars.REGISTRY }}/${{ github.repository }}
 jobs:
+  # A driver tells another release's executors by the version alone.
+  version:
+    runs-on: ubuntu-24.04
+    steps:
+      - uses: actions/checkout@v4
+      - run: grep --line-regexp --fixed-strings "version = \"${GITHUB_REF_NAME#v}\"" Cargo.toml
+  test:
+    needs: version
+    uses: ./.github/workflows/ci.yml
   image:
+    needs: test
     strategy:
       matrix:
         include:

@@ -17,9 +17,15 @@ spec:
   chart:
     spec:
       chart: charts/shuffle-operator
+      # A new image needs the CRDs and the rights of its own commit.
+      reconcileStrategy: Revision
       sourceRef: {kind: GitRepository, name: shufflejob}
   values:
     image: {repository: registry.example/shufflejob, tag: 0.4.0}
+---
+apiVersion: v1
+kind: Namespace
+metadata: {name: etl}
 ---
 apiVersion: kustomize.toolkit.fluxcd.io/v1
 kind: Kustomization

@@ -19,7 +19,8 @@ fn document(url: &str) -> String {
     chromium.args(["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"]);
     chromium.args(["--disable-background-networking", "--disable-component-update"]);
     chromium.arg("--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1");
-    chromium.args(rustix::process::geteuid().is_root().then_some("--no-sandbox"));
+    // Its sandbox works neither for root nor on GitHub's runners, and it loads only our own page.
+    chromium.arg("--no-sandbox");
     let output = chromium.arg(format!("--user-data-dir={}", profile.path("").display())).args(["--dump-dom", url]);
     let document = String::from_utf8(output.output().unwrap().stdout).unwrap();
     assert!(document.contains("<h1>"), "{document}");
