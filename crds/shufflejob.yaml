@@ -52,7 +52,7 @@ spec:
                 nullable: true
                 type: integer
               backoffLimit:
-                description: "Further attempts after the driver is lost. Default: 2."
+                description: "Further attempts after the driver is lost. An eviction or a preemption spends none. Default: 2."
                 format: int32
                 maximum: 1000.0
                 minimum: 0.0
@@ -7873,9 +7873,7 @@ spec:
                       pattern: ^/
                       type: string
                     readOnly:
-                      description: >-
-                        Whether it is mounted read-only. The kubelet then leaves the group and mode of
-                        a claim's files alone.
+                      description: "Whether it is mounted read-only, so that the kubelet leaves its files' group and mode alone. Default: if no output, report or pipe could write to it."
                       nullable: true
                       type: boolean
                     secret:
@@ -7964,6 +7962,17 @@ spec:
                 x-kubernetes-list-type: map
                 x-kubernetes-list-map-keys:
                 - type
+              disruption:
+                description: Why Kubernetes is ending the attempt's driver, while it does.
+                nullable: true
+                type: string
+              disruptions:
+                description: >-
+                  How many of the run's drivers were evicted or preempted, or went with their
+                  node. They are not among the lost.
+                format: int32
+                nullable: true
+                type: integer
               driverPod:
                 description: The attempt's driver, once it has been seen.
                 nullable: true

@@ -135,7 +135,7 @@ spec:
                         nullable: true
                         type: integer
                       backoffLimit:
-                        description: "Further attempts after the driver is lost. Default: 2."
+                        description: "Further attempts after the driver is lost. An eviction or a preemption spends none. Default: 2."
                         format: int32
                         maximum: 1000.0
                         minimum: 0.0
@@ -7956,9 +7956,7 @@ spec:
                               pattern: ^/
                               type: string
                             readOnly:
-                              description: >-
-                                Whether it is mounted read-only. The kubelet then leaves the group and mode of
-                                a claim's files alone.
+                              description: "Whether it is mounted read-only, so that the kubelet leaves its files' group and mode alone. Default: if no output, report or pipe could write to it."
                               nullable: true
                               type: boolean
                             secret:

@@ -15,6 +15,11 @@ pub(crate) enum Reason {
     WaitingForRoom,
     Running,
     ExecutorLost,
+    /// Its pods run, and do not all reach each other.
+    Unreachable,
+    DriverLost,
+    /// The driver was evicted or preempted, or its node went.
+    Disrupted,
     Suspended,
     Succeeded,
     InvalidSpec,

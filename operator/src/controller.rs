@@ -66,14 +66,17 @@ fn watch(
     let (changed_jobs, schedules) = crate::schedule::watch(reconciler, namespace, jobs.clone());
     let job_events = job_events.inspect_ok(move |event| changed_jobs.notify(event));
     let scope = Arc::new(Scope { reconciler: Arc::clone(reconciler), pods, has_pods: SetOnce::new() });
+    let watch_errors = reconciler.health.watch_errors.clone();
     let run = Controller::for_stream(job_events.applied_objects(), jobs.clone())
         .owns_stream(pod_events.touched_objects())
         .with_config(controller::Config::default().concurrency(MAX_CONCURRENT_RECONCILES))
         .run(reconcile, error_policy, Arc::clone(&scope))
-        .for_each(async |outcome| {
+        .for_each(move |outcome| {
             if let Err(controller::Error::QueueError(error)) = outcome {
+                watch_errors.inc();
                 tracing::warn!("cannot watch: {error}");
             }
+            std::future::ready(())
         });
     let listing = async move {
         let _ = tokio::join!(scope.pods.wait_until_ready(), jobs.wait_until_ready());

@@ -1,5 +1,6 @@
 //! Decides a job's next status, and which pods to create and delete. It does no I/O.
 
+mod contact;
 mod executors;
 mod starting;
 
@@ -11,13 +12,14 @@ use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
 use kube::ResourceExt;
 use serde_json::json;
-use shuffle_api::pod::Pulse;
 use shuffle_api::{Phase, ShuffleJob, ShuffleJobStatus, Totals, items, pod};
 use twox_hash::XxHash3_64;
 
+use crate::capacity::Needs;
 use crate::conditions::{self, Reason};
 use crate::diagnose;
 use crate::pods::Attempt;
+use crate::progress::Answer;
 
 const DEFAULT_BACKOFF_LIMIT: i32 = 2;
 /// A sidecar that a webhook added may never end. Its pod holds capacity, and is deleted this long after the job's end.
@@ -30,13 +32,13 @@ pub(crate) struct Observed<'a> {
     /// All pods that the job owns, of any run.
     pub(crate) pods: &'a [&'a Pod],
     /// What the running driver says.
-    pub(crate) progress: Option<Pulse>,
+    pub(crate) progress: Answer,
     /// Why the last pod or Secret could not be created.
     pub(crate) refusal: Option<String>,
     /// The latest warning Event of a pod that is slow to be set up.
     pub(crate) setup_warning: Option<String>,
-    /// Whether an older job is waiting for capacity too.
-    pub(crate) older_needs_capacity: bool,
+    /// What older jobs are waiting for.
+    pub(crate) older_needs: Needs,
     /// The time in whole seconds, as a status keeps it.
     pub(crate) now: Timestamp,
 }
@@ -51,8 +53,8 @@ pub(crate) struct Decision {
     pub(crate) driver_address: Option<SocketAddr>,
     /// The executors whose pods do not carry that address yet.
     pub(crate) annotate_executors: Vec<String>,
-    /// Whether it cannot run until other pods leave.
-    pub(crate) needs_capacity: bool,
+    /// What it waits for other pods to give up.
+    pub(crate) needs: Needs,
     pub(crate) delete_pods: Vec<String>,
     /// The run whose Secret is no longer needed.
     pub(crate) delete_secret: Option<String>,
@@ -195,6 +197,7 @@ impl<'a> Decider<'a> {
         let status = &mut self.decision.status;
         status.attempt = Some(status.attempt.unwrap_or(0) + 1);
         status.driver_pod = None;
+        status.disruption = None;
         status.attempt_start_time = None;
     }
 
@@ -237,18 +240,36 @@ impl<'a> Decider<'a> {
             );
         }
         self.decision.requeue_after = Some(ACTIVE_REQUEUE);
-        let loss = match driver {
-            Some(driver) => diagnose::termination_cause(driver),
-            None => self.decision.status.driver_pod.as_ref().map(|_| "its pod was deleted".to_owned()),
-        };
-        match loss {
+        // The mark is noted while the pod is there to show it.
+        if let Some(disruption) = driver.and_then(diagnose::disruption) {
+            self.decision.status.disruption = Some(disruption);
+        } else if driver.is_some_and(|driver| driver.metadata.deletion_timestamp.is_none()) {
+            self.decision.status.disruption = None;
+        }
+        match self.driver_loss(driver) {
             Some(cause) => self.replace_driver(&cause),
-            None if self.waits_for_capacity() => self.decision.needs_capacity = true,
+            None if self.waits_for_capacity() => self.decision.needs = self.observed.older_needs,
             None => self.run_attempt(attempt, driver),
         }
     }
 
+    fn driver_loss(&mut self, driver: Option<&Pod>) -> Option<String> {
+        let Some(driver) = driver else {
+            return self.decision.status.driver_pod.as_ref().map(|_| "its pod was deleted".to_owned());
+        };
+        // Only a kubelet reports a pod's end, and a dead node has none.
+        let is_past_grace = driver.metadata.deletion_timestamp.as_ref().is_some_and(|end| end.0 < self.observed.now);
+        let never_ended = || is_past_grace.then(|| "its pod was deleted, and has not ended in time".to_owned());
+        diagnose::termination_cause(driver).or_else(never_ended).or_else(|| self.silent_driver(driver))
+    }
+
     fn replace_driver(&mut self, cause: &str) {
+        if let Some(disruption) = self.decision.status.disruption.take() {
+            *self.decision.status.disruptions.get_or_insert(0) += 1;
+            self.next_attempt();
+            let message = format!("the driver was disrupted, and is started again: {disruption}");
+            return self.enter(Phase::Pending, Reason::Disrupted, message);
+        }
         let lost = self.decision.status.drivers_lost.unwrap_or(0) + 1;
         self.decision.status.drivers_lost = Some(lost);
         let limit = self.observed.job.spec.backoff_limit.unwrap_or(DEFAULT_BACKOFF_LIMIT);
@@ -257,7 +278,7 @@ impl<'a> Decider<'a> {
             return self.enter(Phase::Failed, Reason::BackoffLimitExceeded, message);
         }
         self.next_attempt();
-        self.enter(Phase::Pending, Reason::Starting, format!("the driver was lost, and is started again: {cause}"));
+        self.enter(Phase::Pending, Reason::DriverLost, format!("the driver was lost, and is started again: {cause}"));
     }
 
     fn run_attempt(&mut self, attempt: Attempt<'_>, driver: Option<&'a Pod>) {
@@ -271,7 +292,7 @@ impl<'a> Decider<'a> {
         self.decision.create_driver = driver.is_none() && !pods.iter().any(is_alive);
         self.decision.driver_address = driver.and_then(|driver| diagnose::address(driver, pod::QUIC_PORT));
         let executors = self.scale_executors(attempt, driver.is_some() || self.decision.create_driver);
-        if let Some(progress) = &self.observed.progress {
+        if let Some(progress) = &self.observed.progress.pulse {
             self.record(progress.totals.clone());
         }
         self.check_start(driver, &executors);

@@ -41,6 +41,30 @@ pub(crate) fn has_node(pod: &Pod) -> bool {
     pod.spec.as_ref().is_some_and(|spec| spec.node_name.is_some())
 }
 
+pub(crate) fn node(pod: &Pod) -> &str {
+    pod.spec.as_ref().and_then(|spec| spec.node_name.as_deref()).unwrap_or_default()
+}
+
+fn condition<'a>(pod: &'a Pod, kind: &str, holds: &str) -> Option<&'a PodCondition> {
+    pod.status.as_ref()?.conditions.iter().flatten().find(|it| it.type_ == kind && it.status == holds)
+}
+
+/// Whether it is not ready though its containers are. Kubernetes marks the pods of a node that has gone silent so.
+pub(crate) fn is_on_lost_node(pod: &Pod) -> bool {
+    let has_gates =
+        condition(pod, "Ready", "False").map(|ready| ready.reason.as_deref() == Some("ReadinessGatesNotReady"));
+    has_gates == Some(false) && condition(pod, "ContainersReady", "True").is_some()
+}
+
+/// Why Kubernetes or Kueue is ending the pod, if that is no fault of the job's.
+pub(crate) fn disruption(pod: &Pod) -> Option<String> {
+    let mark = condition(pod, "DisruptionTarget", "True").or_else(|| condition(pod, "TerminationTarget", "True"))?;
+    let [reason, message] = [&mark.reason, &mark.message].map(|text| text.as_deref().unwrap_or_default());
+    // A pod that the kubelet evicts for using more than it asked for would do so again.
+    let is_greedy = message.contains("was using") || message.contains("exceeds");
+    (!is_greedy).then(|| format!("{reason}: {message}"))
+}
+
 fn unscheduled<'a>(pod: &'a Pod, reason: &str) -> Option<&'a PodCondition> {
     let mut conditions = pod.status.as_ref()?.conditions.iter().flatten();
     conditions.find(|it| it.type_ == "PodScheduled" && it.status == "False" && it.reason.as_deref() == Some(reason))

@@ -20,6 +20,8 @@ use std::net::SocketAddr;
 
 use anyhow::{Context, Result, bail};
 use clap::{Parser, Subcommand};
+use shuffle_api::Template;
+use shuffle_api::pod::{DRIVER, EXECUTOR};
 use tokio::signal::unix::{SignalKind, signal};
 use tracing_subscriber::EnvFilter;
 
@@ -38,9 +40,9 @@ struct Arguments {
     /// A namespace to watch; may be repeated [default: all]
     #[arg(long = "namespace")]
     namespaces: Vec<String>,
-    /// Where /healthz, /readyz and /metrics are served
-    #[arg(long, default_value = "0.0.0.0:8080")]
-    listen: SocketAddr,
+    /// Where /healthz, /readyz and /metrics are served [default: port 8080 of IPv6 and IPv4]
+    #[arg(long)]
+    listen: Option<SocketAddr>,
     /// The Lease, in its own namespace, that replicas compete for
     #[arg(long, default_value = "shuffle-operator")]
     lease: String,
@@ -50,6 +52,27 @@ struct Arguments {
     /// Log in JSON, here and in the jobs' pods
     #[arg(long)]
     json_logs: bool,
+    /// A pull secret for the jobs' pods, which must exist in each of their namespaces; may be repeated
+    #[arg(long = "pull-secret", value_name = "NAME")]
+    pull_secrets: Vec<String>,
+    /// Leave the user and the groups of the jobs' pods to the platform
+    #[arg(long)]
+    omit_ids: bool,
+    /// Give each run a PodDisruptionBudget for its driver
+    #[arg(long)]
+    disruption_budget: bool,
+    /// A pod template that is laid under that of each job's driver
+    #[arg(long, value_name = "JSON", value_parser = |text: &str| template(text, DRIVER))]
+    driver_template: Option<Template>,
+    /// The same for executors
+    #[arg(long, value_name = "JSON", value_parser = |text: &str| template(text, EXECUTOR))]
+    executor_template: Option<Template>,
+}
+
+fn template(text: &str, role: &str) -> Result<Template, String> {
+    let template: Template = serde_json::from_str(text).map_err(|error| error.to_string())?;
+    template.parse(role).map_err(|cause| format!("the template{cause}"))?;
+    Ok(template)
 }
 
 #[derive(Subcommand)]
@@ -91,7 +114,17 @@ async fn operate(arguments: Arguments) -> Result<()> {
     }
     let _ = rustls::crypto::aws_lc_rs::default_provider().install_default();
     let client = kube::Client::try_default().await.context("cannot find a cluster")?;
-    let worker = pods::Worker { image: worker_image.unwrap_or_default(), pull_policy: worker_pull_policy, json_logs };
+    let worker = pods::Worker {
+        image: worker_image.unwrap_or_default(),
+        pull_policy: worker_pull_policy,
+        json_logs,
+        pull_secrets: arguments.pull_secrets,
+        omits_ids: arguments.omit_ids,
+        has_budget: arguments.disruption_budget,
+        driver_template: arguments.driver_template,
+        executor_template: arguments.executor_template,
+        group_size: None,
+    };
     let health = health::Health::new();
     let elector = leader::LeaderElector::new(client.clone(), lease, identity);
     let lead = async {

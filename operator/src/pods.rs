@@ -1,15 +1,21 @@
 //! The objects of a run. The pods pass Pod Security "restricted", and hold no Kubernetes API rights.
 
+mod queue;
+
 use std::net::SocketAddr;
+use std::path::Path;
 
 use anyhow::{Error, Result};
 use k8s_openapi::DeepMerge;
-use k8s_openapi::api::core::v1::{Pod, Secret, SecurityContext};
+use k8s_openapi::api::core::v1::{EnvVar, Pod, Secret, SecurityContext};
+use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 use kube::{Resource, ResourceExt};
 use serde_json::{Value, json};
 use shuffle_api::pod::{DRIVER, EXECUTOR};
-use shuffle_api::{ShuffleJob, Size, Template, items, pod};
+use shuffle_api::{ShuffleJob, ShuffleJobSpec, Size, Template, Volume, items, pod};
 use shuffle_credentials::{FILES, RunCredentials};
+
+pub(crate) use self::queue::{group_size, queue_message};
 
 /// Pods run as this user, which could be any but root. Volumes are given to its group.
 const USER: i64 = 65532;
@@ -18,23 +24,33 @@ const DISK_REQUEST: u64 = 1 << 30;
 const DISK_LIMIT: u64 = 100 << 30;
 /// Records on the driver's pod what the default image was when the pod was made.
 const IMAGE_ANNOTATION: &str = "shufflejob.dev/worker-image";
-const KUEUE_PRIORITY_LABEL: &str = "kueue.x-k8s.io/priority-class";
-/// A pod group is named in a label, whose 63 bytes must also hold the run and the attempt.
-const MAX_GROUP_PREFIX_BYTES: usize = 40;
+/// In thousandths of a core. A driver mostly waits, and a small job then fits on a node that has 940 to give.
+const DRIVER_CPU_REQUEST: i32 = 100;
+const EXECUTOR_CPU_REQUEST: i32 = 400;
+const DEFAULT_GRACE_SECONDS: i64 = 30;
 
 /// What jobs run unless they say otherwise.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Worker {
     pub(crate) image: String,
     pub(crate) pull_policy: Option<String>,
     pub(crate) json_logs: bool,
+    pub(crate) pull_secrets: Vec<String>,
+    /// Whether the platform chooses the user and the groups, as OpenShift does.
+    pub(crate) omits_ids: bool,
+    pub(crate) has_budget: bool,
+    /// Laid under a job's own.
+    pub(crate) driver_template: Option<Template>,
+    pub(crate) executor_template: Option<Template>,
+    /// Of the attempt's pod group, once it has one.
+    pub(crate) group_size: Option<usize>,
 }
 
 impl Worker {
     /// A driver takes only executors of its own version, so an upgrade of the operator must not change theirs.
     pub(crate) fn as_of(&self, driver: Option<&Pod>) -> Self {
         let image = driver.and_then(|driver| driver.annotations().get(IMAGE_ANNOTATION)).unwrap_or(&self.image);
-        Self { image: image.clone(), ..self.clone() }
+        Self { image: image.clone(), group_size: driver.and_then(group_size), ..self.clone() }
     }
 }
 
@@ -72,31 +88,11 @@ impl Attempt<'_> {
         }]})
     }
 
-    /// Makes the attempt's pods one group, which Kueue admits as a whole.
-    fn join_queue(&self, metadata: &mut Value, role: &str) {
-        let labels = self.job.labels();
-        if !labels.contains_key(pod::KUEUE_QUEUE_LABEL) {
-            return;
-        }
-        for key in [pod::KUEUE_QUEUE_LABEL, KUEUE_PRIORITY_LABEL] {
-            if let Some(value) = labels.get(key) {
-                metadata["labels"][key] = json!(value);
-            }
-        }
-        let name = self.job.name_any();
-        let group = format!(
-            "{}-{}-{}",
-            name[..name.len().min(MAX_GROUP_PREFIX_BYTES)].trim_end_matches('.'),
-            self.run,
-            self.number
-        );
-        metadata["labels"]["kueue.x-k8s.io/pod-group-name"] = json!(group);
-        let annotations = &mut metadata["annotations"];
-        let (executors, _) = self.job.spec.executor_range();
-        annotations["kueue.x-k8s.io/pod-group-total-count"] = json!((1 + executors).to_string());
-        if role == DRIVER {
-            annotations["kueue.x-k8s.io/retriable-in-group"] = json!("false");
-        }
+    /// Keeps a drain from evicting the run's driver. Without a scale subresource, only a whole `minAvailable` works.
+    pub(crate) fn budget(&self) -> Result<PodDisruptionBudget> {
+        let labels = json!({pod::JOB_LABEL: self.job.name_any(), pod::ROLE_LABEL: DRIVER});
+        let spec = json!({"minAvailable": 1, "selector": {"matchLabels": labels}, "unhealthyPodEvictionPolicy": "AlwaysAllow"});
+        Ok(serde_json::from_value(json!({"metadata": self.metadata(&secret_name(self.job, self.run)), "spec": spec}))?)
     }
 
     pub(crate) fn secret(&self) -> Result<Secret> {
@@ -130,7 +126,9 @@ impl Attempt<'_> {
         let role = Role {
             name: DRIVER,
             arguments: ["--run", self.run, "--attempt", &self.number.to_string()].map(str::to_owned).to_vec(),
-            cores: driver.cores.unwrap_or(pod::DEFAULT_CORES),
+            cores: driver.cores,
+            default_cpu_request: DRIVER_CPU_REQUEST,
+            holds_work: true,
             memory: bytes(driver.memory.as_ref())?.unwrap_or(pod::DEFAULT_DRIVER_MEMORY),
             disk: DEFAULT_DISK,
             mounts: vec![(pod::WORK_DIR, json!({"emptyDir": {}}))],
@@ -139,7 +137,12 @@ impl Attempt<'_> {
         pod["metadata"]["annotations"][IMAGE_ANNOTATION] = json!(worker.image);
         pod["spec"]["restartPolicy"] = json!("Never");
         pod["spec"]["containers"][0]["ports"] = json!([{"name": "progress", "containerPort": pod::PROGRESS_PORT}]);
-        overlay(pod, driver.template.as_ref(), DRIVER)
+        // The end of its log is then in its status, and outlives it in an Event.
+        pod["spec"]["containers"][0]["terminationMessagePolicy"] = json!("FallbackToLogsOnError");
+        // Istio's strict mode would refuse the operator, which asks by the pod's address.
+        pod["metadata"]["annotations"]["traffic.sidecar.istio.io/excludeInboundPorts"] =
+            json!(pod::PROGRESS_PORT.to_string());
+        overlay_all(pod, [&worker.driver_template, &driver.template], DRIVER)
     }
 
     /// An executor's pod. It starts beside the driver, and learns the driver's address from an annotation, because DNS
@@ -153,7 +156,7 @@ impl Attempt<'_> {
         // The pod's own limit also covers its log and /tmp.
         let (scratch, disk) = match &local.storage_class_name {
             None => {
-                let disk = Disk { request: size.unwrap_or(DISK_REQUEST), limit: limit + DISK_REQUEST };
+                let disk = Disk { request: size.unwrap_or(DISK_REQUEST), limit: size.map(|size| size + DISK_REQUEST) };
                 (json!({"emptyDir": {"sizeLimit": quantity(limit)}}), disk)
             }
             Some(class) => {
@@ -168,7 +171,15 @@ impl Attempt<'_> {
         let role = Role {
             name: EXECUTOR,
             arguments: ["--name", name, "--cores", &cores.to_string()].map(str::to_owned).to_vec(),
-            cores,
+            cores: executors.cores,
+            default_cpu_request: EXECUTOR_CPU_REQUEST,
+            holds_work: self
+                .job
+                .spec
+                .shuffle
+                .as_ref()
+                .and_then(|shuffle| shuffle.storage.as_ref()?.s3.as_ref())
+                .is_none(),
             memory: bytes(executors.memory.as_ref())?.unwrap_or(pod::DEFAULT_EXECUTOR_MEMORY),
             disk,
             mounts: vec![(pod::WORK_DIR, scratch), (pod::DRIVER_DIR, address)],
@@ -183,8 +194,31 @@ impl Attempt<'_> {
             "maxSkew": 1, "topologyKey": "kubernetes.io/hostname", "whenUnsatisfiable": "ScheduleAnyway",
             "labelSelector": {"matchLabels": {pod::JOB_LABEL: self.job.name_any(), pod::ROLE_LABEL: EXECUTOR}},
         }]);
-        overlay(pod, executors.template.as_ref(), EXECUTOR)
+        let mut pod = overlay_all(pod, [&worker.executor_template, &executors.template], EXECUTOR)?;
+        let spec = pod.spec.get_or_insert_default();
+        let grace = spec.termination_grace_period_seconds.unwrap_or(DEFAULT_GRACE_SECONDS).to_string();
+        // A template may give less, where a node's shutdown does.
+        let variable = EnvVar { name: pod::GRACE_VARIABLE.to_owned(), value: Some(grace), value_from: None };
+        for container in &mut spec.containers {
+            let environment = container.env.get_or_insert_default();
+            if environment.iter().all(|other| other.name != variable.name) {
+                environment.push(variable.clone());
+            }
+        }
+        Ok(pod)
     }
+}
+
+/// A claim that is not written is mounted read-only, or the kubelet would change the group and the mode of its files.
+fn may_write_to(spec: &ShuffleJobSpec, volume: &Volume) -> bool {
+    let base = Path::new(&items(&spec.volumes)[0].mount_path);
+    let is_within = |path: &String| {
+        let path = spec.expand_path(path).map(|path| path.literal).unwrap_or_default();
+        let path = path.strip_prefix("file://").unwrap_or(&path);
+        !path.contains("://") && (path.contains("..") || base.join(path).starts_with(&volume.mount_path))
+    };
+    let mut written = spec.outputs.iter().flat_map(|output| &output.path).chain(spec.report.iter().map(|it| &it.path));
+    items(&spec.steps).iter().any(|step| step.pipe.is_some()) || written.any(is_within)
 }
 
 fn bytes(size: Option<&Size>) -> Result<Option<u64>> {
@@ -200,11 +234,13 @@ fn restricted_security_context() -> Value {
     json!({"allowPrivilegeEscalation": false, "capabilities": {"drop": ["ALL"]}})
 }
 
+fn overlay_all(pod: Value, templates: [&Option<Template>; 2], role: &str) -> Result<Pod> {
+    templates.into_iter().flatten().try_fold(serde_json::from_value(pod)?, |pod, template| overlay(pod, template, role))
+}
+
 /// A strategic merge, in which the template wins. Further containers become native sidecars, so that they end with
 /// the pod's own and hold no capacity once the job is over.
-fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
-    let mut pod: Pod = serde_json::from_value(pod)?;
-    let Some(template) = template else { return Ok(pod) };
+fn overlay(mut pod: Pod, template: &Template, role: &str) -> Result<Pod> {
     let template = template.parse(role).map_err(Error::msg)?;
     let mut spec = template.spec.unwrap_or_default();
     let sidecars = spec.containers.extract_if(.., |container| container.name != role).map(|mut sidecar| {
@@ -228,16 +264,22 @@ fn overlay(pod: Value, template: Option<&Template>, role: &str) -> Result<Pod> {
 /// A pod's ephemeral storage, in bytes.
 struct Disk {
     request: u64,
-    limit: u64,
+    /// Without one, a LimitRange may set it, and Autopilot takes the request.
+    limit: Option<u64>,
 }
 
-const DEFAULT_DISK: Disk = Disk { request: DISK_REQUEST, limit: DISK_LIMIT };
+const DEFAULT_DISK: Disk = Disk { request: DISK_REQUEST, limit: None };
 
 /// What differs between the pods of a driver and an executor.
 struct Role {
     name: &'static str,
     arguments: Vec<String>,
-    cores: i32,
+    /// Absent if the job leaves it to us.
+    cores: Option<i32>,
+    /// In thousandths of a core.
+    default_cpu_request: i32,
+    /// Whether work is lost with the pod.
+    holds_work: bool,
     memory: u64,
     disk: Disk,
     mounts: Vec<(&'static str, Value)>,
@@ -251,12 +293,13 @@ impl Role {
         if self.name == DRIVER {
             keys.push(json!({"key": pod::JOB_FILE, "path": pod::JOB_FILE}));
         }
-        let run = json!({"secretName": secret_name(attempt.job, attempt.run), "items": keys, "defaultMode": 0o440});
+        // The pod may have no fsGroup. Only its own container mounts this.
+        let run = json!({"secretName": secret_name(attempt.job, attempt.run), "items": keys, "defaultMode": 0o444});
         let mut mounts: Vec<(&str, Value)> = self.mounts.clone();
         mounts.push((pod::RUN_DIR, json!({"secret": run})));
         mounts.extend(items(&attempt.job.spec.volumes).iter().map(|volume| {
             let source = match (&volume.claim_name, &volume.config_map) {
-                (Some(claim), _) if volume.read_only == Some(true) => {
+                (Some(claim), _) if volume.read_only.unwrap_or_else(|| !may_write_to(&attempt.job.spec, volume)) => {
                     json!({"persistentVolumeClaim": {"claimName": claim, "readOnly": true}})
                 }
                 (Some(claim), _) => json!({"persistentVolumeClaim": {"claimName": claim}}),
@@ -278,6 +321,25 @@ impl Role {
         named.unzip()
     }
 
+    fn resources(&self, is_queued: bool) -> Value {
+        let request = self.cores.map_or_else(|| format!("{}m", self.default_cpu_request), |cores| cores.to_string());
+        // One core above the tasks' own is for QUIC, heartbeats and pipes.
+        let limit = (self.cores.unwrap_or(pod::DEFAULT_CORES) + 1).to_string();
+        let memory = quantity(self.memory);
+        let mut resources = json!({
+            "requests": {"cpu": request, "memory": memory},
+            "limits": {"cpu": limit, "memory": memory},
+        });
+        // Kueue admits no pod that requests what its queue does not cover, and the usual queue covers only those two.
+        if !is_queued || self.disk.limit.is_some() {
+            resources["requests"]["ephemeral-storage"] = json!(quantity(self.disk.request));
+        }
+        if let Some(limit) = self.disk.limit {
+            resources["limits"]["ephemeral-storage"] = json!(quantity(limit));
+        }
+        resources
+    }
+
     fn pod(self, attempt: &Attempt<'_>, name: &str, worker: &Worker) -> Value {
         let spec = &attempt.job.spec;
         let (volumes, volume_mounts) = self.volumes(attempt);
@@ -294,8 +356,18 @@ impl Role {
         }
         let mut metadata = attempt.metadata(name);
         metadata["labels"][pod::ROLE_LABEL] = json!(self.name);
-        attempt.join_queue(&mut metadata, self.name);
-        let resources = |cores: i32, disk: u64| json!({"cpu": cores.to_string(), "memory": quantity(self.memory), "ephemeral-storage": quantity(disk)});
+        attempt.join_queue(&mut metadata, self.name, worker.group_size);
+        if self.holds_work {
+            metadata["annotations"]["karpenter.sh/do-not-disrupt"] = json!("true");
+            metadata["annotations"]["cluster-autoscaler.kubernetes.io/safe-to-evict"] = json!("false");
+        }
+        let mut pod_security = json!({"runAsNonRoot": true, "fsGroupChangePolicy": "OnRootMismatch", "seccompProfile": {"type": "RuntimeDefault"}});
+        if !worker.omits_ids {
+            for id in ["runAsUser", "runAsGroup", "fsGroup"] {
+                pod_security[id] = json!(USER);
+            }
+        }
+        let pull_secrets: Vec<Value> = worker.pull_secrets.iter().map(|name| json!({"name": name})).collect();
         let pull_policy = if spec.image.is_none() { worker.pull_policy.as_ref() } else { None };
         let mut security = restricted_security_context();
         security["readOnlyRootFilesystem"] = json!(true);
@@ -303,10 +375,8 @@ impl Role {
             "serviceAccountName": spec.service_account_name,
             "automountServiceAccountToken": false,
             "enableServiceLinks": false,
-            "securityContext": {
-                "runAsNonRoot": true, "runAsUser": USER, "runAsGroup": USER,
-                "fsGroup": USER, "fsGroupChangePolicy": "OnRootMismatch", "seccompProfile": {"type": "RuntimeDefault"},
-            },
+            "imagePullSecrets": pull_secrets,
+            "securityContext": pod_security,
             "volumes": volumes,
             "containers": [{
                 "name": self.name,
@@ -315,8 +385,7 @@ impl Role {
                 "command": ["shuffle", self.name],
                 "args": self.arguments,
                 "env": environment,
-                // One core above the tasks' own is for QUIC, heartbeats and pipes.
-                "resources": {"requests": resources(self.cores, self.disk.request), "limits": resources(self.cores + 1, self.disk.limit)},
+                "resources": self.resources(attempt.job.labels().contains_key(pod::KUEUE_QUEUE_LABEL)),
                 "securityContext": security,
                 "volumeMounts": volume_mounts,
             }],

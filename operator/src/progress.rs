@@ -14,34 +14,48 @@ use shuffle_api::pod::{PROGRESS_PORT, Pulse};
 use crate::diagnose;
 
 const REQUEST_TIMEOUT: Duration = Duration::from_millis(500);
+const PATIENT_TIMEOUT: Duration = Duration::from_secs(1);
 /// Each new answer is a write, and each write brings another reconcile. Caching keeps that from becoming a loop.
 const CACHE_TTL: Duration = Duration::from_millis(2500);
-/// The driver may run a user's image, which could answer anything.
-const MAX_BYTES: usize = 16 << 10;
+/// The driver may run a user's image, which could answer anything. This holds the names of 10,000 executors.
+const MAX_BYTES: usize = 1 << 20;
+/// A driver that has not been asked for this long has gone.
+const FORGET_AFTER: Duration = Duration::from_secs(60);
 
-struct Answer {
-    received: Instant,
-    progress: Option<Pulse>,
+/// What is known of a running driver.
+#[derive(Clone, Default)]
+pub(crate) struct Answer {
+    /// Absent if the last request failed.
+    pub(crate) pulse: Option<Pulse>,
+    /// How long all requests have failed.
+    pub(crate) silence: Duration,
+    /// Whether it has ever answered as a driver does that answers until its end.
+    pub(crate) was_steady: bool,
 }
 
-/// The last answers, by the pod's uid.
+/// By the pod's uid: when it was last asked, and its answer.
 #[derive(Default)]
-pub(crate) struct ProgressCache(Mutex<HashMap<String, Answer>>);
+pub(crate) struct ProgressCache(Mutex<HashMap<String, (Instant, Answer)>>);
 
 impl ProgressCache {
-    /// The job does not depend on the answer, so any failure is just `None`.
-    pub(crate) async fn get(&self, driver: &Pod) -> Option<Pulse> {
-        if !diagnose::is_running(driver) {
-            return None;
-        }
-        let uid = driver.metadata.uid.as_ref()?;
-        self.0.lock().retain(|_, answer| answer.received.elapsed() < CACHE_TTL);
-        if let Some(answer) = self.0.lock().get(uid) {
-            return answer.progress.clone();
-        }
-        let progress = tokio::time::timeout(REQUEST_TIMEOUT, ask(driver)).await.ok().flatten();
-        self.0.lock().insert(uid.clone(), Answer { received: Instant::now(), progress: progress.clone() });
-        progress
+    pub(crate) async fn get(&self, driver: &Pod) -> Answer {
+        let Some(uid) = driver.metadata.uid.as_ref().filter(|_| diagnose::is_running(driver)) else {
+            return Answer::default();
+        };
+        self.0.lock().retain(|_, (asked, _)| asked.elapsed() < FORGET_AFTER);
+        let earlier = self.0.lock().get(uid).cloned();
+        let (asked, earlier) = match earlier {
+            Some((asked, answer)) if asked.elapsed() < CACHE_TTL => return answer,
+            other => other.unwrap_or_else(|| (Instant::now(), Answer::default())),
+        };
+        // A busy driver may be slow, so one that has been silent gets longer.
+        let timeout = if earlier.silence.is_zero() { REQUEST_TIMEOUT } else { PATIENT_TIMEOUT };
+        let answer = match tokio::time::timeout(timeout, ask(driver)).await.ok().flatten() {
+            Some(pulse) => Answer { was_steady: pulse.contact.is_some(), pulse: Some(pulse), silence: Duration::ZERO },
+            None => Answer { pulse: None, silence: earlier.silence + asked.elapsed(), ..earlier },
+        };
+        self.0.lock().insert(uid.clone(), (Instant::now(), answer.clone()));
+        answer
     }
 }
 

@@ -6,6 +6,7 @@ use anyhow::Result;
 use futures::future::try_join_all;
 use jiff::Timestamp;
 use k8s_openapi::api::core::v1::{self as core, ObjectReference, Pod, Secret};
+use k8s_openapi::api::policy::v1::PodDisruptionBudget;
 use kube::api::{DeleteParams, ListParams, Patch, PatchParams, PostParams};
 use kube::core::NamespaceResourceScope;
 use kube::runtime::events::{Event, EventType, Recorder};
@@ -21,7 +22,7 @@ use crate::decide::{Decision, Observed, decide};
 use crate::diagnose;
 use crate::health::Health;
 use crate::pods::{Attempt, Worker, secret_name};
-use crate::progress::ProgressCache;
+use crate::progress::{Answer, ProgressCache};
 
 /// The time for a cache to catch up. The change that it lacks usually brings a reconcile sooner.
 pub(crate) const STALE_CACHE_REQUEUE: Duration = Duration::from_secs(1);
@@ -46,6 +47,15 @@ pub(crate) fn ignore_status<T>(code: u16, answer: kube::Result<T>) -> kube::Resu
     }
 }
 
+/// Keeps both ends, as a lost driver's last words come last.
+fn shortened(message: &str) -> String {
+    if message.len() <= MAX_NOTE_BYTES {
+        return message.to_owned();
+    }
+    let start = &message[..message.floor_char_boundary(MAX_NOTE_BYTES / 3)];
+    format!("{start}…{}", &message[message.ceil_char_boundary(message.len() - MAX_NOTE_BYTES * 2 / 3)..])
+}
+
 impl Reconciler {
     pub(crate) fn new(client: Client, worker: Worker, health: Health) -> Self {
         Self { client, health, worker, progress: ProgressCache::default(), capacity_queue: CapacityQueue::default() }
@@ -62,7 +72,7 @@ impl Reconciler {
         let driver = pods.iter().find(|pod| pod.metadata.name.as_ref() == driver_name);
         let progress = match driver {
             Some(driver) => self.progress.get(driver).await,
-            None => None,
+            None => Answer::default(),
         };
         let mut observed = Observed {
             job,
@@ -70,7 +80,7 @@ impl Reconciler {
             progress,
             refusal: None,
             setup_warning: self.setup_warning(job, pods, now).await,
-            older_needs_capacity: self.capacity_queue.has_older_than(job),
+            older_needs: self.capacity_queue.needs_of_older(job),
             now,
         };
         let mut decision = decide(&observed);
@@ -89,7 +99,7 @@ impl Reconciler {
             }
             self.annotate_and_delete(job, &decision).await?;
         }
-        self.capacity_queue.update(job, decision.needs_capacity);
+        self.capacity_queue.update(job, decision.needs);
         Ok(decision.requeue_after)
     }
 
@@ -128,6 +138,9 @@ impl Reconciler {
         let pods = self.api_for::<Pod>(job);
         let post = PostParams::default();
         if decision.create_driver {
+            if self.worker.has_budget {
+                ignore_status(409, self.api_for::<PodDisruptionBudget>(job).create(&post, &attempt.budget()?).await)?;
+            }
             ignore_status(409, self.api_for::<Secret>(job).create(&post, &attempt.secret()?).await)?;
             ignore_status(409, pods.create(&post, &attempt.driver(&self.worker)?).await)?;
         }
@@ -152,7 +165,7 @@ impl Reconciler {
             return Ok(false);
         }
         if old.phase != status.phase {
-            self.health.entered(status);
+            self.health.entered(job, status, *reason);
         }
         if status.message != old.message
             && let (Some(reason), Some(message)) = (reason, &status.message)
@@ -173,6 +186,12 @@ impl Reconciler {
             .await?;
         if let Some(run) = &decision.delete_secret {
             ignore_status(404, self.api_for::<Secret>(job).delete(&secret_name(job, run), &delete).await)?;
+            if self.worker.has_budget {
+                ignore_status(
+                    404,
+                    self.api_for::<PodDisruptionBudget>(job).delete(&secret_name(job, run), &delete).await,
+                )?;
+            }
         }
         Ok(())
     }
@@ -193,7 +212,7 @@ impl Reconciler {
         let event = Event {
             type_: if is_warning { EventType::Warning } else { EventType::Normal },
             reason: reason.to_owned(),
-            note: Some(message[..message.floor_char_boundary(MAX_NOTE_BYTES)].to_owned()),
+            note: Some(shortened(message)),
             action: "Reconcile".to_owned(),
             secondary: None,
         };

@@ -59,14 +59,17 @@ pub(crate) fn watch(
         .reflect(writer);
     reconciler.health.schedules.add(schedules.clone());
     let (sender, changes) = mpsc::unbounded();
+    let watch_errors = reconciler.health.watch_errors.clone();
     let run = Controller::for_stream(events.applied_objects(), schedules)
         .reconcile_on(changes)
         .with_config(controller::Config::default().concurrency(MAX_CONCURRENT_RECONCILES))
         .run(reconcile, error_policy, Arc::new(Scope { reconciler: Arc::clone(reconciler), jobs }))
-        .for_each(async |outcome| {
+        .for_each(move |outcome| {
             if let Err(controller::Error::QueueError(error)) = outcome {
+                watch_errors.inc();
                 tracing::warn!("cannot watch schedules; is crds/shuffleschedule.yaml applied? {error}");
             }
+            std::future::ready(())
         });
     (ChangedJobs(sender), run)
 }

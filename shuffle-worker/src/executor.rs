@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use shuffle_api::pod::{DRIVER_DIR, DRIVER_FILE, RUN_DIR, WORK_DIR};
+use shuffle_api::pod::{DRIVER_DIR, DRIVER_FILE, GRACE_VARIABLE, RUN_DIR, WORK_DIR};
 use shuffle_cluster::{ExecutorConfig, run_executor};
 use shuffle_core::TaskEngine;
 use shuffle_credentials::Credentials;
@@ -43,6 +43,9 @@ pub(crate) struct Arguments {
     /// Where map outputs and spills go
     #[arg(long, value_name = "DIR", default_value = WORK_DIR)]
     work_dir: PathBuf,
+    /// How long it may take to hand its map outputs over, after SIGTERM
+    #[arg(long, env = GRACE_VARIABLE, value_name = "SECONDS", default_value_t = 30)]
+    grace_seconds: u32,
     /// Exit when standard input closes
     #[arg(long, hide = true)]
     lifeline: bool,
@@ -51,7 +54,8 @@ pub(crate) struct Arguments {
 }
 
 pub(crate) async fn run(arguments: Arguments) -> Result<u8> {
-    let Arguments { driver, name, cores, listen, credentials, work_dir, lifeline, remove_if_orphaned } = arguments;
+    let Arguments { driver, name, cores, listen, credentials, work_dir, grace_seconds, lifeline, remove_if_orphaned } =
+        arguments;
     if lifeline {
         std::thread::spawn(move || exit_when_orphaned(remove_if_orphaned));
     }
@@ -75,6 +79,7 @@ pub(crate) async fn run(arguments: Arguments) -> Result<u8> {
             .with_context(|| format!("cannot read {}", credentials.display()))?,
         work_dir,
         build: crate::BUILD.to_owned(),
+        grace: Duration::from_secs(grace_seconds.into()),
     };
     let make_engine = |setup: bytes::Bytes, services| -> Result<Arc<dyn TaskEngine>> {
         let Setup { engine, s3 } = postcard::from_bytes(&setup)?;

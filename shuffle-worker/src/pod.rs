@@ -2,6 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -12,7 +13,6 @@ use shuffle_credentials::Credentials;
 use shuffle_job::JobDefinition;
 use shuffle_report::{JobInfo, Report, State};
 use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
 
 use crate::definition::{ExecutorSize, define, executors, read_manifest};
 use crate::driver::{DriverOptions, JobAttempt, encryption_key, exit_status, refused};
@@ -108,10 +108,9 @@ async fn run_job(arguments: &Arguments) -> Result<Report> {
         attempt: arguments.attempt,
         work_dir: arguments.work_dir.clone(),
     };
-    let serve_status = async |driver, job_over: CancellationToken| {
-        job_over.run_until_cancelled(status::serve(progress, driver)).await;
-    };
-    Ok(attempt.run(options, serve_status).await)
+    let listening = status::Listening::default();
+    tokio::spawn(status::serve(progress, Arc::clone(&listening)));
+    Ok(attempt.run(options, async |driver, _| drop(listening.set((driver, Instant::now())))).await)
 }
 
 fn check_outputs_outlive_pods(manifest: &ShuffleJob, definition: &JobDefinition) -> Result<()> {

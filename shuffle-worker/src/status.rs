@@ -1,6 +1,6 @@
-//! What a driver pod tells the operator and Prometheus. Counters only: whoever can reach the pod can read them.
+//! What a driver pod tells the operator and Prometheus. Counters and pods' names only: whoever can reach the pod can read them.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use axum::routing::get;
@@ -8,7 +8,7 @@ use prometheus_client::metrics::counter::ConstCounter;
 use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 use shuffle_api::Totals;
-use shuffle_api::pod::Pulse;
+use shuffle_api::pod::{Contact, Pulse};
 use shuffle_cluster::{Demand, Driver};
 use shuffle_core::{Progress, StageProgress};
 use tokio::net::TcpListener;
@@ -40,11 +40,9 @@ pub(crate) fn totals(progress: &Progress) -> Totals {
 fn driver_status(driver: &Driver, listening: Duration) -> Pulse {
     let Demand { tasks_waiting, mut idle_executors } = driver.demand();
     idle_executors.truncate(MAX_IDLE_NAMED);
-    let progress = driver.progress();
-    let totals = totals(&progress);
-    let was_reached = progress.executors + progress.executors_lost > 0 || totals.task_attempts > 0;
-    let seconds_unreached = if was_reached { 0 } else { listening.as_secs() };
-    Pulse { totals, tasks_waiting, idle_executors, seconds_unreached }
+    let shuffle_cluster::Contact { registered, silent, cut_off } = driver.contact();
+    let contact = Contact { seconds_listening: listening.as_secs(), registered, silent, cut_off };
+    Pulse { totals: totals(&driver.progress()), tasks_waiting, idle_executors, contact: Some(contact) }
 }
 
 fn metrics(driver: &Driver) -> String {
@@ -74,11 +72,19 @@ fn metrics(driver: &Driver) -> String {
     text
 }
 
-pub(crate) async fn serve(listener: TcpListener, driver: Arc<Driver>) -> std::io::Result<()> {
-    let started = Instant::now();
-    let for_progress = Arc::clone(&driver);
-    let routes = axum::Router::new()
-        .route("/progress", get(async move || axum::Json(driver_status(&for_progress, started.elapsed()))))
-        .route("/metrics", get(async move || ([("content-type", METRICS_CONTENT_TYPE)], metrics(&driver))));
-    axum::serve(listener, routes).await
+/// The driver, and when it began to listen. It is unset while the job is planned.
+pub(crate) type Listening = Arc<OnceLock<(Arc<Driver>, Instant)>>;
+
+/// It answers from the pod's start to its end, as the operator takes a long silence for a frozen driver.
+pub(crate) async fn serve(listener: TcpListener, listening: Listening) -> std::io::Result<()> {
+    let for_progress = Arc::clone(&listening);
+    let progress = async move || match for_progress.get() {
+        Some((driver, since)) => axum::Json(driver_status(driver, since.elapsed())),
+        None => axum::Json(Pulse { contact: Some(Contact::default()), ..Pulse::default() }),
+    };
+    let metrics = async move || {
+        let text = listening.get().map_or_else(|| "# EOF\n".to_owned(), |(driver, _)| metrics(driver));
+        ([("content-type", METRICS_CONTENT_TYPE)], text)
+    };
+    axum::serve(listener, axum::Router::new().route("/progress", get(progress)).route("/metrics", get(metrics))).await
 }

@@ -45,6 +45,9 @@ pub const S3_SECRET_KEYS: [&str; 2] = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_K
 /// A further key of `s3.secretName`, which it need not have.
 pub const S3_TOKEN_KEY: &str = "AWS_SESSION_TOKEN";
 
+/// The variable that tells an executor how many seconds it has between SIGTERM and SIGKILL.
+pub const GRACE_VARIABLE: &str = "SHUFFLE_GRACE_SECONDS";
+
 /// The default of `executors.instances`.
 pub const DEFAULT_EXECUTORS: i32 = 2;
 /// The default of `executors.cores` and `driver.cores`.
@@ -64,8 +67,23 @@ pub struct Pulse {
     pub tasks_waiting: u32,
     /// Pods that have long had no task, and hold no output that is still needed. Only the first few are named.
     pub idle_executors: Vec<String>,
-    /// How long the driver has listened without a word from any executor. It is 0 once one has registered.
-    pub seconds_unreached: u64,
+    /// Absent from the drivers of releases before 0.4.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contact: Option<Contact>,
+}
+
+/// Which executors the driver is in touch with, by the names of their pods.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", default)]
+pub struct Contact {
+    /// How long the driver has listened for them. It begins once it has planned the job.
+    pub seconds_listening: u64,
+    /// Those that are registered.
+    pub registered: Vec<String>,
+    /// Those that were, and fell silent.
+    pub silent: Vec<String>,
+    /// Pairs of registered ones, of which the first cannot reach the second. Only the first few are named.
+    pub cut_off: Vec<[String; 2]>,
 }
 
 /// The driver's termination message. A driver that ends without one was lost, and gets another attempt. One that gave

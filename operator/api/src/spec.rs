@@ -93,7 +93,7 @@ fields! {
         service_account_name: String,
         /// While true, the job has no pods. It then starts again.
         suspend: bool,
-        /// Further attempts after the driver is lost. Default: 2.
+        /// Further attempts after the driver is lost. An eviction or a preemption spends none. Default: 2.
         #[schemars(range(min = 0, max = 1000))]
         backoff_limit: i32,
         /// How long an attempt may wait for its driver and one executor to run. Default: 600.
@@ -354,7 +354,7 @@ fields! {
         config_map: String,
         /// A Secret, in place of a claim.
         secret: String,
-        /// Whether it is mounted read-only. The kubelet then leaves the group and mode of a claim's files alone.
+        /// Whether it is mounted read-only, so that the kubelet leaves its files' group and mode alone. Default: if no output, report or pipe could write to it.
         read_only: bool,
     }
 }

@@ -42,6 +42,12 @@ pub struct ShuffleJobStatus {
     /// How many of the run's drivers were lost.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub drivers_lost: Option<i32>,
+    /// How many of the run's drivers were evicted or preempted, or went with their node. They are not among the lost.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disruptions: Option<i32>,
+    /// Why Kubernetes is ending the attempt's driver, while it does.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub disruption: Option<String>,
     /// The attempt's driver, once it has been seen.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub driver_pod: Option<String>,

@@ -34,14 +34,34 @@ impl<'a> Decider<'a> {
         }
     }
 
+    /// How many executors the attempt's pod group has, if it is one. An edit of `instances` cannot change that.
+    fn group_size(&self, executors: &[&Pod]) -> Option<usize> {
+        let driver = self.decision.status.driver_pod.as_ref().and_then(|name| self.pod(name));
+        Some(driver.iter().chain(executors).find_map(|pod| crate::pods::group_size(pod))?.saturating_sub(1))
+    }
+
     /// Decides which executors to keep, create and annotate. Returns those that stay.
     pub(super) fn scale_executors(&mut self, attempt: Attempt<'_>, may_add: bool) -> Vec<&'a Pod> {
         let mut executors = self.executors(attempt);
+        if let Some(silent) = executors.iter().find(|pod| self.is_silent(pod)) {
+            self.decision.status.executor_loss = Some(format!(
+                "pod {} fell silent: it is frozen, its node is down, or UDP port {} is closed",
+                silent.name_any(),
+                pod::QUIC_PORT
+            ));
+        }
+        // Kueue counts a pod that is leaving, and would delete its replacement as one too many.
+        let is_leaving = |pod: &&&Pod| {
+            (pod.metadata.deletion_timestamp.is_some() || self.is_silent(pod)) && diagnose::phase(pod) != "Failed"
+        };
+        let group = self.group_size(&executors);
+        let places_held = if group.is_some() { executors.iter().filter(is_leaving).count() } else { 0 };
+        executors.retain(|pod| !self.is_silent(pod));
         executors.retain(|pod| {
             let is_young = self.seconds_since(pod.metadata.creation_timestamp.as_ref()) < FAILED_POD_BACKOFF_SECONDS;
             pod.metadata.deletion_timestamp.is_none() && (diagnose::phase(pod) != "Failed" || is_young)
         });
-        let progress = self.observed.progress.clone().unwrap_or_default();
+        let progress = self.observed.progress.pulse.clone().unwrap_or_default();
         let is_idle = |pod: &Pod| progress.idle_executors.contains(&pod.name_any());
         // Those that are not running, and then those that are idle, are the first to go.
         executors.sort_by_key(|pod| (!diagnose::is_running(pod), is_idle(pod)));
@@ -56,14 +76,15 @@ impl<'a> Decider<'a> {
             more => executors.len().max(running + more.min(running)),
         };
         let (min, max) = spec.executor_range();
-        let wanted = useful.clamp(min, max);
+        let wanted = group.unwrap_or(useful.clamp(min, max));
 
         executors.truncate(wanted);
         self.kept.extend(executors.iter().map(|pod| pod.name_any()));
         self.decision.status.executors = Some(running.min(wanted) as i32);
         if may_add {
             let free = (0..).map(|ordinal| attempt.executor_name(ordinal)).filter(|name| self.pod(name).is_none());
-            self.decision.create_executors = free.take(wanted - executors.len()).collect();
+            self.decision.create_executors =
+                free.take((wanted - executors.len()).saturating_sub(places_held)).collect();
         }
         if self.decision.driver_address.is_some() {
             let unannotated = executors.iter().filter(|pod| !pod.annotations().contains_key(pod::DRIVER_ANNOTATION));

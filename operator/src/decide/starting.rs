@@ -5,27 +5,26 @@
 
 use k8s_openapi::api::core::v1::Pod;
 use k8s_openapi::apimachinery::pkg::apis::meta::v1::Time;
-use kube::ResourceExt;
-use shuffle_api::{Phase, pod};
+use shuffle_api::Phase;
 
 use super::{Decider, Decision, Observed};
+use crate::capacity::Needs;
 use crate::conditions::Reason;
 use crate::diagnose;
 
 const DEFAULT_START_DEADLINE_SECONDS: i32 = 600;
-/// The scheduler gets this long to place all of a new attempt's pods.
-const SCHEDULING_GRACE_SECONDS: i64 = 2;
+/// A job keeps pods that find no node for this long, so that an autoscaler sees them. No wait enlarges a quota.
+const NODE_GRACE_SECONDS: i64 = 30;
+const QUOTA_GRACE_SECONDS: i64 = 2;
 /// After this long a job that gave way tries again, as the older job may be one that will never fit.
 const MAX_YIELD_SECONDS: i64 = 60;
-/// An executor that runs reaches its driver well within this time.
-const MAX_REGISTRATION_SECONDS: i64 = 20;
 
 impl Decider<'_> {
     pub(super) fn waits_for_capacity(&self) -> bool {
         let status = &self.decision.status;
         let has_yielded = status.attempt_start_time.is_none() && status.yield_time.is_some();
         has_yielded
-            && self.observed.older_needs_capacity
+            && self.observed.older_needs.any()
             && self.seconds_since(status.yield_time.as_ref()) < MAX_YIELD_SECONDS
     }
 
@@ -38,28 +37,33 @@ impl Decider<'_> {
             refusal.clone().or_else(|| pods().find_map(diagnose::obstacle)).or_else(|| setup_warning.clone());
         // The API server gives a quota the same reason and code as any other refusal, so only its message tells.
         let is_over_quota = refusal.as_ref().is_some_and(|refusal| refusal.contains("exceeded quota"));
-        let lacks_capacity =
-            !driver_and_an_executor(diagnose::has_node) && (is_over_quota || pods().any(diagnose::lacks_capacity));
-        self.decision.needs_capacity = lacks_capacity;
+        let is_placed = driver_and_an_executor(diagnose::has_node);
+        let needs =
+            Needs { nodes: !is_placed && pods().any(diagnose::lacks_capacity), quota: !is_placed && is_over_quota };
+        self.decision.needs = needs;
 
         if driver_and_an_executor(diagnose::is_running) || self.decision.status.phase == Some(Phase::Running) {
             self.decision.status.yield_time = None;
             let reason =
                 if self.decision.status.executor_loss.is_some() { Reason::ExecutorLost } else { Reason::Running };
-            return match obstacle.or_else(|| self.closed_port(executors)) {
-                Some(obstacle) => self.enter(Phase::Running, Reason::PodsBlocked, obstacle),
-                None => self.enter(Phase::Running, reason, self.with_executor_loss("running".to_owned())),
+            return match (self.closed_port(driver, executors), obstacle) {
+                (Some(closed_port), _) => self.enter(Phase::Running, Reason::Unreachable, closed_port),
+                (None, Some(obstacle)) => self.enter(Phase::Running, Reason::PodsBlocked, obstacle),
+                (None, None) => self.enter(Phase::Running, reason, self.with_executor_loss("running".to_owned())),
             };
         }
-        if driver.is_some_and(diagnose::is_gated) {
-            return self.enter(Phase::Pending, Reason::Queued, "waiting to be admitted by a queue".to_owned());
+        // A default queue admits pods one by one, so any of them may be the one that waits.
+        if let Some(gated) = pods().find(|pod| diagnose::is_gated(pod))
+            && (driver.is_some_and(diagnose::is_gated) || executors.iter().all(|pod| diagnose::is_gated(pod)))
+        {
+            return self.enter(Phase::Pending, Reason::Queued, crate::pods::queue_message(gated));
         }
         if Reason::Queued.is_of(&self.decision.status) {
             self.decision.status.attempt_start_time = Some(Time(now));
         }
         // It keeps its place in the queue until its new pods have nodes.
-        if self.decision.status.yield_time.is_some() && !driver_and_an_executor(diagnose::has_node) {
-            self.decision.needs_capacity = true;
+        if self.decision.status.yield_time.is_some() && !is_placed && !needs.any() {
+            self.decision.needs = Needs { nodes: true, quota: true };
         }
 
         let waited = self.seconds_since(self.decision.status.attempt_start_time.as_ref());
@@ -71,15 +75,14 @@ impl Decider<'_> {
             self.drop_pods();
             let message = format!("the job did not start within startDeadlineSeconds, {limit}: {cause}");
             self.enter(Phase::Failed, Reason::StartDeadlineExceeded, message);
-        } else if lacks_capacity
-            && holds_capacity
-            && self.observed.older_needs_capacity
-            && waited >= SCHEDULING_GRACE_SECONDS
+        } else if holds_capacity
+            && needs.competes_with(self.observed.older_needs)
+            && waited >= if needs.quota { QUOTA_GRACE_SECONDS } else { NODE_GRACE_SECONDS }
         {
             self.drop_pods();
             self.next_attempt();
             self.decision.status.yield_time = Some(Time(now));
-            self.decision.needs_capacity = true;
+            self.decision.needs = needs;
             let message = format!("waiting for older jobs to start: {}", obstacle.unwrap_or_default());
             self.enter(Phase::Pending, Reason::WaitingForRoom, message);
         } else if let Some(obstacle) = obstacle {
@@ -87,18 +90,6 @@ impl Decider<'_> {
         } else {
             self.enter(Phase::Pending, Reason::Starting, "waiting for the job's pods".to_owned());
         }
-    }
-
-    /// Says so if executors have run for a while, and the driver has heard from none.
-    fn closed_port(&self, executors: &[&Pod]) -> Option<String> {
-        let unreached = self.observed.progress.as_ref()?.seconds_unreached;
-        let is_overdue = |pod: &&&Pod| self.seconds_since(diagnose::running_since(pod)) >= MAX_REGISTRATION_SECONDS;
-        let overdue = executors.iter().find(is_overdue).filter(|_| unreached >= MAX_REGISTRATION_SECONDS as u64)?;
-        Some(format!(
-            "pod {} runs, and no executor has reached the driver; is UDP port {} open between the nodes?",
-            overdue.name_any(),
-            pod::QUIC_PORT
-        ))
     }
 
     fn drop_pods(&mut self) {

@@ -1,4 +1,5 @@
 use serde_json::Value;
+use shuffle_api::pod::{Contact, Pulse};
 
 use super::*;
 
@@ -7,6 +8,7 @@ struct World {
     job: ShuffleJob,
     pods: Vec<Pod>,
     progress: Option<Pulse>,
+    silence: Duration,
     older_needs_capacity: bool,
     now: Timestamp,
 }
@@ -17,7 +19,14 @@ impl World {
         spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
         let mut job = ShuffleJob::new("job", serde_json::from_value(spec).unwrap());
         (job.metadata.uid, job.metadata.generation) = (Some("uid".into()), Some(1));
-        Self { job, pods: Vec::new(), progress: None, older_needs_capacity: false, now: Timestamp::UNIX_EPOCH }
+        Self {
+            job,
+            pods: Vec::new(),
+            progress: None,
+            silence: Duration::ZERO,
+            older_needs_capacity: false,
+            now: Timestamp::UNIX_EPOCH,
+        }
     }
 
     fn running(more: Value) -> Self {
@@ -57,10 +66,10 @@ impl World {
         let decision = decide(&Observed {
             job: &self.job,
             pods: &self.pods.iter().collect::<Vec<_>>(),
-            progress: self.progress.clone(),
+            progress: Answer { pulse: self.progress.clone(), silence: self.silence, was_steady: true },
             refusal: None,
             setup_warning: None,
-            older_needs_capacity: self.older_needs_capacity,
+            older_needs: Needs { nodes: self.older_needs_capacity, quota: false },
             now: self.now,
         });
         self.job.status = Some(decision.status.clone());
@@ -70,7 +79,7 @@ impl World {
             run: decision.status.run.as_ref().unwrap(),
             number: decision.status.attempt.unwrap_or(0),
         };
-        let worker = crate::pods::Worker { image: "image".into(), pull_policy: None, json_logs: false };
+        let worker = crate::pods::Worker { image: "image".into(), ..Default::default() };
         self.pods.extend(decision.create_driver.then(|| attempt.driver(&worker).unwrap()));
         let executor = |name: &String| attempt.executor(name, decision.driver_address, &worker).unwrap();
         self.pods.extend(decision.create_executors.iter().map(executor));
@@ -273,14 +282,16 @@ fn a_job_that_holds_capacity_and_cannot_run_gives_way_to_an_older_one() {
     world.reconcile();
     world.leave_unscheduled(false, "Unschedulable", "0/2 nodes are available: 2 Insufficient cpu. preemption: no");
     world.wait(10);
-    assert!(world.reconcile().needs_capacity && world.pods.len() == 3, "the oldest keeps what it has");
+    assert!(world.reconcile().needs.any() && world.pods.len() == 3, "the oldest keeps what it has");
     world.older_needs_capacity = true;
+    assert_eq!(world.reconcile().reason, Some(Reason::PodsBlocked), "an autoscaler gets time to see its pods");
+    world.wait(20);
     assert!(world.reconcile().reason == Some(Reason::WaitingForRoom) && world.pods.is_empty());
     world.wait(59);
     world.assert_settled();
     world.older_needs_capacity = false;
     let decision = world.reconcile();
-    assert!(decision.create_driver && decision.needs_capacity && world.status().drivers_lost.is_none());
+    assert!(decision.create_driver && decision.needs.any() && world.status().drivers_lost.is_none());
 }
 
 #[test]
@@ -288,7 +299,7 @@ fn a_job_that_holds_nothing_keeps_its_pods_for_the_autoscaler_to_see() {
     let mut world = World::new(json!({}));
     world.reconcile();
     world.leave_unscheduled(true, "Unschedulable", "2 Insufficient memory.");
-    (world.older_needs_capacity, world.now) = (true, world.now + SignedDuration::from_secs(10));
+    (world.older_needs_capacity, world.now) = (true, world.now + SignedDuration::from_secs(40));
     assert!(world.reconcile().reason == Some(Reason::PodsBlocked) && world.pods.len() == 3);
 }
 
@@ -300,6 +311,8 @@ fn time_in_a_queue_does_not_count_towards_the_start_deadline() {
     world.wait(1000);
     assert_eq!(world.reconcile().reason, Some(Reason::Queued));
     world.set("driver", json!({"waiting": {"reason": "ContainerCreating"}}));
+    assert_eq!(world.reconcile().reason, Some(Reason::Queued), "a default queue admits the driver alone");
+    world.set("executor", json!({"waiting": {"reason": "ContainerCreating"}}));
     assert_eq!(world.reconcile().reason, Some(Reason::Starting));
     world.wait(30);
     assert_eq!(world.reconcile().reason, Some(Reason::StartDeadlineExceeded));
@@ -325,15 +338,93 @@ fn an_invalid_job_runs_once_it_is_fixed_by_an_edit_that_starts_no_run() {
 }
 
 #[test]
-fn executors_that_never_reach_the_driver_make_the_status_name_the_port() {
+fn an_executor_that_is_cut_off_is_named_with_the_port_and_a_silent_one_is_replaced() {
     let mut world = World::running(json!({}));
     world.set("executor", json!({"running": {"startedAt": "1970-01-01T00:00:00Z"}}));
-    world.now += SignedDuration::from_secs(25);
-    for (seconds_unreached, names_port) in [(25, true), (0, false)] {
-        world.progress = Some(Pulse { seconds_unreached, ..Pulse::default() });
+    world.wait(25);
+    let [a, b] = [1, 2].map(|at| world.pods[at].name_any());
+    let both = Contact { seconds_listening: 25, registered: vec![a.clone(), b.clone()], ..Contact::default() };
+    let only_a = Contact { registered: vec![a.clone()], ..both.clone() };
+    for (contact, message) in [
+        (Contact::default(), "running".to_owned()),
+        (only_a.clone(), format!("pod {b} runs, and has not reached the driver; is UDP port 7337")),
+        (
+            Contact { cut_off: vec![[a.clone(), b.clone()]], ..both.clone() },
+            format!("{a} cannot reach pod {b}; is UDP port 7337"),
+        ),
+        (both, "running".to_owned()),
+        (Contact { silent: vec![b.clone()], ..only_a }, format!("pod {b} fell silent")),
+    ] {
+        world.progress = Some(Pulse { contact: Some(contact), ..Pulse::default() });
         world.reconcile();
-        assert_eq!(world.status().message.as_ref().unwrap().contains("UDP port 7337"), names_port);
+        assert!(world.message().contains(&message), "{}", world.message());
     }
+    assert!(world.pods.len() == 3 && world.pods.iter().all(|pod| pod.name_any() != b));
+}
+
+fn mark(pod: &mut Pod, conditions: Value) {
+    pod.status.as_mut().unwrap().conditions = serde_json::from_value(conditions).unwrap();
+}
+
+#[test]
+fn a_disruption_is_named_and_spends_no_attempt() {
+    for kind in ["DisruptionTarget", "TerminationTarget"] {
+        let mut world = World::running(json!({"backoffLimit": 0}));
+        mark(
+            &mut world.pods[0],
+            json!([{"type": kind, "status": "True", "reason": "Preempted", "message": "for another"}]),
+        );
+        world.reconcile();
+        world.pods.remove(0);
+        assert_eq!(world.reconcile().reason, Some(Reason::Disrupted));
+        assert!(world.message().ends_with("Preempted: for another") && world.reconcile().create_driver);
+        assert_eq!((world.status().disruptions, world.status().drivers_lost), (Some(1), None));
+    }
+}
+
+#[test]
+fn a_driver_that_is_frozen_or_on_a_dead_node_is_replaced() {
+    let mut frozen = World::running(json!({}));
+    frozen.silence = Duration::from_secs(25);
+    assert!(frozen.reconcile().reason == Some(Reason::Unreachable) && frozen.message().contains("TCP port 7338"));
+    frozen.silence = Duration::from_secs(70);
+    assert_eq!(frozen.reconcile().reason, Some(Reason::DriverLost));
+
+    let mut on_dead_node = World::running(json!({}));
+    let conditions = json!([{"type": "Ready", "status": "False"}, {"type": "ContainersReady", "status": "True"}]);
+    mark(&mut on_dead_node.pods[0], conditions);
+    on_dead_node.silence = Duration::from_secs(50);
+    assert_eq!(on_dead_node.reconcile().reason, Some(Reason::Disrupted));
+
+    let mut never_ends = World::running(json!({}));
+    never_ends.pods[0].metadata.deletion_timestamp = Some(Time(never_ends.now));
+    never_ends.wait(1);
+    assert!(never_ends.reconcile().reason == Some(Reason::DriverLost) && never_ends.reconcile().create_driver);
+}
+
+#[test]
+fn a_pod_group_never_has_more_pods_than_it_began_with() {
+    let mut world = World::new(json!({}));
+    world.job.labels_mut().insert(pod::KUEUE_QUEUE_LABEL.into(), "batch".into());
+    world.reconcile();
+    world.job.spec.executors.get_or_insert_default().instances = Some(5);
+    world.pods[1].metadata.deletion_timestamp = Some(Time(world.now));
+    assert!(world.reconcile().create_executors.is_empty());
+    world.pods.remove(1);
+    assert_eq!(world.reconcile().create_executors.len(), 1);
+}
+
+#[test]
+fn rerun_may_move_from_the_annotation_to_the_spec() {
+    let mut world = World::succeeded(json!({}));
+    world.job.annotations_mut().insert(pod::RERUN_ANNOTATION.into(), "1".into());
+    let by_annotation = spec_hash(&world.job);
+    world.job.spec.rerun = Some("1".into());
+    assert_eq!(spec_hash(&world.job), by_annotation);
+    world.job.annotations_mut().clear();
+    assert_eq!(spec_hash(&world.job), by_annotation);
+    world.job.spec.rerun = Some("2".into());
+    assert_ne!(spec_hash(&world.job), by_annotation);
 }
 
 #[test]

@@ -1,14 +1,17 @@
 use super::*;
 
-fn pods(name: &str, labels: Value, mut spec: Value) -> [Value; 2] {
+fn pods(name: &str, labels: Value, spec: Value) -> [Value; 2] {
+    pods_of(&Worker::default(), name, labels, spec)
+}
+
+fn pods_of(worker: &Worker, name: &str, labels: Value, mut spec: Value) -> [Value; 2] {
     spec["outputs"] = json!([{"sql": "SELECT 1"}]);
     let annotations = json!({"argocd.argoproj.io/tracking-id": "app"});
     let metadata = json!({"name": name, "uid": "uid", "labels": labels, "annotations": annotations});
     let job: ShuffleJob = serde_json::from_value(json!({"metadata": metadata, "spec": spec})).unwrap();
     job.validate().unwrap();
     let attempt = Attempt { job: &job, run: "0123456789", number: 1000 };
-    let worker = Worker { image: "image".into(), pull_policy: None, json_logs: false };
-    [attempt.driver(&worker), attempt.executor(&attempt.executor_name(0), None, &worker)].map(|pod| json!(pod.unwrap()))
+    [attempt.driver(worker), attempt.executor(&attempt.executor_name(0), None, worker)].map(|pod| json!(pod.unwrap()))
 }
 
 #[test]
@@ -63,8 +66,12 @@ fn local_storage_sizes_the_scratch_volume() {
 }
 
 #[test]
-fn a_claim_may_be_read_only_and_a_session_token_is_optional() {
-    let volumes = json!([{"mountPath": "/data", "claimName": "data", "readOnly": true}]);
+fn a_claim_that_is_only_read_is_read_only_and_a_session_token_is_optional() {
+    let volumes = json!([{"mountPath": "/data", "claimName": "data"}]);
+    for (path, is_written) in [("out", true), ("/data/out", true), ("/database", false), ("s3://b/data", false)] {
+        let [driver, _] = pods("job", json!({}), json!({"volumes": volumes, "report": {"path": path}}));
+        assert_eq!(driver["spec"]["volumes"][2]["persistentVolumeClaim"]["readOnly"].is_null(), is_written, "{path}");
+    }
     for pod in pods("job", json!({}), json!({"volumes": volumes, "s3": {"secretName": "keys"}})) {
         let has = |list: &Value, pointer: &str| {
             list.as_array().unwrap().iter().any(|it| it.pointer(pointer) == Some(&json!(true)))
@@ -76,4 +83,34 @@ fn a_claim_may_be_read_only_and_a_session_token_is_optional() {
         );
         assert!(has(&container["env"], "/valueFrom/secretKeyRef/optional"));
     }
+}
+
+#[test]
+fn the_operators_defaults_lie_under_the_jobs_own() {
+    let template = |pool: &str| json!({"spec": {"nodeSelector": {"pool": pool}, "terminationGracePeriodSeconds": 120}});
+    let worker = Worker {
+        executor_template: serde_json::from_value(template("all")).unwrap(),
+        pull_secrets: vec!["registry".into()],
+        omits_ids: true,
+        ..Worker::default()
+    };
+    let [driver, executor] = pods_of(
+        &worker,
+        "job",
+        json!({}),
+        json!({"executors": {"template": {"spec": {"nodeSelector": {"pool": "own"}}}}}),
+    );
+    assert_eq!(executor["spec"]["nodeSelector"], json!({"pool": "own"}));
+    assert_eq!(executor["spec"]["containers"][0]["env"][1], json!({"name": pod::GRACE_VARIABLE, "value": "120"}));
+    for pod in [driver, executor] {
+        assert!(pod["spec"]["imagePullSecrets"][0]["name"] == "registry" && !pod.to_string().contains("65532"));
+    }
+}
+
+#[test]
+fn autoscalers_are_kept_from_the_pods_that_hold_work() {
+    let is_kept = |pod: Value| pod["metadata"]["annotations"]["karpenter.sh/do-not-disrupt"] == "true";
+    assert_eq!(pods("job", json!({}), json!({})).map(is_kept), [true, true]);
+    let on_s3 = json!({"shuffle": {"storage": {"s3": {"path": "s3://scratch"}}}});
+    assert_eq!(pods("job", json!({}), on_s3).map(is_kept), [true, false]);
 }

@@ -33,6 +33,10 @@ impl ScheduleMetrics {
         self.watched.lock().push(schedules);
     }
 
+    pub(crate) fn namespaces(&self) -> Vec<String> {
+        self.watched.lock().iter().flat_map(Store::state).filter_map(|schedule| schedule.namespace()).collect()
+    }
+
     pub(crate) fn register(&self, registry: &mut Registry) {
         for ((name, help), gauge) in GAUGES.iter().zip(&self.gauges) {
             registry.register(*name, *help, gauge.clone());

@@ -1,6 +1,7 @@
 //! The driver, as the job and the binary see it.
 
 mod archive;
+mod probes;
 mod server;
 mod state;
 mod storage;
@@ -21,6 +22,7 @@ use shuffle_transport::Endpoint;
 use tokio::sync::{Notify, mpsc};
 use tokio_util::task::AbortOnDropHandle;
 
+pub use self::state::Contact;
 use self::state::DriverState;
 use crate::SchedulerConfig;
 use crate::broadcast::BroadcastRegistry;
@@ -128,6 +130,11 @@ impl Driver {
     /// Whether the job could use more executors, or do with fewer.
     pub fn demand(&self) -> Demand {
         self.shared.state.lock().scheduler().demand()
+    }
+
+    /// Which executors it is in touch with.
+    pub fn contact(&self) -> Contact {
+        self.shared.state.lock().contact()
     }
 
     /// Gives an executor up at once. It is for a caller that learns of the end before the missing heartbeats show it.

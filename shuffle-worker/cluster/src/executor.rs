@@ -23,9 +23,8 @@ use crate::broadcast::{BroadcastFetcher, copy_path};
 const MIN_CONNECT_TIMEOUT: Duration = Duration::from_millis(400);
 const MAX_CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const CONNECT_TIMEOUT_GROWTH: f64 = 1.25;
-/// An executor that is asked to leave goes after this long, whether or not its outputs were migrated. Kubernetes
-/// usually kills a pod after 30 s.
-const DECOMMISSION_TIMEOUT: Duration = Duration::from_secs(28);
+/// An executor that is asked to leave goes this long before it would be killed, whether or not its outputs were migrated.
+const EXIT_MARGIN: Duration = Duration::from_secs(2);
 /// How long an executor that exits waits for the driver to hear of it.
 const CLOSE_TIMEOUT: Duration = Duration::from_secs(1);
 
@@ -45,6 +44,8 @@ pub struct ExecutorConfig {
     pub work_dir: PathBuf,
     /// The driver refuses an executor of another build than its own.
     pub build: String,
+    /// How long it has once it is asked to leave.
+    pub grace: Duration,
 }
 
 /// Runs tasks until the driver says stop. When `decommission` ends, it migrates its map outputs to a peer and stops.
@@ -55,7 +56,7 @@ pub async fn run_executor(
     make_engine: impl FnOnce(Bytes, TaskServices) -> anyhow::Result<Arc<dyn TaskEngine>>,
     decommission: impl Future<Output = ()>,
 ) -> anyhow::Result<()> {
-    let ExecutorConfig { driver, listen, name, slots, credentials, work_dir, build } = config;
+    let ExecutorConfig { driver, listen, name, slots, credentials, work_dir, build, grace } = config;
     std::fs::create_dir_all(&work_dir).with_context(|| format!("cannot create {}", work_dir.display()))?;
     let endpoint = Endpoint::bind(listen, &credentials).with_context(|| format!("cannot listen on {listen}"))?;
     let mut decommission = std::pin::pin!(decommission);
@@ -94,8 +95,8 @@ pub async fn run_executor(
     };
     let leave_when_asked = async {
         decommission.await;
-        let _ = outbox.send(ToDriver::Decommission);
-        tokio::time::sleep(DECOMMISSION_TIMEOUT).await;
+        let _ = outbox.send(ToDriver::Decommission(grace));
+        tokio::time::sleep(grace - EXIT_MARGIN.min(grace / 4)).await;
     };
     let blocks = ExtentServer::new(work_dir.clone());
     let serve_peers =

@@ -6,6 +6,6 @@ mod broadcast;
 mod driver;
 mod executor;
 
-pub use driver::{Driver, DriverConfig};
+pub use driver::{Contact, Driver, DriverConfig};
 pub use executor::{ExecutorConfig, run_executor};
 pub use shuffle_scheduler::{Config as SchedulerConfig, Demand};

@@ -54,6 +54,7 @@ struct Executor {
 fn start_executor(driver: &Driver, credentials: &Credentials, name: &str) -> Executor {
     let directory = TempDir::new().unwrap();
     let config = ExecutorConfig {
+        grace: Duration::from_secs(30),
         driver: driver.address(),
         listen: ([127, 0, 0, 1], 0).into(),
         name: name.to_owned(),

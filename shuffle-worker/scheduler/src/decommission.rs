@@ -8,13 +8,16 @@ use shuffle_core::{ExecutorId, StageId};
 use crate::executors::ExecutorPool;
 use crate::map_outputs::OutputRef;
 
-/// How long its tasks may run on. The rest of a pod's usual 30 s is for the migration.
-const TASK_GRACE: Duration = Duration::from_secs(10);
-/// After this long it counts as lost. An executor that got SIGTERM has exited well before.
-const MAX_DECOMMISSION_TIME: Duration = Duration::from_secs(120);
+/// What an executor gets that did not ask to leave.
+pub(crate) const USUAL_GRACE: Duration = Duration::from_secs(30);
+/// Its tasks may run on for one part in this many of its grace period. The rest is for the migration.
+const TASK_GRACE_DIVISOR: u32 = 3;
+/// This long after its grace period it counts as lost. An executor that got SIGTERM has exited well before.
+const MAX_OVERTIME: Duration = Duration::from_secs(90);
 
 struct Decommission {
     since: Duration,
+    grace: Duration,
     /// Why it is being replaced. Absent if it asked to leave.
     failure: Option<String>,
     migration: Option<Migration>,
@@ -42,8 +45,8 @@ pub(crate) struct Decommissions {
 }
 
 impl Decommissions {
-    pub(crate) fn begin(&mut self, now: Duration, executor: ExecutorId, failure: Option<String>) {
-        self.leaving.insert(executor, Decommission { since: now, failure, migration: None });
+    pub(crate) fn begin(&mut self, now: Duration, executor: ExecutorId, grace: Duration, failure: Option<String>) {
+        self.leaving.insert(executor, Decommission { since: now, grace, failure, migration: None });
     }
 
     /// Forgets an executor that has gone. Those that were migrating to it will choose another target.
@@ -66,10 +69,14 @@ impl Decommissions {
 
     pub(crate) fn next_step(&self, now: Duration, executor: ExecutorId, is_busy: bool) -> Step {
         let decommission = &self.leaving[&executor];
-        if now > decommission.since + MAX_DECOMMISSION_TIME {
+        if now > decommission.since + decommission.grace + MAX_OVERTIME {
             Step::GiveUp
         } else if is_busy {
-            if now > decommission.since + TASK_GRACE { Step::CancelTasks } else { Step::Wait }
+            if now > decommission.since + decommission.grace / TASK_GRACE_DIVISOR {
+                Step::CancelTasks
+            } else {
+                Step::Wait
+            }
         } else if decommission.migration.is_some() || self.migrations().any(|other| other.target == executor) {
             // What it is copying from another executor must move on with its own outputs.
             Step::Wait
@@ -100,6 +107,11 @@ impl Decommissions {
     pub(crate) fn end_migration(&mut self, source: ExecutorId, target: ExecutorId) -> Option<Vec<OutputRef>> {
         let migration = self.leaving.get_mut(&source)?.migration.take_if(|migration| migration.target == target)?;
         Some(migration.outputs)
+    }
+
+    /// Whether the executor's files are being copied.
+    pub(crate) fn is_source(&self, executor: ExecutorId) -> bool {
+        self.leaving.get(&executor).is_some_and(|decommission| decommission.migration.is_some())
     }
 
     /// Whether files of the shuffle are being copied. Deleting them now would fail the migration.

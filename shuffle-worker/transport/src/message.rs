@@ -76,6 +76,8 @@ pub enum ToExecutor {
     Cancel(AttemptId),
     /// Reads from that executor are to fail at once.
     PeerGone(ExecutorId),
+    /// Connect to another executor, and answer with [`ToDriver::Probed`].
+    Probe(ExecutorId, SocketAddr),
     /// Copy files from an executor that is being decommissioned, and answer with [`ToDriver::Migrated`].
     Migrate {
         /// The executor that is leaving.
@@ -148,13 +150,20 @@ pub enum ToDriver {
         /// The files that are gone or too short.
         missing: Vec<ExpectedFile>,
     },
-    /// The executor has been told to terminate, and asks for its map outputs to be migrated.
-    Decommission,
+    /// The executor has been told to terminate, and asks for its map outputs to be migrated. It has this long.
+    Decommission(std::time::Duration),
+    /// The answer to [`ToExecutor::Probe`].
+    Probed {
+        /// The executor that was tried.
+        peer: ExecutorId,
+        /// Whether it answered.
+        is_reached: bool,
+    },
     /// The answer to [`ToExecutor::Migrate`].
     Migrated {
         /// The executor that is leaving.
         source: ExecutorId,
-        /// Whether all the files arrived.
-        is_copied: bool,
+        /// The files that did not arrive.
+        missing: Vec<ShuffleFile>,
     },
 }

@@ -21,6 +21,7 @@ use crate::{Connection, Endpoint, Request, Stream, receive_file};
 
 /// For a peer that answers heartbeats while its disk hangs.
 const READ_TIMEOUT: Duration = Duration::from_secs(120);
+const PROBE_TIMEOUT: Duration = Duration::from_secs(8);
 
 /// Reads from other executors, over one connection to each that is made when it is first needed.
 pub struct Peers {
@@ -52,6 +53,12 @@ impl Peers {
     /// Call it on the runtime that drives `endpoint`.
     pub fn new(endpoint: Endpoint) -> Self {
         Self { endpoint, runtime: Handle::current(), peers: Mutex::default() }
+    }
+
+    /// Whether a handshake with the executor at `address` succeeds in time. No read waits for it.
+    pub async fn probe(&self, address: SocketAddr) -> bool {
+        let connected = tokio::time::timeout(PROBE_TIMEOUT, self.endpoint.connect(address, EXECUTOR_NAME)).await;
+        matches!(connected, Ok(Ok(_)))
     }
 
     fn peer(&self, id: ExecutorId) -> Arc<Peer> {

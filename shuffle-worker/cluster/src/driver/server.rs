@@ -122,7 +122,8 @@ fn handle_message(shared: &Shared, state: &mut DriverState, executor: ExecutorId
             scheduler.failed(now, attempt, failure);
         }
         ToDriver::Verified { missing } => scheduler.verified(now, Holder::Executor(executor), &missing),
-        ToDriver::Decommission => scheduler.decommission(now, executor),
-        ToDriver::Migrated { source, is_copied } => scheduler.migrated(executor, source, is_copied),
+        ToDriver::Decommission(grace) => scheduler.decommission(now, executor, grace),
+        ToDriver::Probed { peer, is_reached } => state.probed(executor, peer, is_reached),
+        ToDriver::Migrated { source, missing } => scheduler.migrated(executor, source, &missing),
     }
 }

@@ -10,6 +10,7 @@ use shuffle_scheduler::{Action, Assignment, FreedStage, Holder, Scheduler};
 use shuffle_transport::{Connection, LaunchTask, ToExecutor};
 use tokio::sync::mpsc::UnboundedSender;
 
+use super::probes::Probes;
 use super::storage::StorageRequest;
 
 /// An executor that asks to register.
@@ -18,6 +19,18 @@ pub(super) struct Registration {
     pub(super) slots: u32,
     pub(super) connection: Connection,
     pub(super) outbox: UnboundedSender<ToExecutor>,
+}
+
+const MAX_NAMED: usize = 1000;
+
+/// Which executors the driver is in touch with, by name.
+pub struct Contact {
+    /// Those that are registered.
+    pub registered: Vec<String>,
+    /// Those that were, and were lost.
+    pub silent: Vec<String>,
+    /// Pairs of which the first cannot reach the second.
+    pub cut_off: Vec<[String; 2]>,
 }
 
 struct ExecutorHandle {
@@ -44,6 +57,9 @@ pub(super) struct DriverState {
     /// Once set, executors that go are not lost, and new ones are told to stop.
     is_stopping: bool,
     started: Instant,
+    probes: Probes,
+    /// The names of those that were lost, and have not registered again.
+    silent: BTreeSet<String>,
 }
 
 impl DriverState {
@@ -54,7 +70,17 @@ impl DriverState {
         keep_shuffle: bool,
     ) -> Self {
         let executors = BTreeMap::new();
-        Self { scheduler, executors, events, storage, keep_shuffle, is_stopping: false, started: Instant::now() }
+        Self {
+            scheduler,
+            executors,
+            events,
+            storage,
+            keep_shuffle,
+            is_stopping: false,
+            started: Instant::now(),
+            probes: Probes::default(),
+            silent: BTreeSet::new(),
+        }
     }
 
     /// The time, as the scheduler is told it.
@@ -74,6 +100,20 @@ impl DriverState {
         !self.executors.is_empty()
     }
 
+    pub(super) fn probed(&mut self, from: ExecutorId, to: ExecutorId, is_reached: bool) {
+        self.probes.answered(from, to, is_reached);
+    }
+
+    pub(super) fn contact(&self) -> Contact {
+        let name = |id: ExecutorId| Some(self.executors.get(&id)?.name.clone());
+        let cut_off = self.probes.failed().into_iter().filter_map(|[from, to]| Some([name(from)?, name(to)?]));
+        Contact {
+            registered: self.executors.values().map(|executor| executor.name.clone()).collect(),
+            silent: self.silent.iter().cloned().collect(),
+            cut_off: cut_off.take(MAX_NAMED).collect(),
+        }
+    }
+
     pub(super) fn find_by_name(&self, name: &str) -> Option<ExecutorId> {
         self.executors.iter().find(|(_, executor)| executor.name == name).map(|(id, _)| *id)
     }
@@ -82,6 +122,7 @@ impl DriverState {
     pub(super) fn register(&mut self, registration: Registration, setup: Bytes) -> ExecutorId {
         let Registration { name, slots, connection, outbox } = registration;
         self.lose_by_name(&name, "it has ended, and was started again");
+        self.silent.remove(&name);
         tracing::debug!("{name} has registered from {}", connection.peer());
         let id = self.scheduler.register(self.now(), name.clone(), connection.peer(), slots);
         let executor = ExecutorHandle { name, connection, outbox, plans_sent: BTreeSet::new() };
@@ -96,6 +137,11 @@ impl DriverState {
         if !self.is_stopping {
             tracing::warn!("lost {}: {cause}", executor.name);
             self.scheduler.lost(self.now(), id, cause);
+            // Thousands may come and go, and only the latest can still have pods.
+            if self.silent.len() >= MAX_NAMED {
+                self.silent.pop_first();
+            }
+            self.silent.insert(executor.name);
         }
     }
 
@@ -107,6 +153,7 @@ impl DriverState {
 
     fn unregister(&mut self, id: ExecutorId) -> Option<ExecutorHandle> {
         let executor = self.executors.remove(&id)?;
+        self.probes.forget(id);
         if !self.is_stopping {
             for peer in self.executors.values() {
                 peer.send(ToExecutor::PeerGone(id));
@@ -125,6 +172,9 @@ impl DriverState {
 
     /// Carries out what the scheduler has decided.
     pub(super) fn poll(&mut self) {
+        for [from, to] in self.probes.due(self.now(), self.executors.keys().copied()) {
+            self.send(from, ToExecutor::Probe(to, self.executors[&to].connection.peer()));
+        }
         for action in self.scheduler.poll(self.now()) {
             match action {
                 Action::Launch(executor, assignment) => self.launch(executor, assignment),

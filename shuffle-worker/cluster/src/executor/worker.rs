@@ -30,7 +30,7 @@ pub(super) enum Exit {
 pub(super) struct Worker {
     context: Arc<Context>,
     plans: HashMap<StageId, Bytes>,
-    /// Tasks, migrations, verifications and deletions.
+    /// Tasks, probes, migrations, verifications and deletions.
     work: JoinSet<()>,
     attempts: HashMap<AttemptId, AbortHandle>,
 }
@@ -85,6 +85,12 @@ impl Worker {
                 }
             }
             ToExecutor::PeerGone(peer) => context.peers.forget(peer),
+            ToExecutor::Probe(peer, address) => {
+                self.work.spawn(async move {
+                    let is_reached = context.peers.probe(address).await;
+                    context.send(ToDriver::Probed { peer, is_reached });
+                });
+            }
             ToExecutor::Migrate { source, address, files } => {
                 self.work.spawn(context.migrate(source, address, files));
             }
@@ -164,15 +170,15 @@ impl Context {
     }
 
     async fn migrate(self: Arc<Self>, source: ExecutorId, address: SocketAddr, files: Vec<ShuffleFile>) {
-        for file in files {
+        for (at, file) in files.iter().enumerate() {
             let name = file.name();
             let path = self.directory.join(&name);
-            if let Err(error) = self.peers.download(source, address, &Request::File(file), &path).await {
+            if let Err(error) = self.peers.download(source, address, &Request::File(*file), &path).await {
                 tracing::warn!("{} cannot migrate {name} from the executor at {address}: {error}", self.name);
-                return self.send(ToDriver::Migrated { source, is_copied: false });
+                return self.send(ToDriver::Migrated { source, missing: files[at..].to_vec() });
             }
         }
-        self.send(ToDriver::Migrated { source, is_copied: true });
+        self.send(ToDriver::Migrated { source, missing: Vec::new() });
     }
 
     async fn verify(self: Arc<Self>, files: Vec<ExpectedFile>) {

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use shuffle_core::{AttemptEnd, ExecutorId};
+use shuffle_core::{AttemptEnd, ExecutorId, ShuffleFile};
 
 use super::Scheduler;
-use crate::decommission::Step;
+use crate::decommission::{Step, USUAL_GRACE};
 use crate::task_set::FailureKind;
 use crate::{Action, Holder};
 
@@ -28,6 +28,10 @@ impl Scheduler {
         if !self.executors.contains(executor) {
             return;
         }
+        // The copy now fails, and its answer says which files arrived.
+        if self.decommissions.is_source(executor) {
+            return;
+        }
         let was_active = self.executors.is_active(executor);
         self.executors_lost += 1;
         self.forget_executor(executor);
@@ -43,24 +47,28 @@ impl Scheduler {
 
     /// An executor asks to leave, as when its node is drained.
     ///
-    /// It gets no more tasks, and those that it has are cancelled after ten seconds. [`Action::Migrate`] then moves the
-    /// map outputs that are still needed to a peer, and [`Action::Remove`] lets it go.
-    pub fn decommission(&mut self, now: Duration, executor: ExecutorId) {
+    /// It gets no more tasks, and those that it has are cancelled after a third of `grace`. [`Action::Migrate`] then
+    /// moves the map outputs that are still needed to a peer, and [`Action::Remove`] lets it go.
+    pub fn decommission(&mut self, now: Duration, executor: ExecutorId, grace: Duration) {
         self.now = now;
         if self.executors.is_active(executor) {
             self.executors.deactivate(executor);
-            self.decommissions.begin(now, executor, None);
+            self.decommissions.begin(now, executor, grace, None);
         }
     }
 
-    /// Answers [`Action::Migrate`]. Either way `source` is then removed. If the copy failed, it counts as lost.
-    pub fn migrated(&mut self, target: ExecutorId, source: ExecutorId, is_copied: bool) {
+    /// Answers [`Action::Migrate`]. The outputs whose files have all arrived are kept, and `source` is removed. If any
+    /// file is `missing`, it counts as lost.
+    pub fn migrated(&mut self, target: ExecutorId, source: ExecutorId, missing: &[ShuffleFile]) {
         let Some(outputs) = self.decommissions.end_migration(source, target) else { return };
-        if is_copied {
-            for output in outputs {
+        let missing: BTreeSet<&ShuffleFile> = missing.iter().collect();
+        for output in outputs {
+            let status = self.graph.map_outputs().current(output);
+            if status.is_some_and(|status| status.files().into_iter().all(|file| !missing.contains(&file))) {
                 self.graph.relocate(output, self.executors.location(target));
             }
-        } else {
+        }
+        if !missing.is_empty() {
             self.executors_lost += 1;
         }
         self.end_decommission(source);
@@ -80,7 +88,7 @@ impl Scheduler {
         let failure = self.executors.health(executor).last_cause().to_owned();
         self.executors.deactivate(executor);
         self.executors.replacement_began(self.now, executor);
-        self.decommissions.begin(self.now, executor, Some(failure));
+        self.decommissions.begin(self.now, executor, USUAL_GRACE, Some(failure));
     }
 
     pub(super) fn advance_decommissions(&mut self) {

@@ -61,7 +61,7 @@ enum Message {
     Succeeded(AttemptId, Product),
     Failed(AttemptId, TaskFailure),
     Verified(Holder, Vec<ExpectedFile>),
-    Migrated { target: ExecutorId, source: ExecutorId, is_copied: bool },
+    Migrated { target: ExecutorId, source: ExecutorId, missing: Vec<ShuffleFile> },
     Lost(ExecutorId),
 }
 
@@ -162,7 +162,7 @@ impl Cluster {
                 self.driver.starting.push(false);
             }
             2 => {
-                world.scheduler.decommission(world.now, id);
+                world.scheduler.decommission(world.now, id, std::time::Duration::from_secs(30));
                 self.driver.starting.push(false);
             }
             3 => files.retain(|_, _| world.random.random()),
@@ -328,9 +328,9 @@ impl Cluster {
                 }
                 scheduler.verified(*now, holder, &missing);
             }
-            Message::Migrated { target, source, is_copied } => {
-                reached.insert(if is_copied { Reached::Migration } else { Reached::FailedMigration });
-                scheduler.migrated(target, source, is_copied);
+            Message::Migrated { target, source, missing } => {
+                reached.insert(if missing.is_empty() { Reached::Migration } else { Reached::FailedMigration });
+                scheduler.migrated(target, source, &missing);
             }
             Message::Lost(executor) => scheduler.lost(*now, executor, "killed"),
         }
@@ -352,10 +352,15 @@ impl Cluster {
                 self.driver.freed_files.extend(delete(&mut executor.files, &freed));
             }
             Order::Migrate { source, files } => {
-                let is_copied = !executor.has_bad_disk && self.copy(source, id, &files);
-                // The copy may also fail at its very end.
-                let is_copied = is_copied && world.random.random_bool(0.9);
-                self.driver.mail.push(Message::Migrated { target: id, source, is_copied });
+                // The copy may also break off at any file.
+                let reached = if world.random.random_bool(0.9) {
+                    files.len()
+                } else {
+                    world.random.random_range(0..=files.len())
+                };
+                let is_copied = !executor.has_bad_disk && self.copy(source, id, &files[..reached]);
+                let missing = files[if is_copied { reached } else { 0 }..].to_vec();
+                self.driver.mail.push(Message::Migrated { target: id, source, missing });
             }
         }
     }
