@@ -3,10 +3,21 @@ image:
   repository: shufflejob
   tag: "" # default: the chart's appVersion
   pullPolicy: IfNotPresent
+# For the operator and the jobs' pods, so each must exist in the jobs' namespaces too.
 imagePullSecrets: []
 
 # A whole image reference, for jobs that name none.
 workerImage: ""
+
+jobs:
+  # Pod templates that are laid under each job's own. Changing them runs no job again.
+  driver: {template: {}}
+  executors: {template: {}}
+  # Keeps a drain from evicting a running job's driver, and so makes it wait for the job.
+  disruptionBudget: false
+
+# Whether the operator and the jobs run as user and group 65532. OpenShift needs false, and chooses its own.
+fixedIds: true
 
 # The namespaces to watch. With none, all are watched.
 namespaces: []
@@ -15,7 +26,7 @@ namespaces: []
 replicas: 1
 
 crd:
-  # The CRD upgrades with the release. Uninstalling leaves it, and so every ShuffleJob.
+  # The CRDs upgrade with the release. Uninstalling leaves them, and so every job and schedule.
   install: true
 
 rbac:
@@ -31,6 +42,15 @@ serviceMonitor:
   interval: 30s
   labels: {}
 
+# The alerts of files/alerts.yaml. It needs the Prometheus operator's CRDs.
+prometheusRule:
+  enabled: false
+  labels: {}
+
+# files/dashboard.json, in a ConfigMap that Grafana's sidecar finds.
+dashboard:
+  enabled: false
+
 # Limits what may reach the operator, and the jobs' pods in the `namespaces` that are listed.
 networkPolicy:
   enabled: false
@@ -38,9 +58,12 @@ networkPolicy:
   metricsFrom: []
 
 resources:
-  # No CPU is requested: it idles, and even a thousandth would keep a whole-core job pod off its node.
-  requests: {memory: 64Mi}
+  requests: {cpu: 10m, memory: 64Mi}
   limits: {memory: 512Mi}
+podAnnotations: {}
+podLabels: {}
+env: []
+affinity: {}
 nodeSelector: {}
 tolerations: []
 priorityClassName: ""

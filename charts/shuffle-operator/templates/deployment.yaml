@@ -1,3 +1,6 @@
+{{- /* With --reuse-values, an older release lacks the newer values. */}}
+{{- $hasIds := ne (toString .Values.fixedIds) "false" }}
+{{- $jobs := .Values.jobs | default dict }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -10,11 +13,13 @@ spec:
     matchLabels: {{- include "shuffle-operator.selector" . | nindent 6 }}
   template:
     metadata:
-      labels: {{- include "shuffle-operator.labels" . | nindent 8 }}
+      labels: {{ merge (include "shuffle-operator.labels" . | fromYaml) (.Values.podLabels | default dict) | toJson }}
+      annotations: {{ .Values.podAnnotations | default dict | toJson }}
     spec:
       serviceAccountName: {{ include "shuffle-operator.name" . }}
       imagePullSecrets: {{ toJson .Values.imagePullSecrets }}
       nodeSelector: {{ toJson .Values.nodeSelector }}
+      affinity: {{ .Values.affinity | default dict | toJson }}
       tolerations: {{ toJson .Values.tolerations }}
       priorityClassName: {{ quote .Values.priorityClassName }}
       topologySpreadConstraints:
@@ -25,8 +30,10 @@ spec:
             matchLabels: {{- include "shuffle-operator.selector" . | nindent 14 }}
       securityContext:
         runAsNonRoot: true
+        {{- if $hasIds }}
         runAsUser: 65532
         runAsGroup: 65532
+        {{- end }}
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: operator
@@ -40,11 +47,29 @@ spec:
             {{- range .Values.namespaces }}
             - {{ printf "--namespace=%s" . | quote }}
             {{- end }}
+            {{- range .Values.imagePullSecrets }}
+            - {{ printf "--pull-secret=%s" .name | quote }}
+            {{- end }}
+            {{- range $flag, $role := dict "driver" "driver" "executor" "executors" }}
+            {{- with dig $role "template" nil $jobs }}
+            {{- /* Kubernetes would expand $(NAME) in an argument. */}}
+            - {{ printf "--%s-template=%s" $flag (toJson . | replace "$" "$$") | quote }}
+            {{- end }}
+            {{- end }}
+            {{- if not $hasIds }}
+            - --omit-ids
+            {{- end }}
+            {{- if $jobs.disruptionBudget }}
+            - --disruption-budget
+            {{- end }}
             {{- if .Values.jsonLogs }}
             - --json-logs
             {{- end }}
           env:
             - {name: HOSTNAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
+            {{- range .Values.env }}
+            - {{ toJson . }}
+            {{- end }}
           ports:
             - {name: http, containerPort: 8080}
           readinessProbe:

@@ -23,7 +23,8 @@ spec:
   selector:
     matchLabels: {{- include "shuffle-operator.selector" . | nindent 6 }}
   endpoints:
-    - {port: http, interval: {{ quote .Values.serviceMonitor.interval }}}
+    # The metrics' own `namespace` is that of the jobs.
+    - {port: http, honorLabels: true, interval: {{ quote .Values.serviceMonitor.interval }}}
 ---
 apiVersion: monitoring.coreos.com/v1
 kind: PodMonitor

@@ -26,6 +26,9 @@ rules:
   - {apiGroups: [""], resources: [events], verbs: [list]}
   # It writes each run's certificates, and can read no Secret.
   - {apiGroups: [""], resources: [secrets], verbs: [create, delete]}
+  {{- if ($.Values.jobs).disruptionBudget }}
+  - {apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [create, delete]}
+  {{- end }}
   - {apiGroups: [events.k8s.io], resources: [events], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
