@@ -82,8 +82,8 @@ fn the_kustomize_example_runs_once_and_shows_no_drift() {
     namespace.kubectl("apply -k gitops/kustomize/production");
     let status = namespace.ends("Succeeded");
     for side in ["", " --server-side"] {
-        assert_eq!(namespace.kubectl(&format!("diff{side} -k gitops/kustomize/production")), "");
         namespace.kubectl(&format!("apply{side} -k gitops/kustomize/production"));
+        assert_eq!(namespace.kubectl(&format!("diff{side} -k gitops/kustomize/production")), "");
     }
     assert_eq!(namespace.status(), status);
 }

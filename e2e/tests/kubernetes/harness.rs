@@ -209,6 +209,10 @@ impl Namespace {
 
     /// Starts a job that is held after its map stage, with a reducer waiting on each executor.
     pub(crate) fn hold(&self, more: Value) {
+        self.hold_with(more, json!({}));
+    }
+
+    pub(crate) fn hold_with(&self, more: Value, labels: Value) {
         fs::create_dir(self.data.join("numbers")).unwrap();
         for file in 0..MAPS as usize {
             let lines: String = (file..ROWS).step_by(MAPS as usize).map(|id| format!("{id},{}\n", id % 97)).collect();
@@ -224,7 +228,9 @@ impl Namespace {
             "shuffle": {"partitions": 6, "adaptive": false},
         });
         spec.as_object_mut().unwrap().extend(more.as_object().unwrap().clone());
-        self.submit(&spec).unwrap();
+        let mut held = job("job", spec);
+        held["metadata"]["labels"] = labels;
+        self.apply(&held).unwrap();
         let waiting = || {
             fs::read_dir(&self.data)
                 .unwrap()

@@ -46,10 +46,17 @@ fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
     namespace.until("an executor of the driver's own image", |status| status["executors"] == 3);
     assert_eq!(namespace.release()["driverPod"], before["driverPod"]);
     let metrics = Namespace::metrics("shuffle-system", &last, 8080);
-    assert!(
-        metrics.contains(r#"shufflejob_jobs{phase="Succeeded"} 1"#) && !metrics.contains(&namespace.name),
-        "{metrics}"
-    );
+    let finished =
+        |reason| format!(r#"shufflejob_runs_finished_total{{namespace="{}",reason="{reason}"}}"#, namespace.name);
+    for series in [
+        r#"shufflejob_jobs{phase="Succeeded"} 1"#,
+        r#"shufflejob_phases_entered_total{phase="Failed"} 0"#,
+        &(finished("Succeeded") + " 1"),
+        &(finished("JobFailed") + " 0"),
+    ] {
+        assert!(metrics.contains(series), "{metrics}");
+    }
+    assert!(!metrics.contains(r#""job""#), "no label has a job's name: {metrics}");
     let log = run("kubectl", &format!("-n shuffle-system logs {last}"));
     let is_json = |line: &str| serde_json::from_str::<Value>(line).is_ok();
     assert!(!log.is_empty() && log.lines().all(is_json), "{log}");
