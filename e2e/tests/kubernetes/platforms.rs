@@ -40,48 +40,50 @@ fn the_default_job_fits_a_limit_range_a_quota_and_940_millicores() {
     assert!(!events.contains("refused"), "{events}");
 }
 
-#[test]
-#[ignore = "needs a cluster"]
-fn the_charts_defaults_reach_the_pods_and_rerun_nothing() {
-    let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
-    namespace.submit(&json!({"outputs": [{"sql": "SELECT 1"}], "executors": {"instances": 1}})).unwrap();
-    let finished = namespace.ends("Succeeded");
-    // As OpenShift would, the templates name a user of another range.
-    let template = json!({"metadata": {"annotations": {"note": "$(HOSTNAME)"}}, "spec": {"securityContext": {"runAsUser": 1_000_680_000}}});
-    let jobs = json!({"driver": {"template": template}, "executors": {"template": template}, "disruptionBudget": true});
-    install_operator(&format!(" --set fixedIds=false,imagePullSecrets[0].name=registry --set-json jobs={jobs}"));
-    assert_eq!(namespace.status(), finished);
-
-    namespace.hold(json!({}));
-    let driver = namespace.pods("driver").into_iter().find(|pod| pod["status"]["phase"] == "Running").unwrap();
-    assert_eq!(driver["metadata"]["annotations"]["note"], "$(HOSTNAME)");
-    assert!(
-        driver["spec"]["imagePullSecrets"][0]["name"] == "registry" && !driver["spec"].to_string().contains("65532")
-    );
-    assert!(evict(&namespace, name_of(&driver)).unwrap_err().contains("disruption budget"));
-    namespace.release();
-    eventually("the budget to go", || namespace.list("pdb").is_empty().then_some(()));
-}
-
-#[test]
-#[ignore = "needs a cluster"]
-fn helm_never_takes_the_last_run_for_the_rerun() {
-    let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
-    let values = json!({"spec": {"outputs": [{"sql": "SELECT 1"}], "executors": {"instances": 1}}}).to_string();
-    let upgrade = |rerun: &str, timeout: &str| {
-        let release = ["upgrade", "--install", "job", "charts/shuffle-job", "-n", &namespace.name];
-        attempt("helm", &[&release[..], &["--wait", timeout, "--set", rerun, "-f", "-"]].concat(), &values)
-    };
-    upgrade("rerun=1", "--timeout=3m").unwrap();
-    run("kubectl", "-n shuffle-system scale deployment/shuffle-operator --replicas=0");
-    run("kubectl", "-n shuffle-system wait --for=delete pods --all");
-    assert!(upgrade("rerun=2", "--timeout=2s").is_err());
-    run("kubectl", "-n shuffle-system scale deployment/shuffle-operator --replicas=1");
-}
-
-/// Each waits for a timeout of a minute or so, and needs the router or the nodes of e2e/cluster.
+/// Each needs the cluster to itself, and some wait for a timeout of a minute or so.
 mod large {
     use super::*;
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn the_charts_defaults_reach_the_pods_and_rerun_nothing() {
+        let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
+        namespace.submit(&json!({"outputs": [{"sql": "SELECT 1"}], "executors": {"instances": 1}})).unwrap();
+        let finished = namespace.ends("Succeeded");
+        // As OpenShift would, the templates name a user of another range.
+        let template = json!({"metadata": {"annotations": {"note": "$(HOSTNAME)"}}, "spec": {"securityContext": {"runAsUser": 1_000_680_000}}});
+        let jobs =
+            json!({"driver": {"template": template}, "executors": {"template": template}, "disruptionBudget": true});
+        install_operator(&format!(" --set fixedIds=false,imagePullSecrets[0].name=registry --set-json jobs={jobs}"));
+        assert_eq!(namespace.status(), finished);
+
+        namespace.hold(json!({}));
+        let driver = namespace.pods("driver").into_iter().find(|pod| pod["status"]["phase"] == "Running").unwrap();
+        assert_eq!(driver["metadata"]["annotations"]["note"], "$(HOSTNAME)");
+        assert!(
+            driver["spec"]["imagePullSecrets"][0]["name"] == "registry"
+                && !driver["spec"].to_string().contains("65532")
+        );
+        assert!(evict(&namespace, name_of(&driver)).unwrap_err().contains("disruption budget"));
+        namespace.release();
+        eventually("the budget to go", || namespace.list("pdb").is_empty().then_some(()));
+    }
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn helm_never_takes_the_last_run_for_the_rerun() {
+        let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
+        let values = json!({"spec": {"outputs": [{"sql": "SELECT 1"}], "executors": {"instances": 1}}}).to_string();
+        let upgrade = |rerun: &str, timeout: &str| {
+            let release = ["upgrade", "--install", "job", "charts/shuffle-job", "-n", &namespace.name];
+            attempt("helm", &[&release[..], &["--wait", timeout, "--set", rerun, "-f", "-"]].concat(), &values)
+        };
+        upgrade("rerun=1", "--timeout=3m").unwrap();
+        run("kubectl", "-n shuffle-system scale deployment/shuffle-operator --replicas=0");
+        run("kubectl", "-n shuffle-system wait --for=delete pods --all");
+        assert!(upgrade("rerun=2", "--timeout=2s").is_err());
+        run("kubectl", "-n shuffle-system scale deployment/shuffle-operator --replicas=1");
+    }
 
     fn on_cluster(arguments: &[&str]) {
         attempt(crate::harness::repository().join("e2e/cluster/cluster").to_str().unwrap(), arguments, "").unwrap();

@@ -101,37 +101,42 @@ fn a_schedule_means_the_same_to_kstatus_and_to_argo_cd() {
     assert!(namespace.apply(&refused).unwrap_err().contains("mode: upsert and key need each other"));
 }
 
-#[test]
-#[ignore = "needs a cluster"]
-fn idle_schedules_cost_no_writes() {
-    let (namespace, _reinstall) = (Namespace::alone(), crate::harness::Reinstall);
-    let count = std::env::var("IDLE_SCHEDULES").map_or(20, |count| count.parse().unwrap());
-    let job = json!({"outputs": [{"sql": "SELECT 1"}]});
-    let schedules =
-        (0..count).map(|number| schedule(&format!("s{number}"), json!({"cron": "0 0 29 2 *"}), job.clone()));
-    namespace.submit_all(schedules);
-    let is_armed = |schedule: &Value| says(&schedule["status"], "next due");
-    eventually("their status", || namespace.list("ssch").iter().all(is_armed).then_some(()));
-    let writes = || {
-        let metrics = run("kubectl", "get --raw /metrics");
-        let is_write = |line: &&str| {
-            line.starts_with("apiserver_request_total")
-                && line.contains("shufflejob.dev")
-                && ["POST", "PUT", "PATCH"].iter().any(|verb| line.contains(&format!("verb=\"{verb}\"")))
+mod large {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn a_thousand_idle_schedules_cost_no_writes() {
+        let (namespace, _reinstall) = (Namespace::alone(), crate::harness::Reinstall);
+        let count = 1000;
+        let job = json!({"outputs": [{"sql": "SELECT 1"}]});
+        let schedules =
+            (0..count).map(|number| schedule(&format!("s{number}"), json!({"cron": "0 0 29 2 *"}), job.clone()));
+        namespace.submit_all(schedules);
+        let is_armed = |schedule: &Value| says(&schedule["status"], "next due");
+        eventually("their status", || namespace.list("ssch").iter().all(is_armed).then_some(()));
+        let writes = || {
+            let metrics = run("kubectl", "get --raw /metrics");
+            let is_write = |line: &&str| {
+                line.starts_with("apiserver_request_total")
+                    && line.contains("shufflejob.dev")
+                    && ["POST", "PUT", "PATCH"].iter().any(|verb| line.contains(&format!("verb=\"{verb}\"")))
+            };
+            metrics.lines().filter(is_write).map(str::to_owned).collect::<Vec<_>>()
         };
-        metrics.lines().filter(is_write).map(str::to_owned).collect::<Vec<_>>()
-    };
-    // A new operator reconciles each of them.
-    let before = writes();
-    run("kubectl", "-n shuffle-system rollout restart deployment/shuffle-operator");
-    run("kubectl", "-n shuffle-system rollout status deployment/shuffle-operator");
-    eventually("the new leader", || {
-        let holder = run("kubectl", "-n shuffle-system get lease/shuffle-operator -o jsonpath={.spec.holderIdentity}");
-        let path = format!("/api/v1/namespaces/shuffle-system/pods/{holder}:8080/proxy/metrics");
-        let metrics = attempt("kubectl", &["get", "--raw", &path], "").ok()?;
-        let reconciles = metrics.lines().find_map(|line| line.strip_prefix("shufflejob_reconciles_total "))?;
-        (metrics.contains("shufflejob_leader 1") && reconciles.parse::<usize>().ok()? >= count).then_some(())
-    });
-    assert!(!before.is_empty());
-    assert_eq!(writes(), before);
+        // A new operator reconciles each of them.
+        let before = writes();
+        run("kubectl", "-n shuffle-system rollout restart deployment/shuffle-operator");
+        run("kubectl", "-n shuffle-system rollout status deployment/shuffle-operator");
+        eventually("the new leader", || {
+            let holder =
+                run("kubectl", "-n shuffle-system get lease/shuffle-operator -o jsonpath={.spec.holderIdentity}");
+            let path = format!("/api/v1/namespaces/shuffle-system/pods/{holder}:8080/proxy/metrics");
+            let metrics = attempt("kubectl", &["get", "--raw", &path], "").ok()?;
+            let reconciles = metrics.lines().find_map(|line| line.strip_prefix("shufflejob_reconciles_total "))?;
+            (metrics.contains("shufflejob_leader 1") && reconciles.parse::<usize>().ok()? >= count).then_some(())
+        });
+        assert!(!before.is_empty());
+        assert_eq!(writes(), before);
+    }
 }

@@ -169,5 +169,7 @@ fn a_driver_that_s3_fails_leaves_its_cause_and_no_verdict() {
     fs::rename(pods.directory.manifest("test", &spec), pods.directory.path("ours/job.json")).unwrap();
     let mut driver = pods.driver_alone(0).driver;
     crate::harness::eventually("the driver's end", || driver.is_over().then_some(()));
-    assert!(driver.termination_message().starts_with("input t: ListObjectsV2 s3://bucket/t/: HTTP status 502"));
+    assert!(
+        driver.termination_message().starts_with("input t: ListObjectsV2 s3://bucket/t/_delta_log/: HTTP status 502")
+    );
 }
