@@ -12,6 +12,7 @@ mod duckdb;
 mod encryption;
 mod examples;
 mod faults;
+mod first_release;
 mod freeing;
 mod harness;
 mod inputs;
