@@ -36,10 +36,15 @@ pub struct Overtaken {
     /// The files that they added.
     pub added: Vec<DataFile>,
     /// Those that they removed.
-    pub removed: Vec<DataFile>,
+    removed: Vec<DataFile>,
 }
 
 impl Overtaken {
+    /// The files that they added or removed.
+    pub fn changed(&self) -> Vec<DataFile> {
+        [self.added.as_slice(), &self.removed].concat()
+    }
+
     /// The start of the message for a conflict.
     pub fn conflict(&self) -> String {
         let Snapshot { log, .. } = &*self.latest;
@@ -157,11 +162,10 @@ impl Transaction {
                 && (self.mode != Mode::Replace || self.base.iter().all(|base| base.columns == others.latest.columns)),
             "it has other columns"
         );
-        let changed = [others.added.clone(), others.removed.clone()].concat();
         let clashing = match self.mode {
             Mode::Append => Vec::new(),
-            Mode::Replace => changed,
-            Mode::ReplacePartitions => self.in_partitions_of(new, changed)?,
+            Mode::Replace => others.changed(),
+            Mode::ReplacePartitions => self.in_partitions_of(new, others.changed())?,
             Mode::Upsert => without(rewritten, &others.latest.files),
         };
         if let Some(file) = clashing.first() {

@@ -24,7 +24,7 @@ use self::logged::Deletions;
 pub(crate) use self::statistics::column_bytes;
 pub use self::statistics::{RowGroupFilter, RowGroupStatistics};
 pub use self::types::MATCHED_ID;
-pub(crate) use self::types::{list_item, stored_field, table_type, widen};
+pub(crate) use self::types::{stored_field, table_type, widen};
 use crate::blob::OpenBlob;
 use crate::error::refuse;
 use crate::{Batches, InputError, Result, ScanSpec, Tally, assemble, batches};

@@ -86,9 +86,8 @@ impl<'a> DeltaCommit<'a> {
     async fn rebase(&mut self, others: &Overtaken, new: &[DataFile], cluster: &mut Cluster<'_>) -> Result<()> {
         self.transaction.rebase(others, new, &self.rewritten)?;
         if let Some(read) = self.job.tables.read_version(&self.transaction.log) {
-            let changed = [others.added.clone(), others.removed.clone()].concat();
             ensure!(
-                !self.job.queries.would_read(&read, changed)?,
+                !self.job.queries.would_read(&read, others.changed())?,
                 "it changed rows that this job read; run the job again"
             );
         }

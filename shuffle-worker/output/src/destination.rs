@@ -10,6 +10,7 @@ use shuffle_table::{INTENT, Layout, STAGING, SUCCESS, Success, TableFormat, encl
 use crate::Owner;
 use crate::directory::{Directory, store_error};
 use crate::manifest::{Committed, Intent};
+use crate::owner::qualified;
 use crate::turn::TURN;
 
 /// Stands before the run in the name of a staging directory whose driver lets others write too.
@@ -135,10 +136,9 @@ impl Destination {
     pub(crate) async fn refusal(&self, foreign: &str) -> Result<String> {
         let location = &self.location;
         let content = match self.success().await? {
-            Some(success) if !self.owner.wrote(&success) => match success.namespace {
-                Some(namespace) => format!("the output of the job {namespace}/{}", success.job),
-                None => format!("the output of the job {}", success.job),
-            },
+            Some(success) if !self.owner.wrote(&success) => {
+                format!("the output of the job {}", qualified(success.namespace.as_deref(), &success.job))
+            }
             _ if foreign.starts_with(STAGING) => {
                 return Ok(format!(
                     "{location} holds the unfinished output of another job; \

@@ -9,7 +9,7 @@ use arrow::compute::kernels::cmp::distinct;
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, Field, FieldRef, Fields, SchemaRef};
 use arrow::util::display::array_value_to_string;
-use shuffle_table::rename_fields;
+use shuffle_table::{list_item, rename_fields};
 
 use crate::OutputLayout;
 
@@ -32,14 +32,6 @@ pub(crate) fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef> {
     Ok(cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() })?)
 }
 
-fn item_of(data_type: &DataType) -> Option<&FieldRef> {
-    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
-    match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => Some(item),
-        _ => None,
-    }
-}
-
 fn pair_of(data_type: &DataType) -> Option<(&FieldRef, &FieldRef)> {
     let DataType::Map(entries, _) = data_type else { return None };
     let DataType::Struct(pair) = entries.data_type() else { return None };
@@ -49,7 +41,7 @@ fn pair_of(data_type: &DataType) -> Option<(&FieldRef, &FieldRef)> {
 /// The type without what may differ from one run of a query to the next: its encoding, and whether NULL can occur.
 pub fn plain_type(data_type: &DataType) -> DataType {
     let plain = |name: &str, field: &FieldRef| Field::new(name, plain_type(field.data_type()), true);
-    if let Some(item) = item_of(data_type) {
+    if let Some(item) = list_item(data_type) {
         return DataType::List(plain("element", item).into());
     }
     if let Some((key, value)) = pair_of(data_type) {
@@ -70,7 +62,7 @@ pub fn fits(from: &DataType, to: &DataType) -> bool {
     use DataType::{Binary, Date32, Date64, Decimal128, FixedSizeBinary, Float64, Null, Struct, Timestamp};
     let (from, to) = (plain_type(from), plain_type(to));
     let within = |from: &FieldRef, to: &FieldRef| fits(from.data_type(), to.data_type());
-    if let (Some(from), Some(to)) = (item_of(&from), item_of(&to)) {
+    if let (Some(from), Some(to)) = (list_item(&from), list_item(&to)) {
         return within(from, to);
     }
     if let (Some(from), Some(to)) = (pair_of(&from), pair_of(&to)) {
@@ -146,7 +138,7 @@ fn convert(array: &ArrayRef, to: &DataType) -> Result<ArrayRef> {
     if from == to {
         return Ok(Arc::clone(array));
     }
-    if let (Some(old), Some(item)) = (item_of(from), item_of(to)) {
+    if let (Some(old), Some(item)) = (list_item(from), list_item(to)) {
         let list = cast(array, &DataType::List(Arc::clone(old)))?;
         let (_, offsets, values, nulls) = list.as_list::<i32>().clone().into_parts();
         return Ok(Arc::new(ListArray::try_new(

@@ -2,11 +2,11 @@
 //! marks of table formats.
 
 mod formats;
-mod rename;
+mod nested;
 mod success;
 
 pub use formats::{DELTA_LOG, TableFormat, enclosing_table, has_delta_log, partition_parents};
-pub use rename::rename_fields;
+pub use nested::{list_item, rename_fields};
 pub use success::{CsvDialect, Layout, PublishedFile, SUCCESS, Success};
 
 /// The directory within an output that holds each driver's staging directory.

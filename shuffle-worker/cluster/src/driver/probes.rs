@@ -2,7 +2,7 @@
 //!
 //! Each executor in turn tries the next. A network that is cut in two cuts that ring in two places.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use shuffle_core::ExecutorId;
@@ -41,7 +41,7 @@ impl Probes {
         self.failed.retain(|from, to| *from != executor && *to != executor);
     }
 
-    pub(super) fn failed(&self) -> BTreeSet<[ExecutorId; 2]> {
-        self.failed.iter().map(|(from, to)| [*from, *to]).collect()
+    pub(super) fn failed(&self) -> impl Iterator<Item = [ExecutorId; 2]> {
+        self.failed.iter().map(|(from, to)| [*from, *to])
     }
 }

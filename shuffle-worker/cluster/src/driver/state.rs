@@ -106,7 +106,7 @@ impl DriverState {
 
     pub(super) fn contact(&self) -> Contact {
         let name = |id: ExecutorId| Some(self.executors.get(&id)?.name.clone());
-        let cut_off = self.probes.failed().into_iter().filter_map(|[from, to]| Some([name(from)?, name(to)?]));
+        let cut_off = self.probes.failed().filter_map(|[from, to]| Some([name(from)?, name(to)?]));
         Contact {
             registered: self.executors.values().map(|executor| executor.name.clone()).collect(),
             silent: self.silent.iter().cloned().collect(),

@@ -8,8 +8,9 @@ use arrow::compute::kernels::cmp::distinct;
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::DataType;
 use arrow::util::display::array_value_to_string;
+use shuffle_table::list_item;
 
-use super::types::{list_item, stored_field};
+use super::types::stored_field;
 use crate::error::refuse;
 use crate::{Result, Tally};
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DECIMAL128_MAX_PRECISION, DataType, Field, FieldRef, Fields};
 use parquet::arrow::PARQUET_FIELD_ID_META_KEY;
+use shuffle_table::list_item;
 
 use crate::position;
 
@@ -31,14 +32,6 @@ pub(crate) fn stored_field(stored: &Fields, wanted: &Fields, at: usize) -> Optio
     let name = wanted[at].name();
     let found = position(stored.iter().map(|field| field.name().as_str()), name)?;
     Some(found).filter(|found| stored[*found].name() == name || wanted.find(stored[*found].name()).is_none())
-}
-
-pub(crate) fn list_item(data_type: &DataType) -> Option<&FieldRef> {
-    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
-    match data_type {
-        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => Some(item),
-        _ => None,
-    }
 }
 
 /// A type that holds the values of both exactly, if there is one. Fields match by name.

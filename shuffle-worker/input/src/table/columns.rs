@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use arrow::datatypes::{DataType, Field, FieldRef, Schema, SchemaRef, TimeUnit};
 use shuffle_schema::map_leaves;
+use shuffle_table::list_item;
 
 use super::InputTable;
 use super::reading::{Guess, Reading};
@@ -270,9 +271,8 @@ fn missing_field(wanted: &Field, found: &[&DataType]) -> Option<String> {
 }
 
 fn missing_within(wanted: &DataType, found: &[&DataType]) -> Option<String> {
-    if let Some(item) = parquet::list_item(wanted) {
-        let items: Vec<&DataType> =
-            found.iter().filter_map(|list| Some(parquet::list_item(list)?.data_type())).collect();
+    if let Some(item) = list_item(wanted) {
+        let items: Vec<&DataType> = found.iter().filter_map(|list| Some(list_item(list)?.data_type())).collect();
         return missing_within(item.data_type(), &items);
     }
     let DataType::Struct(fields) = wanted else { return None };

@@ -1,4 +1,4 @@
-//! A Delta table with column mapping has other names for its fields than its files have.
+//! Nested types, which a table's files may encode and name otherwise than the table does.
 
 use std::sync::Arc;
 
@@ -6,8 +6,17 @@ use arrow::array::{ArrayData, ArrayRef, make_array};
 use arrow::datatypes::{DataType, FieldRef};
 use arrow::error::ArrowError;
 
+/// The item of a list, however that is encoded.
+pub fn list_item(data_type: &DataType) -> Option<&FieldRef> {
+    use DataType::{FixedSizeList, LargeList, LargeListView, List, ListView};
+    match data_type {
+        List(item) | LargeList(item) | ListView(item) | LargeListView(item) | FixedSizeList(item, _) => Some(item),
+        _ => None,
+    }
+}
+
 /// The same values as `to`, which has the same shape. Fields match by position; Arrow's cast would go by their names.
-/// It fails where a field of `to` may not be NULL, and is.
+/// Delta's column mapping needs that. It fails where a field of `to` may not be NULL, and is.
 pub fn rename_fields(array: &ArrayRef, to: &DataType) -> Result<ArrayRef, ArrowError> {
     if array.data_type() == to { Ok(Arc::clone(array)) } else { Ok(make_array(rename(array.to_data(), to)?)) }
 }
