@@ -12,13 +12,14 @@ use datafusion::common::tree_node::{Transformed, TreeNodeRecursion};
 use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::{LogicalPlan, MaterializedCteId, MaterializedCtePlan};
-use datafusion::sql::sqlparser::ast::{CteAsMaterialized, Query, Statement, VisitMut, VisitorMut};
+use datafusion::sql::sqlparser::ast::{CteAsMaterialized, Query, Statement, VisitorMut};
 
 use crate::determinism::is_deterministic;
 use crate::steps::HiddenSteps;
+use crate::walk::walk;
 
 pub(crate) fn mark_materialized(statement: &mut Statement) {
-    let _ = statement.visit(&mut Marker);
+    let _ = walk(statement, &mut Marker);
 }
 
 struct Marker;

@@ -31,6 +31,7 @@ mod subqueries;
 mod tables;
 mod unsupported;
 mod volatile;
+mod walk;
 mod window_calls;
 
 pub use catalog::{Catalog, Dialect};

@@ -9,12 +9,14 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::ExprSchemable;
 use datafusion::sql::sqlparser::ast::{
-    Expr, SelectItem, SetExpr, Statement, TableAlias, TableFactor, TableWithJoins, Visit, Visitor,
+    Expr, SelectItem, SetExpr, Statement, TableAlias, TableFactor, TableWithJoins, VisitorMut,
 };
 use datafusion::sql::sqlparser::dialect::GenericDialect;
 use datafusion::sql::sqlparser::keywords::Keyword;
 use datafusion::sql::sqlparser::parser::{Parser, ParserError};
 use datafusion::sql::sqlparser::tokenizer::{Token, TokenWithSpan, Tokenizer};
+
+use crate::walk::walk;
 
 /// Brackets and subqueries within one another.
 const MAX_NESTING: usize = 200;
@@ -24,14 +26,14 @@ const MAX_EXPRESSION_DEPTH: usize = 2_000;
 /// Refuses anything but one query.
 pub(crate) fn parse_query(tokens: Vec<TokenWithSpan>) -> Result<Statement> {
     let mut statements = parser(tokens).parse_statements().map_err(parser_error)?;
-    let Some(statement) = statements.pop() else { return plan_err!("the SQL is empty") };
+    let Some(mut statement) = statements.pop() else { return plan_err!("the SQL is empty") };
     if !statements.is_empty() {
         return plan_err!("only one query is allowed here; give each a step or an output");
     }
     if !matches!(statement, Statement::Query(_)) {
         return plan_err!("only queries are allowed: no DDL, DML, COPY, SET or EXPLAIN");
     }
-    if statement.visit(&mut DepthLimit::default()).is_break() {
+    if walk(&mut statement, &mut DepthLimit::default()).is_break() {
         return plan_err!("an expression chains more than {MAX_EXPRESSION_DEPTH} operators; use IN, or a join");
     }
     Ok(statement)
@@ -120,15 +122,15 @@ struct DepthLimit {
     depth: usize,
 }
 
-impl Visitor for DepthLimit {
+impl VisitorMut for DepthLimit {
     type Break = ();
 
-    fn pre_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
+    fn pre_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<()> {
         self.depth += 1;
         if self.depth > MAX_EXPRESSION_DEPTH { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    fn post_visit_expr(&mut self, _: &Expr) -> ControlFlow<()> {
+    fn post_visit_expr(&mut self, _: &mut Expr) -> ControlFlow<()> {
         self.depth -= 1;
         ControlFlow::Continue(())
     }

@@ -10,7 +10,7 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::prelude::SQLOptions;
 use datafusion::sql::parser;
-use datafusion::sql::sqlparser::ast::{Statement, VisitMut};
+use datafusion::sql::sqlparser::ast::Statement;
 
 use crate::corrections::time_zones::in_zone;
 use crate::corrections::{
@@ -22,6 +22,7 @@ use crate::parser::{parse_query, tokenize};
 use crate::session::{analyze, time_zone};
 use crate::spelling::Spellings;
 use crate::steps::HiddenSteps;
+use crate::walk::walk;
 use crate::{ctes, spark, unsupported, volatile};
 
 /// A query whose names and types have been checked. It is not optimised yet: see [`crate::link()`].
@@ -66,15 +67,15 @@ pub(crate) async fn plan_query(state: &SessionState, spellings: &Spellings, text
     let result_names = spellings.fold_query(&mut tokens);
     let mut explodes = Explodes::rename(&mut tokens);
     let mut statement = parse_query(tokens)?;
-    let _ = statement.visit(&mut explodes);
+    let _ = walk(&mut statement, &mut explodes);
     ignored_syntax::rewrite_or_refuse(&mut statement)?;
     select_lists::select_values_with_subqueries(&mut statement)?;
     group_by::rewrite(&mut statement)?;
     table_sample::rewrite(&mut statement)?;
     spark::borrowed::rewrite_count_if(&mut statement);
     ctes::mark_materialized(&mut statement);
-    let calls_written = volatile::count_written_calls(state, &statement);
-    let spark_syntax = unsupported::check_syntax(&statement);
+    let calls_written = volatile::count_written_calls(state, &mut statement);
+    let spark_syntax = unsupported::check_syntax(&mut statement);
 
     let mut planned = plan_statement(state, statement.clone()).await;
     if planned.is_err() && select_lists::name_casts(&mut statement) {

@@ -6,9 +6,10 @@ use datafusion::common::tree_node::{TreeNode, TreeNodeRecursion};
 use datafusion::common::{Diagnostic, Span};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::{Expr, LogicalPlan};
-use datafusion::sql::sqlparser::ast::{self, Spanned, Visit, Visitor};
+use datafusion::sql::sqlparser::ast::{self, Spanned, VisitorMut};
 
 use crate::parser::visit_result;
+use crate::walk::walk;
 
 const USE_PIPE_KEYS: &str = "use ORDER BY, or a pipe's partitionBy and sortBy, or give the job `dialect: spark`";
 const USE_JOIN: &str = "write it as a join";
@@ -25,16 +26,16 @@ pub(crate) fn refusal(construct: &str, advice: &str) -> DataFusionError {
 }
 
 /// For what DataFusion cannot turn into a logical plan.
-pub(crate) fn check_syntax(statement: &ast::Statement) -> Result<()> {
-    visit_result(statement.visit(&mut SyntaxCheck))
+pub(crate) fn check_syntax(statement: &mut ast::Statement) -> Result<()> {
+    visit_result(walk(statement, &mut SyntaxCheck))
 }
 
 struct SyntaxCheck;
 
-impl Visitor for SyntaxCheck {
+impl VisitorMut for SyntaxCheck {
     type Break = DataFusionError;
 
-    fn pre_visit_select(&mut self, select: &ast::Select) -> ControlFlow<DataFusionError> {
+    fn pre_visit_select(&mut self, select: &mut ast::Select) -> ControlFlow<DataFusionError> {
         if !select.lateral_views.is_empty() {
             let advice = "put explode in the select list: SELECT id, explode(tags) AS tag FROM ...";
             ControlFlow::Break(refusal("LATERAL VIEW", advice))
@@ -47,7 +48,7 @@ impl Visitor for SyntaxCheck {
         }
     }
 
-    fn pre_visit_expr(&mut self, expr: &ast::Expr) -> ControlFlow<DataFusionError> {
+    fn pre_visit_expr(&mut self, expr: &mut ast::Expr) -> ControlFlow<DataFusionError> {
         match expr {
             ast::Expr::RLike { .. } => {
                 ControlFlow::Break(refusal("RLIKE", "use regexp_like(text, pattern), with single backslashes"))

@@ -8,8 +8,6 @@
 mod projection;
 
 use std::collections::HashMap;
-use std::convert::Infallible;
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode, TreeNodeRecursion};
@@ -25,13 +23,14 @@ use datafusion::sql::sqlparser::ast;
 pub use self::projection::VolatileProjection;
 use crate::steps::named_as;
 use crate::subqueries::is_correlated;
+use crate::walk::each_expression;
 
 const COLUMN_PREFIX: &str = "__volatile_";
 
 /// How many volatile calls the user wrote.
-pub(crate) fn count_written_calls(state: &SessionState, statement: &ast::Statement) -> usize {
+pub(crate) fn count_written_calls(state: &SessionState, statement: &mut ast::Statement) -> usize {
     let mut count = 0;
-    let _ = ast::visit_expressions(statement, |expr| {
+    each_expression(statement, |expr| {
         if let ast::Expr::Function(call) = expr
             && let Some(name) = call.name.0.last().and_then(|part| part.as_ident())
             && let Some(function) = state.scalar_functions().get(&name.value.to_lowercase())
@@ -39,7 +38,6 @@ pub(crate) fn count_written_calls(state: &SessionState, statement: &ast::Stateme
         {
             count += 1;
         }
-        ControlFlow::<Infallible>::Continue(())
     });
     count
 }

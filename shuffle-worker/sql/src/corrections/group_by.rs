@@ -6,17 +6,16 @@
 use std::ops::ControlFlow;
 
 use datafusion::error::{DataFusionError, Result};
-use datafusion::sql::sqlparser::ast::{
-    Expr, GroupByExpr, GroupByWithModifier, Select, Statement, VisitMut, VisitorMut,
-};
+use datafusion::sql::sqlparser::ast::{Expr, GroupByExpr, GroupByWithModifier, Select, Statement, VisitorMut};
 
 use crate::parser::visit_result;
 use crate::unsupported::refusal;
+use crate::walk::walk;
 
 const ADVICE: &str = "write GROUP BY ROLLUP (a, b), or CUBE or GROUPING SETS";
 
 pub(crate) fn rewrite(statement: &mut Statement) -> Result<()> {
-    visit_result(statement.visit(&mut Rewriter))
+    visit_result(walk(statement, &mut Rewriter))
 }
 
 struct Rewriter;

@@ -5,14 +5,15 @@ use std::ops::ControlFlow;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::sql::sqlparser::ast::{
     Expr, Function, FunctionArgumentClause, FunctionArguments, Query, Select, SelectFlavor, SelectItem, Spanned,
-    Statement, TableFactor, VisitMut, VisitorMut, WildcardAdditionalOptions,
+    Statement, TableFactor, VisitorMut, WildcardAdditionalOptions,
 };
 
 use crate::parser::visit_result;
 use crate::unsupported::refusal;
+use crate::walk::walk;
 
 pub(crate) fn rewrite_or_refuse(statement: &mut Statement) -> Result<()> {
-    visit_result(statement.visit(&mut Checker))
+    visit_result(walk(statement, &mut Checker))
 }
 
 /// Refuses the first of `constructs` that is there. Each comes with its name, and what to write instead.

@@ -5,15 +5,15 @@ use std::ops::ControlFlow;
 
 use datafusion::error::{DataFusionError, Result};
 use datafusion::sql::sqlparser::ast::{
-    Expr, Ident, Query, Select, SelectItem, SetExpr, SetOperator, SetQuantifier, Statement, VisitMut, VisitorMut,
-    visit_expressions,
+    Expr, Ident, Query, Select, SelectItem, SetExpr, SetOperator, SetQuantifier, Statement, VisitorMut,
 };
 
 use crate::parser::{select_of, visit_result};
+use crate::walk::{each_expression, walk};
 
 /// DataFusion computes `VALUES` as it plans, before any subquery has run. So such rows become a `UNION ALL`.
 pub(crate) fn select_values_with_subqueries(statement: &mut Statement) -> Result<()> {
-    visit_result(statement.visit(&mut ValuesRewriter))
+    visit_result(walk(statement, &mut ValuesRewriter))
 }
 
 struct ValuesRewriter;
@@ -35,11 +35,11 @@ fn rewrite_values(body: &mut SetExpr) -> Result<()> {
         SetExpr::Values(values) => values,
         _ => return Ok(()),
     };
-    let search = visit_expressions(&*values, |expr| match expr {
-        Expr::Subquery(_) | Expr::Exists { .. } | Expr::InSubquery { .. } => ControlFlow::Break(()),
-        _ => ControlFlow::Continue(()),
+    let mut has_subquery = false;
+    each_expression(values, |expr| {
+        has_subquery |= matches!(expr, Expr::Subquery(_) | Expr::Exists { .. } | Expr::InSubquery { .. });
     });
-    if search.is_continue() {
+    if !has_subquery {
         return Ok(());
     }
     let mut selects = Vec::new();
@@ -67,7 +67,7 @@ fn rewrite_values(body: &mut SetExpr) -> Result<()> {
 /// the others keep their names.
 pub(crate) fn name_casts(statement: &mut Statement) -> bool {
     let mut namer = CastNamer { has_named: false };
-    let _ = statement.visit(&mut namer);
+    let _ = walk(statement, &mut namer);
     namer.has_named
 }
 

@@ -6,14 +6,15 @@ use datafusion::common::plan_err;
 use datafusion::error::{DataFusionError, Result};
 use datafusion::sql::sqlparser::ast::{
     Expr, Ident, Spanned, Statement, TableAlias, TableFactor, TableSample, TableSampleKind, TableSampleModifier,
-    TableSampleUnit, TableWithJoins, Value, VisitMut, VisitorMut,
+    TableSampleUnit, TableWithJoins, Value, VisitorMut,
 };
 
 use crate::parser::{derived_table, visit_result};
+use crate::walk::walk;
 
 /// Replaces each sampled table with a subquery that draws the sample.
 pub(crate) fn rewrite(statement: &mut Statement) -> Result<()> {
-    visit_result(statement.visit(&mut Sampler))
+    visit_result(walk(statement, &mut Sampler))
 }
 
 struct Sampler;

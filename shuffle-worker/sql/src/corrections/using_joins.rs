@@ -15,13 +15,14 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::execution::SessionState;
 use datafusion::sql::parser;
 use datafusion::sql::sqlparser::ast::{
-    ExcludeSelectItem, Expr, Ident, OrderBy, OrderByKind, Query, Select, SelectItem, SetExpr, Statement, VisitMut,
-    VisitorMut, WildcardAdditionalOptions,
+    ExcludeSelectItem, Expr, Ident, OrderBy, OrderByKind, Query, Select, SelectItem, SetExpr, Statement, VisitorMut,
+    WildcardAdditionalOptions,
 };
 
 pub(crate) use self::probe::ProbePlanner;
 use self::probe::Probed;
 use self::scope::{Scope, name_of, object_name_of};
+use crate::walk::walk;
 
 pub(crate) async fn rewrite(state: &SessionState, statement: &mut Statement) -> Result<()> {
     probe::wrap_aliased_joins(statement)?;
@@ -30,7 +31,7 @@ pub(crate) async fn rewrite(state: &SessionState, statement: &mut Statement) -> 
             return internal_err!("a join with USING was not planned");
         };
         let Some(probed) = Probed::find(&error) else { return Err(error) };
-        match statement.visit(&mut Rewriter(probed)) {
+        match walk(statement, &mut Rewriter(probed)) {
             ControlFlow::Break(rewritten) => rewritten?,
             ControlFlow::Continue(()) => return internal_err!("a join with USING was not found again"),
         }

@@ -1,6 +1,5 @@
 //! The Spark dialect's functions that the default dialect has too, as DataFusion lacks them.
 
-use std::ops::ControlFlow;
 use std::sync::Arc;
 
 use datafusion::arrow::datatypes::{DataType, Field, FieldRef};
@@ -17,6 +16,7 @@ use shuffle_schema::map_leaves;
 use super::functions::{call, casts};
 use super::types::Type;
 use super::value::Value;
+use crate::walk::each_expression;
 
 #[rustfmt::skip]
 const NAMES: [&str; 31] = [
@@ -36,7 +36,7 @@ pub(crate) fn functions(zone: &str) -> impl Iterator<Item = Arc<ScalarUDF>> {
 
 /// `count_if(x)` becomes `count(x OR NULL)`, which has all that `count` has.
 pub(crate) fn rewrite_count_if(statement: &mut Statement) {
-    let _ = ast::visit_expressions_mut(statement, |expr| {
+    each_expression(statement, |expr| {
         if let ast::Expr::Function(call) = expr
             && call.name.to_string().eq_ignore_ascii_case("count_if")
             && let FunctionArguments::List(arguments) = &mut call.args
@@ -46,7 +46,6 @@ pub(crate) fn rewrite_count_if(statement: &mut Statement) {
             *condition = ast::Expr::BinaryOp { left, op: ast::BinaryOperator::Or, right };
             call.name = Ident::new("count").into();
         }
-        ControlFlow::<()>::Continue(())
     });
 }
 

@@ -10,13 +10,13 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::LogicalPlan;
 use datafusion::logical_expr::planner::{RelationPlanner, RelationPlannerContext, RelationPlanning};
 use datafusion::sql::sqlparser::ast::{
-    Ident, Join, JoinConstraint, JoinOperator, Select, Statement, TableAlias, TableFactor, TableWithJoins, VisitMut,
-    VisitorMut,
+    Ident, Join, JoinConstraint, JoinOperator, Select, Statement, TableAlias, TableFactor, TableWithJoins, VisitorMut,
 };
 use datafusion::sql::sqlparser::tokenizer::Span;
 
 use super::scope::constraint_of;
 use crate::parser::{derived_table, visit_result};
+use crate::walk::walk;
 
 /// A probe is a join in brackets with this alias, which no SQL text can give.
 const PROBE_QUOTE: char = '\0';
@@ -87,7 +87,7 @@ impl RelationPlanner for ProbePlanner {
 pub(super) fn with_probes(statement: &Statement) -> Option<Statement> {
     let mut copy = statement.clone();
     let mut inserter = ProbeInserter { has_inserted: false };
-    let _ = copy.visit(&mut inserter);
+    let _ = walk(&mut copy, &mut inserter);
     if inserter.has_inserted { Some(copy) } else { None }
 }
 
@@ -146,7 +146,7 @@ fn merges_keys(joined: &mut TableWithJoins) -> bool {
 
 /// Turns `(a JOIN b USING (k)) t` into `(SELECT * FROM a JOIN b USING (k)) t`, which has a `SELECT` to rewrite.
 pub(super) fn wrap_aliased_joins(statement: &mut Statement) -> Result<()> {
-    visit_result(statement.visit(&mut AliasedJoinWrapper))
+    visit_result(walk(statement, &mut AliasedJoinWrapper))
 }
 
 struct AliasedJoinWrapper;

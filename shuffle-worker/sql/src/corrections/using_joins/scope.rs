@@ -11,6 +11,8 @@ use datafusion::sql::sqlparser::ast::{
     JoinOperator, ObjectName, Query, SelectItem, TableFactor, TableWithJoins, Value, VisitMut, VisitorMut,
 };
 
+use crate::walk::walk;
+
 /// In the order of `*`. A merged key stands where the left table has it.
 #[derive(Default)]
 pub(super) struct Scope(Vec<ScopeColumn>);
@@ -133,7 +135,7 @@ impl Scope {
 
     /// Replaces each name of a merged key in `syntax` with its value, but for `shadowed` names and within subqueries.
     pub(super) fn resolve_keys(&self, syntax: &mut impl VisitMut, shadowed: &[String]) {
-        let _ = syntax.visit(&mut KeyResolver { scope: self, shadowed, depth: 0 });
+        let _ = walk(syntax, &mut KeyResolver { scope: self, shadowed, depth: 0 });
     }
 }
 
