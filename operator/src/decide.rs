@@ -26,6 +26,8 @@ const DEFAULT_BACKOFF_LIMIT: i32 = 2;
 const SIDECAR_GRACE_SECONDS: i64 = 30;
 /// How often a job that has pods is reconciled, for its progress and its deadlines.
 const ACTIVE_REQUEUE: Duration = Duration::from_secs(3);
+/// It only edits a pod, so that its kubelet looks at the other annotations again.
+pub(crate) const REMINDER_ANNOTATION: &str = "shufflejob.dev/reminded";
 
 pub(crate) struct Observed<'a> {
     pub(crate) job: &'a ShuffleJob,
@@ -53,6 +55,8 @@ pub(crate) struct Decision {
     pub(crate) driver_address: Option<SocketAddr>,
     /// The executors whose pods do not carry that address yet.
     pub(crate) annotate_executors: Vec<String>,
+    /// Those that carry it, and get [`REMINDER_ANNOTATION`].
+    pub(crate) remind_executors: Vec<String>,
     /// What it waits for other pods to give up.
     pub(crate) needs: Needs,
     pub(crate) delete_pods: Vec<String>,

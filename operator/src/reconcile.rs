@@ -18,7 +18,7 @@ use shuffle_api::pod::DRIVER_ANNOTATION;
 use crate::capacity::CapacityQueue;
 use crate::conditions::Reason;
 use crate::controller::{WatchedJob, api};
-use crate::decide::{Decision, Observed, decide};
+use crate::decide::{Decision, Observed, REMINDER_ANNOTATION, decide};
 use crate::diagnose;
 use crate::health::Health;
 use crate::pods::{Attempt, Worker, secret_name};
@@ -178,10 +178,16 @@ impl Reconciler {
     async fn annotate_and_delete(&self, job: &ShuffleJob, decision: &Decision) -> Result<()> {
         let pods = self.api_for::<Pod>(job);
         let delete = DeleteParams::default();
-        let address = Patch::Merge(json!({"metadata": {"annotations": {DRIVER_ANNOTATION: decision.driver_address}}}));
-        let annotate =
-            async |pod: &String| ignore_status(404, pods.patch_metadata(pod, &PatchParams::default(), &address).await);
-        try_join_all(decision.annotate_executors.iter().map(annotate)).await?;
+        for (names, annotations) in [
+            (&decision.annotate_executors, json!({DRIVER_ANNOTATION: decision.driver_address})),
+            (&decision.remind_executors, json!({REMINDER_ANNOTATION: "true"})),
+        ] {
+            let patch = Patch::Merge(json!({"metadata": {"annotations": annotations}}));
+            let annotate = async |pod: &String| {
+                ignore_status(404, pods.patch_metadata(pod, &PatchParams::default(), &patch).await)
+            };
+            try_join_all(names.iter().map(annotate)).await?;
+        }
         try_join_all(decision.delete_pods.iter().map(async |pod| ignore_status(404, pods.delete(pod, &delete).await)))
             .await?;
         if let Some(run) = &decision.delete_secret {

@@ -6,11 +6,13 @@ use k8s_openapi::api::core::v1::Pod;
 use kube::ResourceExt;
 use shuffle_api::pod::{Contact, PROGRESS_PORT, QUIC_PORT};
 
-use super::Decider;
+use super::{Decider, REMINDER_ANNOTATION};
 use crate::diagnose;
 
 /// An executor that runs reaches its driver well within this time.
 const MAX_REGISTRATION_SECONDS: i64 = 15;
+/// From this age on, an executor that has not registered may not have been told where the driver is.
+const REMINDER_SECONDS: i64 = 2;
 const SILENCE_BEFORE_WARNING: Duration = Duration::from_secs(20);
 /// Replacing a driver costs all its work, so this is well beyond any pause of one that is only busy. It is also longer
 /// than Kubernetes takes to notice a dead node, which is no fault of the job's.
@@ -35,6 +37,15 @@ impl Decider<'_> {
     /// Whether the driver has given the executor up, and its container has not been started again since.
     pub(super) fn is_silent(&self, executor: &Pod) -> bool {
         self.contact().is_some_and(|contact| contact.silent.contains(&executor.name_any())) && self.is_overdue(executor)
+    }
+
+    /// A kubelet that misses an annotation while it starts the pod shows it a minute later, or at the pod's next edit.
+    pub(super) fn needs_reminder(&self, executor: &Pod) -> bool {
+        let age = self.seconds_since(diagnose::running_since(executor));
+        diagnose::is_running(executor)
+            && (REMINDER_SECONDS..MAX_REGISTRATION_SECONDS).contains(&age)
+            && !executor.annotations().contains_key(REMINDER_ANNOTATION)
+            && self.contact().is_some_and(|contact| !contact.registered.contains(&executor.name_any()))
     }
 
     fn is_overdue(&self, executor: &Pod) -> bool {

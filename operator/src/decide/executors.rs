@@ -87,8 +87,13 @@ impl<'a> Decider<'a> {
                 free.take((wanted - executors.len()).saturating_sub(places_held)).collect();
         }
         if self.decision.driver_address.is_some() {
-            let unannotated = executors.iter().filter(|pod| !pod.annotations().contains_key(pod::DRIVER_ANNOTATION));
-            self.decision.annotate_executors = unannotated.map(|pod| pod.name_any()).collect();
+            for executor in &executors {
+                if !executor.annotations().contains_key(pod::DRIVER_ANNOTATION) {
+                    self.decision.annotate_executors.push(executor.name_any());
+                } else if self.needs_reminder(executor) {
+                    self.decision.remind_executors.push(executor.name_any());
+                }
+            }
         }
         executors
     }

@@ -362,6 +362,20 @@ fn an_executor_that_is_cut_off_is_named_with_the_port_and_a_silent_one_is_replac
     assert!(world.pods.len() == 3 && world.pods.iter().all(|pod| pod.name_any() != b));
 }
 
+#[test]
+fn an_executor_that_runs_and_has_not_registered_is_edited_once() {
+    let mut world = World::running(json!({}));
+    world.set("executor", json!({"running": {"startedAt": world.now.to_string()}}));
+    let [a, b] = [1, 2].map(|at| world.pods[at].name_any());
+    let contact = Contact { registered: vec![a], ..Contact::default() };
+    world.progress = Some(Pulse { contact: Some(contact), ..Pulse::default() });
+    assert!(world.reconcile().remind_executors.is_empty());
+    world.wait(3);
+    assert_eq!(world.reconcile().remind_executors, [b]);
+    world.pods[2].annotations_mut().insert(REMINDER_ANNOTATION.into(), "true".into());
+    assert!(world.reconcile().remind_executors.is_empty());
+}
+
 fn mark(pod: &mut Pod, conditions: Value) {
     pod.status.as_mut().unwrap().conditions = serde_json::from_value(conditions).unwrap();
 }
