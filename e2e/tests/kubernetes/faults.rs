@@ -33,8 +33,14 @@ fn a_drained_executor_migrates_its_outputs() {
 fn a_deleted_executor_is_replaced() {
     let namespace = Namespace::new();
     namespace.hold(json!({}));
+    // One that started late may have run no map task.
+    let holds_outputs = |pod: &&Value| {
+        namespace.kubectl(&format!("exec {} -- ls -R /run/shufflejob/work", name_of(pod))).contains(".index")
+    };
+    let executors = namespace.pods("executor");
+    let holder = executors.iter().find(holds_outputs).unwrap();
     // It is killed after this, too soon to migrate anything.
-    namespace.kubectl(&format!("delete pod {} --grace-period=1", name_of(&namespace.pods("executor")[0])));
+    namespace.kubectl(&format!("delete pod {} --grace-period=1", name_of(holder)));
     let status = namespace.release();
     assert!(status["totals"]["executorsLost"] == 1 && (2..=2 * MAPS).contains(&retries(&status)), "{status}");
 }
