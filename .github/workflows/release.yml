@@ -1,6 +1,6 @@
 # Untried: this workflow has not been run.
 # A tag such as v0.1.0 publishes the image and both charts, to the registry that the repository's variable REGISTRY
-# names, with the secrets REGISTRY_USER and REGISTRY_PASSWORD.
+# names, with the secrets REGISTRY_USER and REGISTRY_PASSWORD. Wheels and archives go to the tag's release on GitHub.
 name: Release
 on:
   push: {tags: ["v*"]}
@@ -34,6 +34,34 @@ jobs:
           username: ${{ secrets.REGISTRY_USER }}
           password: ${{ secrets.REGISTRY_PASSWORD }}
       - run: docker build --push --tag "${REPOSITORY,,}:${GITHUB_REF_NAME#v}-${{ matrix.architecture }}" .
+  wheel:
+    needs: test
+    strategy:
+      matrix:
+        include:
+          - {runner: ubuntu-24.04, target: x86_64-unknown-linux-gnu}
+          - {runner: ubuntu-24.04-arm, target: aarch64-unknown-linux-gnu}
+          - {runner: macos-15-intel, target: x86_64-apple-darwin}
+          - {runner: macos-15, target: aarch64-apple-darwin}
+    runs-on: ${{ matrix.runner }}
+    timeout-minutes: 120
+    steps:
+      - uses: actions/checkout@v4
+      # On Linux it builds against an old glibc, so that the wheels run on old systems too.
+      - uses: PyO3/maturin-action@v1
+        with: {target: "${{ matrix.target }}", manylinux: "2_28", rust-toolchain: "1.95", args: --release --out wheels}
+      - run: scripts/test-wheel wheels/*.whl dist && cp wheels/*.whl dist/
+      - uses: actions/upload-artifact@v4
+        with: {name: "dist-${{ matrix.runner }}", path: dist}
+  downloads:
+    needs: [wheel, publish]
+    runs-on: ubuntu-24.04
+    permissions: {contents: write}
+    steps:
+      - uses: actions/download-artifact@v4
+        with: {pattern: dist-*, path: dist, merge-multiple: true}
+      - run: gh release create "$GITHUB_REF_NAME" --repo "$GITHUB_REPOSITORY" --generate-notes dist/*
+        env: {GH_TOKEN: "${{ github.token }}"}
   publish:
     needs: image
     runs-on: ubuntu-24.04
