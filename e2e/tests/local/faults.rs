@@ -84,10 +84,7 @@ pub(crate) fn assert_each_row_once(directory: &Directory) {
 }
 
 pub(crate) fn executor_named(run: &Run, name: &str) -> Process {
-    let has_name = |executor: &Process| {
-        fs::read_to_string(format!("/proc/{}/cmdline", executor.0)).unwrap().contains(&format!("--name\0{name}\0"))
-    };
-    run.executors().into_iter().find(has_name).unwrap()
+    run.executors().into_iter().find(|executor| executor.has_argument(name)).unwrap()
 }
 
 /// The programs at the gate.

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::{Value, json};
+use sysinfo::{ProcessRefreshKind, ProcessStatus, ProcessesToUpdate, System, UpdateKind};
 use tempfile::TempDir;
 
 /// Only a hang takes this long.
@@ -207,19 +208,37 @@ impl Process {
         let _ = kill_process(Pid::from_raw(self.0 as i32).unwrap(), signal);
     }
 
+    /// Only Linux has these, so they are for the large tests.
     pub(crate) fn status(self, field: &str) -> Option<String> {
         let status = fs::read_to_string(format!("/proc/{}/status", self.0)).ok()?;
         status.lines().find_map(|line| Some(line.strip_prefix(field)?.strip_prefix(':')?.trim().to_owned()))
     }
 
     pub(crate) fn is_alive(self) -> bool {
-        self.status("State").is_some_and(|state| !state.starts_with('Z'))
+        !living(ProcessesToUpdate::Some(&[sysinfo::Pid::from_u32(self.0)]), |_| true).is_empty()
+    }
+
+    pub(crate) fn has_argument(self, wanted: &str) -> bool {
+        let has_it = |process: &sysinfo::Process| process.cmd().iter().any(|argument| argument == wanted);
+        !living(ProcessesToUpdate::Some(&[sysinfo::Pid::from_u32(self.0)]), has_it).is_empty()
     }
 
     fn children(self) -> Vec<Self> {
-        let all = fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-        all.map(Self).filter(|other| other.status("PPid") == Some(self.0.to_string()) && other.is_alive()).collect()
+        living(ProcessesToUpdate::All, |other| other.parent() == Some(sysinfo::Pid::from_u32(self.0)))
     }
+}
+
+/// In the order of their ids.
+fn living(among: ProcessesToUpdate<'_>, is_wanted: impl Fn(&sysinfo::Process) -> bool) -> Vec<Process> {
+    let mut system = System::new().unwrap();
+    let details = ProcessRefreshKind::nothing().without_tasks().with_cmd(UpdateKind::Always);
+    system.refresh_processes_specifics(among, true, details);
+    let has_ended =
+        |process: &sysinfo::Process| matches!(process.status(), ProcessStatus::Zombie | ProcessStatus::Dead);
+    let found = system.processes().values().filter(|process| !has_ended(process) && is_wanted(process));
+    let mut found: Vec<Process> = found.map(|process| Process(process.pid().as_u32())).collect();
+    found.sort_by_key(|process| process.0);
+    found
 }
 
 pub(crate) struct Outcome {
