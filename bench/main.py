@@ -7,11 +7,13 @@ import ours
 import peers
 import s3
 import scaling
-from workloads import generate
+from data import generate
 
 TABLES = {
     "workloads": peers.four_workloads,
+    "everyday": peers.everyday,
     "tpch": peers.tpc_h,
+    "tpcds": peers.tpc_ds,
     "start-up": scaling.start_up,
     "growth": scaling.growth,
     "partitions": scaling.partitions,
@@ -29,9 +31,11 @@ def main() -> None:
     parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all but the last two")
     parser.add_argument("--runs", type=int, default=3, help="of which the median is taken")
     parser.add_argument("--scale", type=float, default=1, help="of the data; at 1, TPC-H has scale factor 5")
+    parser.add_argument("--peers", nargs="+", choices=peers.PEERS, help="leaves the others out")
     arguments = parser.parse_args()
     if unknown := set(arguments.tables) - set(TABLES):
         parser.error(f"there is no table {unknown.pop()}")
+    peers.chosen = arguments.peers or peers.PEERS
     ours.SCRATCH.mkdir(parents=True, exist_ok=True)
     data = generate(arguments.scale)
     for table in arguments.tables or list(TABLES)[:-2]:

@@ -1,8 +1,10 @@
-"""Runs a workload, or all of TPC-H, on one peer: peer.py ENGINE WORKLOAD DATA OUT.
+"""Runs a suite on one peer, in one session: peer.py ENGINE SUITE DATA OUT.
 
-Prints the seconds that each query took. The peer's start-up is left out.
+Prints the seconds that each query took, or nan if it failed. The peer's start-up, and a small query that warms it, are
+left out.
 """
 
+import math
 import os
 import sys
 import time
@@ -10,7 +12,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from workloads import WORKLOADS, Workload, tpch
+from workload import Workload
+from workloads import suite
+
+WARM_UP = Workload(
+    {"nation": "parquet", "supplier": "parquet"},
+    "SELECT n_name, count(*) AS n, sum(s_acctbal) AS total FROM supplier JOIN nation ON s_nationkey = n_nationkey"
+    " GROUP BY n_name ORDER BY n_name",
+)
+# Spark would read all of a text table once more to guess these.
+EVENT = "event_id LONG, user_id LONG, product_id LONG, store_id LONG, ts TIMESTAMP_NTZ, kind STRING"
+SCHEMAS = {
+    "events_csv": f"{EVENT}, device STRING, url STRING, quantity LONG, amount DOUBLE",
+    "events_json": f"{EVENT}, url STRING, quantity LONG, amount DOUBLE, client STRUCT<device: STRING, build: LONG>",
+}
 
 Runner = Callable[[Workload, str, str], None]
 # Called after the last query.
@@ -23,10 +38,12 @@ def spark_like(session: Any) -> Runner:
     def run(work: Workload, data: str, out: str) -> None:
         for name, form in work.tables.items():
             if name not in registered:
-                frame = session.read.format(form).load(f"{data}/{name}/")
+                reader = session.read.schema(SCHEMAS[name]) if name in SCHEMAS else session.read
+                reader = reader.option("header", "true") if form == "csv" else reader
+                frame = reader.format(form).load(f"{data}/{name}/")
                 (frame.toDF("line") if form == "text" else frame).createOrReplaceTempView(name)
                 registered.add(name)
-        session.sql(work.sql_for("spark")).write.option("compression", "snappy").parquet(out)
+        session.sql(work.sql_for("spark")).write.option("compression", work.codec).parquet(out)
 
     return run
 
@@ -66,9 +83,10 @@ def duckdb() -> Runner:
     def run(work: Workload, data: str, out: str) -> None:
         for name, form in work.tables.items():
             text = f"read_csv('{data}/{name}/*', header=false, columns={{'line': 'VARCHAR'}})"
-            db.sql(f"CREATE VIEW {name} AS FROM " + (text if form == "text" else f"read_parquet('{data}/{name}/*')"))
+            rows = text if form == "text" else f"read_{form}('{data}/{name}/*')"
+            db.sql(f"CREATE OR REPLACE VIEW {name} AS FROM {rows}")
         os.makedirs(out)
-        db.sql(f"COPY ({work.sql}) TO '{out}/all.parquet' (FORMAT parquet, COMPRESSION snappy)")
+        db.sql(f"COPY ({work.sql}) TO '{out}/all.parquet' (FORMAT parquet, COMPRESSION {work.codec})")
 
     return run
 
@@ -81,23 +99,32 @@ def datafusion() -> Runner:
 
     def run(work: Workload, data: str, out: str) -> None:
         for name, form in work.tables.items():
+            context.deregister_table(name)
             if form == "text":
                 schema = pyarrow.schema([("line", pyarrow.string())])
                 context.register_csv(name, f"{data}/{name}/", schema=schema, has_header=False, file_extension=".txt")
             else:
                 context.register_parquet(name, f"{data}/{name}/")
-        copy = f"COPY ({work.sql}) TO '{out}/all.parquet' STORED AS PARQUET OPTIONS (compression snappy)"
+        copy = f"COPY ({work.sql}) TO '{out}/all.parquet' STORED AS PARQUET OPTIONS (compression {work.codec})"
         context.sql(copy).collect()
 
     return run
 
 
-def main(engine: str, workload: str, data: str, out: str) -> None:
+def main(engine: str, name_of_suite: str, data: str, out: str) -> None:
     run = {"spark": spark, "sail": sail, "duckdb": duckdb, "datafusion": datafusion}[engine]()
-    for name, work in (tpch(Path(data)) if workload == "tpch" else {workload: WORKLOADS[workload]}).items():
+    run(WARM_UP, data, f"{out}/warm-up")
+    tables, works = suite(name_of_suite, Path(data))
+    for name, work in works.items():
+        os.sync()
         start = time.perf_counter()
-        run(work, data, f"{out}/{name}")
-        print(f"{time.perf_counter() - start:.3f}")
+        try:
+            run(work, str(tables), f"{out}/{name}")
+            seconds = time.perf_counter() - start
+        except Exception as error:  # noqa: BLE001 - each engine has its own
+            print(f"{engine} failed at {name}: {str(error)[:300]}", file=sys.stderr)
+            seconds = math.nan
+        print(f"{seconds:.3f}", flush=True)
     for stop in stopping:
         stop()
 

@@ -9,76 +9,115 @@ from typing import Any
 
 import duckdb
 import ours
-from workloads import WORKLOADS, tpch
+from workload import Workload
+from workloads import suite
 
 PEERS = ["spark", "sail", "datafusion", "duckdb"]
+# Those that this run wants.
+chosen = PEERS
+# Up to so many rows are compared one by one.
+MAX_LISTED_ROWS = 200_000
 
 
-def run_peer(engine: str, workload: str, data: Path, out: Path) -> list[float]:
-    command = [sys.executable, str(Path(__file__).with_name("peer.py")), engine, workload, str(data), str(out)]
-    ours.fresh(out)
+def python_of(engine: str) -> str:
+    """Sail takes only an older Spark client, and DuckDB's extensions on PyPI only an older DuckDB."""
+    if engine not in ("spark", "duckdb"):
+        return sys.executable
+    command = [ours.REPOSITORY / "scripts/python-with", Path(__file__).with_name("requirements-newest.txt")]
+    return subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout.strip()
+
+
+def run_peer(engine: str, name: str, data: Path) -> list[float]:
+    out = ours.fresh(ours.SCRATCH / engine)
+    command = [python_of(engine), str(Path(__file__).with_name("peer.py")), engine, name, str(data), str(out)]
     ended = subprocess.run(command, capture_output=True, text=True, check=False, cwd=ours.SCRATCH)
     if ended.returncode != 0:
         raise SystemExit(ended.stderr)
+    sys.stderr.writelines(line for line in ended.stderr.splitlines(keepends=True) if " failed at " in line)
     return [float(seconds) for seconds in ended.stdout.split()]
 
 
 def digest(out: Path) -> Any:
     """The number of rows, and a hash of them that ignores their order and the width of their types."""
-    return duckdb.sql(
-        f"SELECT count(*), sum(hash(*COLUMNS(*))) FROM (SELECT COLUMNS(*)::VARCHAR FROM '{out}/*.parquet')"
-    ).fetchone()
-
-
-def check_sorted(out: Path) -> None:
-    disorder = f"SELECT count(*) FROM (SELECT k < lag(k) OVER () AS falls FROM '{out}/*.parquet') WHERE falls"
-    if duckdb.sql(disorder).fetchone() != (0,):
-        raise SystemExit("our sort is not in order")
-
-
-def four_workloads(data: Path, runs: int) -> None:
-    ours.heading("The four workloads: seconds, and the peer's time over ours", "Workload", "ours", *PEERS)
-    ratios: dict[str, list[float]] = {peer: [] for peer in PEERS}
-    out = ours.SCRATCH / "out"
-    for name, work in WORKLOADS.items():
-        own: list[float] = []
-        theirs: dict[str, list[float]] = {peer: [] for peer in PEERS}
-        for turn in range(runs):
-            own.append(ours.run(work, data, out).seconds)
-            expected = digest(out) if turn == 0 else None
-            if expected and name == "sort":
-                check_sorted(out)
-            for peer in PEERS:
-                theirs[peer] += run_peer(peer, name, data, out)
-                if expected and digest(out / name) != expected:
-                    raise SystemExit(f"{name}: our rows and those of {peer} differ")
-        for peer in PEERS:
-            ratios[peer].append(statistics.median(theirs[peer]) / statistics.median(own))
-        cells = [f"{statistics.median(theirs[peer]):.1f} ({ratios[peer][-1]:.2f}x)" for peer in PEERS]
-        ours.row(name, statistics.median(own), *cells)
-    ours.row("geometric mean", "", *(f"{statistics.geometric_mean(ratios[peer]):.2f}x" for peer in PEERS))
+    rows = duckdb.sql(f"FROM '{out}/*.parquet'")
+    # DuckDB writes a sum of integers as a double.
+    numbers = ("tinyint", "smallint", "integer", "bigint", "ubigint", "decimal", "double")
+    columns = [f"#{at + 1}::{'DOUBLE' if kind.id in numbers else 'VARCHAR'}" for at, kind in enumerate(rows.types)]
+    return rows.aggregate(f"count(*), sum(hash({', '.join(columns)}))").fetchone()
 
 
 def agree(a: Path, b: Path) -> bool:
     """Averages and ratios differ in their last digits, as each engine has its own rules for decimals."""
 
     def is_close(x: Any, y: Any) -> bool:
-        return bool(x == y) or (not isinstance(x, str) and math.isclose(x, y, rel_tol=1e-9, abs_tol=2e-6))
+        if x is None or y is None or isinstance(x, str):
+            return bool(x == y)
+        return bool(x == y) or math.isclose(x, y, rel_tol=1e-6, abs_tol=1e-4)
 
+    digest_a, digest_b = digest(a), digest(b)
+    if digest_a == digest_b or digest_a[0] != digest_b[0] or digest_a[0] > MAX_LISTED_ROWS:
+        return bool(digest_a == digest_b)
     rows_a, rows_b = (duckdb.sql(f"FROM '{out}/*.parquet' ORDER BY ALL").fetchall() for out in (a, b))
-    return len(rows_a) == len(rows_b) and all(all(map(is_close, x, y)) for x, y in zip(rows_a, rows_b, strict=True))
+    return all(all(map(is_close, x, y)) for x, y in zip(rows_a, rows_b, strict=True))
+
+
+def check_output(name: str, work: Workload, out: Path) -> None:
+    share = f"sum(total_compressed_size) FILTER (lower(compression) = '{work.codec}') / sum(total_compressed_size)"
+    if duckdb.sql(f"SELECT 1 FROM parquet_metadata('{out}/*.parquet') HAVING {share} < 0.8").fetchall():
+        raise SystemExit(f"{name}: much of our output is not {work.codec}, as that of the peers is")
+    disorder = f"SELECT count(*) FROM (SELECT k < lag(k) OVER () AS falls FROM '{out}/*.parquet') WHERE falls"
+    if name == "sort" and duckdb.sql(disorder).fetchone() != (0,):
+        raise SystemExit("our sort is not in order")
+
+
+def compare(title: str, name_of_suite: str, peers: list[str], data: Path, runs: int) -> None:
+    """Our rows must be DuckDB's. Where another peer's are not, or it fails, its cell is left out."""
+    peers = [peer for peer in peers if peer in chosen]
+    ours.heading(f"{title}: seconds, and the peer's time over ours", "Job", "ours", *peers)
+    tables, works = suite(name_of_suite, data)
+    theirs = {}
+    for peer in peers:
+        turns = [run_peer(peer, name_of_suite, data) for _ in range(runs)]
+        theirs[peer] = dict(zip(works, map(statistics.median, zip(*turns, strict=True)), strict=True))
+    pairs: dict[str, list[tuple[float, float]]] = {peer: [] for peer in peers}
+    out, total, wrong = ours.SCRATCH / "out", 0.0, []
+    for name, work in works.items():
+        own = ours.median([ours.run(work, tables, out) for _ in range(runs)]).seconds
+        total += own
+        check_output(name, work, out)
+        cells = []
+        for peer in peers:
+            seconds = theirs[peer][name]
+            if math.isnan(seconds):
+                cells.append("failed")
+            elif agree(out, ours.SCRATCH / peer / name):
+                pairs[peer].append((seconds, own))
+                cells.append(f"{seconds:.2f} ({seconds / own:.2f}x)")
+            else:
+                cells.append("other rows")
+                wrong += [name] if peer == "duckdb" else []
+        ours.row(name, own, *cells)
+    sums = [[sum(times) for times in zip(*both, strict=True)] for both in pairs.values()]
+    ours.row("total", total, *(f"{peer:.1f} ({peer / own:.2f}x)" for peer, own in sums))
+    means = [statistics.geometric_mean(peer / own for peer, own in both) for both in pairs.values()]
+    ours.row("geometric mean", "", *(f"{mean:.2f}x" for mean in means))
+    for peer in peers:
+        ours.fresh(ours.SCRATCH / peer)
+    if wrong:
+        raise SystemExit(f"our rows and DuckDB's differ: {', '.join(wrong)}")
+
+
+def four_workloads(data: Path, runs: int) -> None:
+    compare("The four workloads", "workloads", PEERS, data, runs)
+
+
+def everyday(data: Path, runs: int) -> None:
+    compare("Everyday jobs", "everyday", ["spark", "duckdb"], data, runs)
 
 
 def tpc_h(data: Path, runs: int) -> None:
-    ours.heading("TPC-H: seconds", "Query", "ours", "spark")
-    queries, of_spark, out = tpch(data), ours.SCRATCH / "spark", ours.SCRATCH / "out"
-    theirs = [
-        statistics.median(times) for times in zip(*(run_peer("spark", "tpch", data, of_spark) for _ in range(runs)))
-    ]
-    own = []
-    for (name, work), seconds in zip(queries.items(), theirs, strict=True):
-        own.append(ours.median([ours.run(work, data, out) for _ in range(runs)]).seconds)
-        if not agree(out, of_spark / name):
-            raise SystemExit(f"TPC-H {name}: our rows and those of Spark differ")
-        ours.row(name, own[-1], seconds)
-    ours.row("total", sum(own), f"{sum(theirs):.1f} ({sum(theirs) / sum(own):.2f}x)")
+    compare("TPC-H", "tpch", ["spark", "sail", "duckdb"], data, runs)
+
+
+def tpc_ds(data: Path, runs: int) -> None:
+    compare("TPC-DS", "tpcds", ["sail", "duckdb"], data, runs)

@@ -9,7 +9,9 @@ from typing import Any
 
 import duckdb
 import ours
-from workloads import WORKLOADS, Workload, generate
+from data import generate
+from workload import Workload
+from workloads import WORKLOADS
 
 # Every row is shuffled, with no combine and no key order, so that any writer can do it.
 REGROUP = Workload(
