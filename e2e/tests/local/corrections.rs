@@ -81,6 +81,18 @@ fn assert_ends(status: i32, cases: &[(&str, &str)]) {
 }
 
 #[test]
+fn table_functions() {
+    assert_corrected(&[
+        ("SELECT (SELECT count(*) FROM range(5)) AS a, (SELECT count(*) FROM range(7)) AS b", "5,7"),
+        (
+            "SELECT * FROM generate_series(1, 2) WHERE value > 1 UNION SELECT * FROM generate_series(0, 9) WHERE value < 1 \
+             ORDER BY 1",
+            "0 / 2",
+        ),
+    ]);
+}
+
+#[test]
 fn using_joins() {
     assert_corrected(&[
         ("SELECT * FROM orders LEFT JOIN customers USING (id) ORDER BY item", "2,ink,Bo / 1,pen,NULL"),

@@ -18,6 +18,7 @@ pub(crate) mod select_lists;
 pub(crate) mod semi_joins;
 pub(crate) mod short_circuit;
 pub(crate) mod sliding_windows;
+mod table_functions;
 pub(crate) mod table_sample;
 pub(crate) mod time_zones;
 pub(crate) mod try_cast;
@@ -31,6 +32,7 @@ use crate::session::time_zone;
 
 /// For a plan whose types have been coerced.
 pub(crate) fn before_optimizing(plan: LogicalPlan, state: &SessionState) -> Result<LogicalPlan> {
+    let plan = table_functions::name_apart(plan)?;
     let plan = bag_operations::count_duplicates(plan)?;
     let plan = correlated_subqueries::rename_columns(plan)?;
     let plan = time_zones::cast_to_local_time(plan, time_zone(state))?;
@@ -46,5 +48,5 @@ pub(crate) fn after_optimizing(plan: LogicalPlan, state: &SessionState) -> Resul
     let plan = null_safe_joins::extract_keys(plan, state)?;
     let plan = semi_joins::search_distinct_keys(plan)?;
     let plan = floats::correct_keys(plan)?;
-    short_circuit::evaluate_lazily(plan)
+    overflow::speed_up_decimals(short_circuit::evaluate_lazily(plan)?)
 }
