@@ -36,6 +36,8 @@ mod window_calls;
 
 pub use catalog::{Catalog, Dialect};
 pub use corrections::floats::column_key;
+pub use corrections::overflow::checked_sum;
+pub use corrections::short_circuit::is_fallible;
 pub use determinism::aggregate_ignores_order;
 pub use diagnostics::{PartError, error_message};
 pub use directive::{Directive, Request};
@@ -45,6 +47,7 @@ pub use parameters::Parameters;
 pub use query::Query;
 pub use session::{PhysicalRules, session};
 pub use spark::decode_function;
+pub use steps::named_as;
 pub use tables::{NamedTable, TableKind};
 pub use volatile::VolatileProjection;
-pub use window_calls::wrap_window_calls;
+pub use window_calls::{plain_window_function, wrap_window_calls};

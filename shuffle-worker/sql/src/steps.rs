@@ -70,7 +70,7 @@ impl HiddenSteps {
 }
 
 /// Gives each of `values` the name and the table of the column at its position in `schema`.
-pub(crate) fn named_as(values: impl Iterator<Item = Expr>, schema: &DFSchema) -> Vec<Expr> {
+pub fn named_as(values: impl Iterator<Item = Expr>, schema: &DFSchema) -> Vec<Expr> {
     let mut named = Vec::new();
     for (value, column) in values.zip(schema.columns()) {
         if value.try_as_col() == Some(&column) {

@@ -53,6 +53,15 @@ pub fn wrap_window_calls(plan: LogicalPlan) -> Result<LogicalPlan> {
     Ok(plan.transform_up_with_subqueries(rewrite)?.data)
 }
 
+/// The name of the function behind a wrapper's name, unless the call has a filter or ignores NULLs.
+pub fn plain_window_function(name: &str) -> Option<&str> {
+    match name.split_once(" over a window") {
+        None => Some(name),
+        Some((function, "" | ", respecting nulls")) => Some(function),
+        Some(_) => None,
+    }
+}
+
 fn wrap_call(expr: &mut Expr) {
     let Expr::WindowFunction(mut call) = expr.clone().unalias_nested().data else { return };
     call.fun = match &call.fun {
@@ -63,10 +72,12 @@ fn wrap_call(expr: &mut Expr) {
         }
         WindowFunctionDefinition::WindowUDF(function) => {
             let ignore_nulls = call.params.null_treatment == Some(NullTreatment::IgnoreNulls);
-            if !ignore_nulls && !matches!(function.reverse_expr(), ReversedUDWF::Reversed(_)) {
-                return;
+            if ignore_nulls || matches!(function.reverse_expr(), ReversedUDWF::Reversed(_)) {
+                Arc::new(WindowUDF::from(Irreversible::new(Arc::clone(function), ignore_nulls))).into()
+            } else {
+                // It still loses the aliases in its keys, which must be spelt as those of the other calls.
+                Arc::clone(function).into()
             }
-            Arc::new(WindowUDF::from(Irreversible::new(Arc::clone(function), ignore_nulls))).into()
         }
     };
     let name = expr.schema_name().to_string();

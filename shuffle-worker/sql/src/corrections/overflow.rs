@@ -1,6 +1,7 @@
 //! Arithmetic whose result does not fit its type is an error. DataFusion lets integers wrap round, and lets a decimal
 //! outgrow its precision.
 
+mod small_decimals;
 mod sum;
 
 use std::sync::{Arc, LazyLock};
@@ -14,8 +15,8 @@ use datafusion::common::{DFSchema, exec_datafusion_err};
 use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::{
-    BinaryExpr, ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs, ScalarFunctionArgs,
-    ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, cast, lit,
+    AggregateUDF, BinaryExpr, ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs,
+    ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, cast, lit,
 };
 use datafusion::physical_expr_common::datum;
 
@@ -28,6 +29,11 @@ pub(crate) static OPERATORS: LazyLock<[Arc<ScalarUDF>; 3]> = LazyLock::new(|| {
     [Operator::Plus, Operator::Minus, Operator::Multiply]
         .map(|operator| Arc::new(Checked { operator, signature: Signature::any(2, Volatility::Immutable) }.into()))
 });
+
+/// `sum`, which fails if it overflows.
+pub fn checked_sum() -> AggregateUDF {
+    CheckedSum::default().into()
+}
 
 /// For an analysed plan, whose operands have their final types.
 pub(crate) fn check_arithmetic(plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -43,23 +49,43 @@ pub(crate) fn check_arithmetic(plan: LogicalPlan) -> Result<LogicalPlan> {
     })
 }
 
-fn checked(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
+/// For an optimised plan. Narrower decimals cannot overflow, but our operators are faster than Arrow's.
+pub(crate) fn speed_up_decimals(plan: LogicalPlan) -> Result<LogicalPlan> {
+    rewrite_expressions(plan, |expr, schema| {
+        let is_decimal = |operand: &Expr| matches!(operand.get_type(schema), Ok(DataType::Decimal128(..)));
+        Ok(match expr {
+            Expr::BinaryExpr(BinaryExpr {
+                left,
+                op: op @ (Operator::Plus | Operator::Minus | Operator::Multiply),
+                right,
+            }) if is_decimal(&right) && is_decimal(&left) => {
+                Transformed::yes(function_for(op).call(vec![*left, *right]))
+            }
+            other => Transformed::no(other),
+        })
+    })
+}
+
+fn function_for(operator: Operator) -> &'static ScalarUDF {
     let [add, subtract, multiply] = &*OPERATORS;
+    match operator {
+        Operator::Plus => add,
+        Operator::Minus => subtract,
+        _ => multiply,
+    }
+}
+
+fn checked(expr: Expr, schema: &DFSchema) -> Result<Transformed<Expr>> {
     let result = expr.get_type(schema)?;
     let is_widest_decimal = matches!(result, DataType::Decimal128(DECIMAL128_MAX_PRECISION, _));
     Ok(match expr {
         Expr::Negative(operand) if result.is_signed_integer() => {
-            Transformed::yes(subtract.call(vec![cast(lit(0), result), *operand]))
+            Transformed::yes(function_for(Operator::Minus).call(vec![cast(lit(0), result), *operand]))
         }
         Expr::BinaryExpr(BinaryExpr { left, op, right })
             if (result.is_integer() || is_widest_decimal) && left.get_type(schema)?.is_numeric() =>
         {
-            let function = match op {
-                Operator::Plus => add,
-                Operator::Minus => subtract,
-                _ => multiply,
-            };
-            Transformed::yes(function.call(vec![*left, *right]))
+            Transformed::yes(function_for(op).call(vec![*left, *right]))
         }
         other => Transformed::no(other),
     })
@@ -126,6 +152,9 @@ impl ScalarUDFImpl for Checked {
         }
         let (_, kernel) = self.name_and_kernel();
         let checked = |left: &dyn Datum, right: &dyn Datum| {
+            if let Some(result) = small_decimals::apply(self.operator, left, right, call.return_type()) {
+                return Ok(result);
+            }
             let result = kernel(left, right)?;
             if let Some(decimals) = result.as_primitive_opt::<Decimal128Type>()
                 && decimals.validate_decimal_precision(decimals.precision()).is_err()

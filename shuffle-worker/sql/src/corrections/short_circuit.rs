@@ -71,7 +71,7 @@ fn can_fail(expr: &Expr, schema: &DFSchema) -> Result<bool> {
 }
 
 /// Whether its outermost operation can fail.
-fn is_fallible(expr: &Expr, schema: &DFSchema) -> Result<bool> {
+pub fn is_fallible(expr: &Expr, schema: &DFSchema) -> Result<bool> {
     Ok(match expr {
         Expr::ScalarFunction(call) => call.func != *CANONICAL && call.name() != "get_field",
         Expr::BinaryExpr(binary) => matches!(binary.op, Operator::Divide | Operator::Modulo),
