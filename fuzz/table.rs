@@ -22,7 +22,15 @@ pub(crate) fn read(bytes: &[u8], format: Format, options: Options) -> Result<usi
     table.keep_all()?;
     let schema = Arc::clone(table.schema());
     let columns = (0..schema.fields().len()).collect();
-    let scan =
-        ScanSpec { schema, columns, batch_rows: 3, row_groups: None, buckets, memory: 0, tally: Tally::default() };
+    let scan = ScanSpec {
+        schema,
+        columns,
+        batch_rows: 3,
+        row_groups: None,
+        rows: None,
+        buckets,
+        memory: 0,
+        tally: Tally::default(),
+    };
     scan.read(table.whole_files()).map(|batch| Ok(batch?.num_rows())).sum()
 }

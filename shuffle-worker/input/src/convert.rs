@@ -1,17 +1,22 @@
 //! From values that are written as text to their column's type.
 
+mod plain;
+
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use arrow::array::timezone::Tz;
 use arrow::array::{
-    Array, ArrayRef, AsArray, BinaryArray, Float64Array, Int64Array, StringArray, TimestampMicrosecondArray,
-    new_null_array,
+    Array, ArrayRef, AsArray, BinaryArray, Float64Array, Int64Array, NullBufferBuilder, PrimitiveArray, StringArray,
+    TimestampMicrosecondArray, new_null_array,
 };
 use arrow::compute::cast;
-use arrow::datatypes::{DataType, Field, TimeUnit, TimestampMicrosecondType};
+use arrow::datatypes::{
+    ArrowPrimitiveType, DataType, Date32Type, Decimal128Type, Field, Float64Type, Int32Type, Int64Type, TimeUnit,
+    TimestampMicrosecondType,
+};
 
-use crate::cell::{NULL_MARKERS, has_zone, is_boolean, overflows};
+use crate::cell::{NULL_MARKERS, UTC, has_zone, is_boolean, overflows};
 use crate::number::{DecimalMark, fraction_digits, is_code, loses_digits};
 use crate::{InputError, Result, Tally};
 
@@ -38,7 +43,11 @@ pub(crate) struct Conversion<'a> {
 
 /// Parses cells as the field's type. `lines` has the line of each cell, for errors.
 pub(crate) fn convert(cells: StringArray, field: &Field, how: Conversion<'_>, lines: &[u64]) -> Result<ArrayRef> {
-    let converted = Column { cells: &cells, field, how, lines }.convert()?;
+    let column = Column { cells: &cells, field, how, lines };
+    let converted = match column.plain() {
+        Some(converted) => converted,
+        None => column.convert()?,
+    };
     if !field.is_nullable()
         && let Some(row) = (0..converted.len()).find(|row| converted.is_null(*row))
     {
@@ -62,6 +71,52 @@ struct Column<'a> {
 }
 
 impl<'a> Column<'a> {
+    /// What [`Self::convert`] gives, much sooner, if every cell is written plainly.
+    fn plain(&self) -> Option<ArrayRef> {
+        let has_point = matches!(self.how.mark, DecimalMark::Point | DecimalMark::LikelyPoint);
+        let to = self.field.data_type();
+        Some(match to {
+            DataType::Int32 => Arc::new(self.each::<Int32Type>(plain::integer)?),
+            DataType::Int64 => Arc::new(self.each::<Int64Type>(plain::integer)?),
+            DataType::Float64 if has_point => Arc::new(self.each::<Float64Type>(plain::float)?),
+            DataType::Decimal128(precision, scale) if has_point => {
+                let decimals = self.each::<Decimal128Type>(|cell| plain::decimal(cell, *precision, *scale))?;
+                Arc::new(decimals.with_data_type(to.clone()))
+            }
+            DataType::Date32 => Arc::new(self.each::<Date32Type>(plain::date)?),
+            DataType::Timestamp(unit, zone) => {
+                let is_utc = matches!(zone.as_deref(), Some(UTC | "UTC"));
+                let takes_bare = zone.is_none() || (is_utc && !(self.is_inferred() && *unit == TimeUnit::Nanosecond));
+                let times =
+                    self.each::<Int64Type>(|cell| match cell.strip_suffix(b"Z").or(cell.strip_suffix(b"+00:00")) {
+                        Some(in_utc) if zone.is_some() => plain::timestamp(in_utc, *unit),
+                        None if takes_bare => plain::timestamp(cell, *unit),
+                        _ => None,
+                    })?;
+                arrow::array::make_array(times.into_data().into_builder().data_type(to.clone()).build().ok()?)
+            }
+            _ => return None,
+        })
+    }
+
+    fn each<T: ArrowPrimitiveType>(&self, read: impl Fn(&[u8]) -> Option<T::Native>) -> Option<PrimitiveArray<T>> {
+        let content = self.cells.value_data();
+        let mut values = Vec::with_capacity(self.cells.len());
+        let mut missing = Vec::new();
+        for ends in self.cells.value_offsets().windows(2) {
+            let value = read(&content[ends[0] as usize..ends[1] as usize]);
+            if value.is_none() {
+                // A cell that is NULL has no text, which is a marker too.
+                NULL_MARKERS.contains(&self.cells.value(values.len())).then(|| missing.push(values.len()))?;
+            }
+            values.push(value.unwrap_or_default());
+        }
+        let mut nulls = NullBufferBuilder::new(values.len());
+        nulls.append_n_non_nulls(values.len());
+        missing.into_iter().for_each(|row| nulls.set_bit(row, false));
+        Some(PrimitiveArray::new(values.into(), nulls.finish()))
+    }
+
     fn convert(&self) -> Result<ArrayRef> {
         use DataType::{Binary, BinaryView, FixedSizeBinary, LargeBinary};
         let to = self.field.data_type();
@@ -208,4 +263,43 @@ fn first_of_repeated_times(read: ArrayRef, cells: &StringArray) -> Result<ArrayR
     };
     let times: TimestampMicrosecondArray = cells.iter().enumerate().map(first).collect();
     Ok(Arc::new(times.with_timezone(Arc::clone(name))))
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn a_plain_cell_gets_the_value_that_the_general_rules_give() {
+        let numbers = ["0", "-7", "2147483647", "123456789012345678", "0.1", "-1234.5678", "99999999.99", "NA"];
+        let times = ["2024-02-29", "1969-12-31 23:59:59.5", "2026-10-25T00:30:00.123456Z", "1677-09-22 00:00:00+00:00"];
+        let mut types = vec![DataType::Int32, DataType::Int64, DataType::Float64, DataType::Date32];
+        types.extend([(10, 2), (38, 6), (3, 0)].map(|(precision, scale)| DataType::Decimal128(precision, scale)));
+        for zone in [None, Some(UTC), Some("Europe/Berlin")] {
+            let units = [TimeUnit::Second, TimeUnit::Microsecond, TimeUnit::Nanosecond];
+            types.extend(units.map(|unit| DataType::Timestamp(unit, zone.map(Into::into))));
+        }
+        let mut random = StdRng::seed_from_u64(1);
+        let (tally, mut plain) = (Tally::default(), 0);
+        for _ in 0..40_000 {
+            let field = Field::new("c", types[random.random_range(0..types.len())].clone(), true);
+            let seeds: &[&str] = if field.data_type().is_numeric() { &numbers } else { &times };
+            let mut cell = seeds[random.random_range(0..seeds.len())].to_owned();
+            let at = random.random_range(0..cell.len());
+            let other = ["", "", "", "0", "3", "6", "9", ".", "-", " ", ","][random.random_range(0..11)];
+            cell.replace_range(at..at + random.random_range(0..2), other);
+            let marks = [DecimalMark::Point, DecimalMark::Comma, DecimalMark::LikelyPoint, DecimalMark::Unknown];
+            let typing = [Typing::Inferred, Typing::Declared][random.random_range(0..2)];
+            let how = Conversion { mark: marks[random.random_range(0..4)], typing, tally: &tally };
+            let cells = StringArray::from(vec![Some(cell.as_str()), None]);
+            let column = Column { cells: &cells, field: &field, how, lines: &[1, 2] };
+            let Some(quick) = column.plain() else { continue };
+            plain += 1;
+            assert_eq!(column.convert().ok().as_ref(), Some(&quick), "{cell} as {field}, {:?}", how.mark);
+        }
+        assert!(plain > 4000 && tally.get().rounded_values.is_empty(), "{plain}");
+    }
 }

@@ -5,6 +5,7 @@
 
 mod decode;
 mod infer;
+mod plain;
 mod raw;
 mod records;
 
@@ -34,8 +35,9 @@ pub(crate) struct Reader {
 impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
         let mut records = Records::new(text);
+        let mut bytes = Vec::new();
         batches(move || {
-            let mut bytes = Vec::new();
+            bytes.clear();
             let mut ends = vec![0];
             let mut lines = Vec::new();
             while lines.len() < batch_rows

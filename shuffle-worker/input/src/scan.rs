@@ -9,7 +9,7 @@ use shuffle_core::Buckets;
 
 use crate::blob::{MAX_REQUEST_BYTES, OpenBlob, REQUESTS_AHEAD};
 use crate::split::DetectedFormat;
-use crate::{Batches, Result, RowGroupFilter, Split, Tally, batches, parquet};
+use crate::{Batches, Result, RowFilter, RowGroupFilter, Split, Tally, batches, parquet};
 
 const MAX_FILES_AHEAD: usize = 32;
 const MIN_READ_AHEAD_BYTES: u64 = 4 << 20;
@@ -27,6 +27,8 @@ pub struct ScanSpec {
     pub batch_rows: usize,
     /// Prunes Parquet row groups by their statistics.
     pub row_groups: Option<RowGroupFilter>,
+    /// Drops files and rows.
+    pub rows: Option<Arc<dyn RowFilter>>,
     /// The clients for files on S3.
     pub buckets: Arc<dyn Buckets>,
     /// About the most bytes that are fetched from S3 and not yet decoded.
@@ -48,6 +50,9 @@ impl ScanSpec {
                 }
                 current = None;
                 while let Some(split) = waiting.pop_front_if(|split| self.has_room_for(split, &opened)) {
+                    if !split.is_admitted(&self) {
+                        continue;
+                    }
                     let blob = split.blob.open(&self.buckets);
                     if let Ok(blob) = &blob {
                         blob.preload(self.first_read(&split));

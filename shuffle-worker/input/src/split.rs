@@ -4,14 +4,15 @@ use std::io::{BufRead, BufReader};
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, RecordBatch, UInt32Array};
+use arrow::array::{ArrayRef, RecordBatch};
 use serde::{Deserialize, Serialize};
 
 use crate::blob::OpenBlob;
 use crate::convert::Typing;
 use crate::error::Fault;
+use crate::selection::Selection;
 use crate::stream::{BYTE_ORDER_MARK, TextEncoding};
-use crate::{Batches, Blob, InputError, Result, ScanSpec, assemble, csv, hive, json, parquet, text, typed_values};
+use crate::{Batches, Blob, InputError, Result, ScanSpec, csv, hive, json, parquet, text, typed_values};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum DetectedFormat {
@@ -68,21 +69,14 @@ impl Split {
 
     /// An error names the file, and the line if there is one.
     pub(crate) fn read(self, blob: Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
-        let schema = Arc::new(spec.schema.project(&spec.columns)?);
-        let opened = self.constants(spec).and_then(|constants| Ok((constants, self.read_stored(&blob, spec)?)));
-        let (constants, batches) = opened.map_err(|error| self.locate(&blob, error))?;
-        let tally = spec.tally.clone();
-        let complete = move |batch: RecordBatch| {
-            tally.update(|counters| counters.rows += batch.num_rows() as u64);
-            let mut from_file = batch.columns().iter().cloned();
-            let first_row = || UInt32Array::from_value(0, batch.num_rows());
-            let columns = constants.iter().filter_map(|constant| match constant {
-                Some(value) => Some(arrow::compute::take(value, &first_row(), None)),
-                None => from_file.next().map(Ok),
-            });
-            assemble(&schema, columns.collect::<Result<_, _>>()?, batch.num_rows())
-        };
-        Ok(Box::new(batches.map(move |batch| batch.and_then(&complete).map_err(|error| self.locate(&blob, error)))))
+        let batches = self.read_selected(&blob, spec).map_err(|error| self.locate(&blob, error))?;
+        Ok(Box::new(batches.map(move |batch| batch.map_err(|error| self.locate(&blob, error)))))
+    }
+
+    /// Whether it has to be opened at all. Any error comes again when it is read.
+    pub(crate) fn is_admitted(&self, spec: &ScanSpec) -> bool {
+        let Some(filter) = &spec.rows else { return true };
+        self.constants(spec).ok().is_none_or(|constants| filter.admits_file(&constants))
     }
 
     /// For each column that is read, its value if that is the same for the whole file.
@@ -99,7 +93,13 @@ impl Split {
         spec.columns.iter().map(constant).collect()
     }
 
-    fn read_stored(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
+    fn read_selected(&self, blob: &Arc<OpenBlob>, spec: &ScanSpec) -> Result<Batches> {
+        let selection = Selection {
+            filter: spec.rows.clone(),
+            schema: Arc::new(spec.schema.project(&spec.columns)?),
+            constants: self.constants(spec)?,
+            tally: spec.tally.clone(),
+        };
         let is_stored =
             |column: &usize| !matches!(self.sources[*column], ColumnSource::Directory(_) | ColumnSource::Logged(_));
         let columns: Vec<usize> = spec.columns.iter().copied().filter(is_stored).collect();
@@ -115,7 +115,7 @@ impl Split {
             encoding.open(blob.reader_ahead(self.range.clone(), spec.request_bytes()), is_at_start)
         };
         let (typing, tally) = (self.typing, spec.tally.clone());
-        Ok(match &self.format {
+        let stored = match &self.format {
             DetectedFormat::Text { encoding, line_end } => {
                 text::read(open(encoding)?, *line_end, schema, spec.batch_rows)
             }
@@ -134,17 +134,17 @@ impl Split {
             }
             DetectedFormat::Parquet => {
                 let groups = self.range.start as usize..self.range.end as usize;
-                parquet::Reader { schema, columns: indices, deleted: None }.read(
-                    blob,
-                    parquet::footer(blob)?,
-                    groups,
-                    spec,
-                )?
+                let reader = parquet::Reader { schema, columns: indices, deleted: None };
+                return reader.read(blob, parquet::footer(blob)?, groups, spec, selection);
             }
             DetectedFormat::Logged { deleted } => {
-                parquet::logged::read(blob, self.range.clone(), schema, deleted.as_deref(), spec)?
+                return parquet::logged::read(blob, self.range.clone(), schema, deleted.as_deref(), spec, selection);
             }
-        })
+        };
+        let select = move |batch: RecordBatch| {
+            selection.apply(batch.columns().iter().cloned().map(Some).collect(), batch.num_rows())
+        };
+        Ok(Box::new(stored.map(move |batch| batch.and_then(&select))))
     }
 
     fn locate(&self, blob: &Arc<OpenBlob>, mut error: InputError) -> InputError {

@@ -53,13 +53,17 @@ impl Reader {
     pub(crate) fn read(self, text: Text, batch_rows: usize) -> Batches {
         let tokens = Tokens::new(text, self.dialect.syntax);
         let mut progress = Progress { tokens, is_before_rows: self.is_at_start, held: 0 };
+        // The rows and bytes of each column in the last batch.
+        let mut sizes = vec![(0, 0); self.fields.len()];
         batches(move || {
             if std::mem::take(&mut progress.is_before_rows) {
                 self.skip_to_rows(&mut progress.tokens)?;
             }
-            let columns = self.fields.iter().map(|_| BinaryBuilder::new()).collect();
+            let columns =
+                sizes.iter().map(|(rows, bytes)| BinaryBuilder::with_capacity(*rows, bytes + bytes / 8)).collect();
             let mut rows = Rows { columns, lines: Vec::new(), bytes: 0 };
             while rows.lines.len() < batch_rows && rows.bytes < BATCH_BYTES && self.step(&mut progress, &mut rows)? {}
+            sizes = rows.columns.iter().map(|column| (rows.lines.len(), column.values_slice().len())).collect();
             if rows.lines.is_empty() { Ok(None) } else { self.finish(rows).map(Some) }
         })
     }

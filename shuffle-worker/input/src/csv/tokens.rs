@@ -11,8 +11,8 @@ use memchr::{memchr, memchr2};
 use serde::{Deserialize, Serialize};
 use shuffle_core::MAX_ROW_BYTES;
 
-use crate::Result;
 use crate::text::too_long;
+use crate::{Result, simd};
 
 const READ_BYTES: usize = 256 << 10;
 
@@ -145,6 +145,10 @@ impl Syntax {
 
     fn record(&self, window: Window<'_>, fields: &mut Vec<Field>) -> Option<Token> {
         let text = window.text;
+        if let Some(end) = self.unquoted_record(text, fields) {
+            return window.token(end);
+        }
+        fields.clear();
         let mut flaw = None;
         let mut inner_lines = 0;
         let mut start = 0;
@@ -177,6 +181,25 @@ impl Syntax {
         }
     }
 
+    /// Where the record's line ends, if no quote comes before that and the text goes on well beyond it.
+    fn unquoted_record(&self, text: &[u8], fields: &mut Vec<Field>) -> Option<usize> {
+        let quote = self.quoting.map_or(b'\n', |quoting| quoting.quote);
+        let mut start = 0;
+        for (block, offset) in text.as_chunks().0.iter().zip((0..).step_by(simd::BLOCK_BYTES)) {
+            let stops = simd::mask(block, [b'\n', b'\r', quote]);
+            let before_stop = stops.wrapping_sub(1) & !stops;
+            for end in simd::positions(simd::mask(block, [self.delimiter]) & before_stop) {
+                fields.push(Field { range: start..offset + end, is_quoted: false, has_escapes: false });
+                start = offset + end + 1;
+            }
+            if let Some(stop) = simd::positions(stops).next() {
+                fields.push(Field { range: start..offset + stop, is_quoted: false, has_escapes: false });
+                return matches!(block[stop], b'\n' | b'\r').then_some(offset + stop);
+            }
+        }
+        None
+    }
+
     /// Anywhere but at the start of a field, a quote is just a character.
     fn opening_quote(&self, text: &[u8], mut at: usize) -> Option<(Quoting, usize)> {
         let quoting = self.quoting?;
@@ -192,9 +215,14 @@ impl Syntax {
     }
 
     /// The value of a field of `record`.
+    #[inline]
     pub(super) fn value<'a>(&self, record: &'a [u8], field: &Field) -> Cow<'a, [u8]> {
         let raw = &record[field.range.clone()];
         let (Some(Quoting { quote, escape }), true) = (self.quoting, field.has_escapes) else { return raw.into() };
+        self.unescaped(raw, quote, escape).into()
+    }
+
+    fn unescaped(&self, raw: &[u8], quote: u8, escape: Option<u8>) -> Vec<u8> {
         let mut value = Vec::with_capacity(raw.len());
         let mut bytes = raw.iter().copied().peekable();
         while let Some(byte) = bytes.next() {
@@ -203,7 +231,7 @@ impl Syntax {
             let escaped = if byte == quote || Some(byte) == escape { bytes.next_if(is_special) } else { None };
             value.push(escaped.unwrap_or(byte));
         }
-        value.into()
+        value
     }
 }
 

@@ -91,11 +91,12 @@ impl Decoder<'_> {
         // For each field, the last row that had it under its exact name.
         let mut exact_in = vec![usize::MAX; fields.len()];
         let mut rows_with_other_keys = 0;
+        let mut scratch = Vec::new();
         for (row, (object, line)) in objects.iter().zip(lines).enumerate() {
             let Some(object) = object else { continue };
             let mut place = 0;
             let mut other_key = None;
-            raw::members(object, *line, |key, value| {
+            raw::members_with(&mut scratch, object, *line, |key, value| {
                 match keys.find(place, key) {
                     Some(Match { field, is_exact }) if is_exact || exact_in[field] != row => {
                         if let Some(cell) = columns[field].get_mut(row) {
@@ -148,7 +149,8 @@ impl Decoder<'_> {
                 Ok(Arc::new(map.map_err(in_column)?))
             }
             _ => {
-                let mut texts = StringBuilder::with_capacity(values.len(), 0);
+                let mut texts =
+                    StringBuilder::with_capacity(values.len(), values.iter().flatten().map(|value| value.len()).sum());
                 for (value, line) in values.iter().zip(lines) {
                     texts.append_option(value.map(|value| raw::text(value, *line)).transpose()?);
                 }

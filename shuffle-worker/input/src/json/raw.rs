@@ -6,7 +6,8 @@ use std::fmt;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use crate::{InputError, Result};
+use super::plain;
+use crate::{InputError, Result, simd};
 
 /// A value's text, or `None` for null.
 pub(super) type Raw<'a> = Option<&'a str>;
@@ -29,17 +30,34 @@ pub(super) fn members<'a>(object: &'a str, line: u64, visit: impl FnMut(&[u8], R
     parser.deserialize_map(Members(visit)).and_then(|()| parser.end()).map_err(|error| not_json(&error, line))
 }
 
+/// The same, and faster for many objects that share one `scratch`.
+pub(super) fn members_with<'a>(
+    scratch: &mut Vec<plain::Member>,
+    object: &'a str,
+    line: u64,
+    mut visit: impl FnMut(&[u8], Raw<'a>),
+) -> Result<()> {
+    if plain::members(object.as_bytes(), scratch).is_none() {
+        return members(object, line, visit);
+    }
+    for (key, value) in scratch.drain(..) {
+        visit(&object.as_bytes()[key], Some(&object[value]).filter(|text| *text != "null"));
+    }
+    Ok(())
+}
+
 pub(super) fn items(array: &str, line: u64) -> Result<impl Iterator<Item = Raw<'_>>> {
     let items: Vec<&RawValue> = serde_json::from_str(array).map_err(|error| not_json(&error, line))?;
     Ok(items.into_iter().map(raw))
 }
 
 /// The content of a string, and any other value as it is written.
+#[inline]
 pub(super) fn text(value: &str, line: u64) -> Result<Cow<'_, str>> {
     let Some(content) = value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) else {
         return Ok(value.into());
     };
-    if memchr::memchr(b'\\', content.as_bytes()).is_none() {
+    if simd::special_in_string(content.as_bytes()).is_none() {
         return Ok(content.into());
     }
     let Unescaped(bytes) = serde_json::from_str(value).map_err(|error| not_json(&error, line))?;

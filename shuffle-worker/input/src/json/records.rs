@@ -6,7 +6,7 @@ use shuffle_core::MAX_ROW_BYTES;
 
 use crate::stream::Text;
 use crate::text::too_long;
-use crate::{InputError, Result};
+use crate::{InputError, Result, simd};
 
 /// The floats that JSON has no number for, as Spark and Python name them.
 pub(super) const FLOAT_NAMES: [&str; 3] = ["NaN", "Infinity", "-Infinity"];
@@ -49,6 +49,12 @@ impl Records {
             self.text.consume(1);
         }
         let first_line = self.line;
+        if let Some((length, lines)) = plain_object(self.text.buffer()) {
+            out.extend_from_slice(&self.text.buffer()[..length]);
+            self.text.consume(length);
+            self.line += lines;
+            return Ok(Some(first_line));
+        }
         let start = out.len();
         let mut depth = 0usize;
         let mut in_string = false;
@@ -87,6 +93,38 @@ impl Records {
     }
 }
 
+/// The length of the object that `text` begins with, and the line ends in it. `None` if it has a bare word such as NaN,
+/// or if the text does not go on well beyond it.
+fn plain_object(text: &[u8]) -> Option<(usize, u64)> {
+    let (mut depth, mut lines) = (0usize, 0);
+    // What one block leaves to the next: all bits if it ends within a string, and the lowest if it ends in an escape.
+    let (mut open_string, mut open_escape) = (0u64, 0u64);
+    for (block, offset) in text.as_chunks().0.iter().zip((0..).step_by(simd::BLOCK_BYTES)) {
+        let backslashes = simd::mask(block, *b"\\");
+        let mut escaped = std::mem::take(&mut open_escape);
+        for at in simd::positions(backslashes) {
+            let is_escape = !escaped >> at & 1;
+            escaped |= is_escape << at << 1;
+            open_escape = is_escape << at >> (simd::BLOCK_BYTES - 1);
+        }
+        // Each bit becomes the parity of the quotes up to it.
+        let quotes = simd::mask(block, *b"\"") & !escaped;
+        let in_string = [1, 2, 4, 8, 16, 32].iter().fold(quotes, |parity, by| parity ^ parity << by) ^ open_string;
+        open_string = 0u64.wrapping_sub(in_string >> (simd::BLOCK_BYTES - 1));
+        let line_ends = simd::mask(block, *b"\n");
+        for at in simd::positions((simd::mask(block, *b"{}NI") | backslashes) & !in_string | line_ends) {
+            match block[at] {
+                b'{' => depth += 1,
+                b'}' if depth == 1 => return Some((offset + at + 1, lines)),
+                b'}' => depth -= 1,
+                b'\n' => lines += 1,
+                _ => return None,
+            }
+        }
+    }
+    None
+}
+
 /// Puts quotes around NaN and the infinities, which Python writes bare. Each of `words` is where one may begin, after
 /// its sign.
 fn quote_float_names(text: &mut Vec<u8>, words: &[usize]) {
@@ -104,4 +142,29 @@ fn quote_float_names(text: &mut Vec<u8>, words: &[usize]) {
         }
     }
     text.extend(&tail[copied..]);
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn an_object_ends_where_it_was_written_to_whatever_its_strings_hold() {
+        let mut random = StdRng::seed_from_u64(1);
+        for _ in 0..3000 {
+            let mut text = || -> String {
+                (0..random.random_range(0..70))
+                    .map(|_| char::from(b"\\\\\"{}\nNa"[random.random_range(0..8)]))
+                    .collect()
+            };
+            let object = format!("{:#}", json!({text(): {"inner": [text()]}, "last": text()}));
+            let lines = object.matches('\n').count() as u64;
+            let followed = format!("{object}\n{}", "{\"}".repeat(30));
+            assert_eq!(plain_object(followed.as_bytes()), Some((object.len(), lines)), "{object}");
+        }
+    }
 }

@@ -63,6 +63,11 @@ impl ColumnChunks {
         Self(Arc::new(Shared { blob, chunks, pieces: Mutex::new(pieces), is_streamed, failure: Mutex::default() }))
     }
 
+    /// Whether reading a chunk again would fetch it again.
+    pub(super) fn is_streamed(&self) -> bool {
+        self.0.is_streamed
+    }
+
     pub(super) fn root_cause(&self, error: impl Into<InputError>) -> InputError {
         self.0.failure.lock().take().unwrap_or_else(|| error.into())
     }

@@ -1,17 +1,17 @@
 //! Reads a part of a [`crate::LoggedFile`].
 
-use std::iter::Flatten;
 use std::ops::Range;
 use std::sync::Arc;
 
 use arrow::array::{BooleanArray, RecordBatch};
 use arrow::compute::filter_record_batch;
 use arrow::datatypes::SchemaRef;
-use parquet::file::metadata::ParquetMetaData;
+use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use roaring::RoaringTreemap;
 
 use super::{Reader, footer, stored_field};
 use crate::blob::OpenBlob;
+use crate::selection::Selection;
 use crate::{Batches, InputError, Result, ScanSpec};
 
 pub(crate) fn read(
@@ -20,6 +20,7 @@ pub(crate) fn read(
     schema: SchemaRef,
     deleted: Option<&[u8]>,
     spec: &ScanSpec,
+    selection: Selection,
 ) -> Result<Batches> {
     let footer = footer(blob)?;
     let wanted = schema.fields();
@@ -33,29 +34,27 @@ pub(crate) fn read(
     }
     let [first, last] = [bytes.start, bytes.end].map(|offset| starts.partition_point(|start| *start < offset));
     let deleted = deleted.map(RoaringTreemap::deserialize_from).transpose().map_err(InputError::new)?;
-    Reader { schema, columns, deleted }.read(blob, footer, first..last, spec)
+    let deleted = deleted.map(|rows| Deletions { deleted: Arc::new(rows), next_row: 0 });
+    Reader { schema, columns, deleted }.read(blob, footer, first..last, spec, selection)
 }
 
 /// Takes the deleted rows out of a file's batches.
-pub(super) struct Deletions {
-    deleted: RoaringTreemap,
-    /// The number in the file of each row that is yet to be read.
-    rows: Flatten<std::vec::IntoIter<Range<u64>>>,
+pub(crate) struct Deletions {
+    deleted: Arc<RoaringTreemap>,
+    /// Its number in the file.
+    next_row: u64,
 }
 
 impl Deletions {
-    /// `groups` are those that are read, in order.
-    pub(super) fn new(deleted: RoaringTreemap, file: &ParquetMetaData, groups: &[usize]) -> Self {
-        let mut starts = vec![0];
-        for group in file.row_groups() {
-            starts.push(starts[starts.len() - 1] + group.num_rows().max(0) as u64);
-        }
-        let rows: Vec<Range<u64>> = groups.iter().map(|group| starts[*group]..starts[group + 1]).collect();
-        Self { deleted, rows: rows.into_iter().flatten() }
+    /// For the batches of one row group.
+    pub(super) fn of_group(&self, footer: &ArrowReaderMetadata, group: usize) -> Self {
+        let before = footer.metadata().row_groups()[..group].iter().map(|group| group.num_rows().max(0) as u64);
+        Self { deleted: Arc::clone(&self.deleted), next_row: before.fold(0, u64::saturating_add) }
     }
 
     pub(super) fn apply(&mut self, batch: &RecordBatch) -> Result<RecordBatch> {
-        let rows = self.rows.by_ref().take(batch.num_rows());
+        let rows = self.next_row..self.next_row.saturating_add(batch.num_rows() as u64);
+        self.next_row = rows.end;
         let kept: Vec<bool> = rows.map(|row| !self.deleted.contains(row)).collect();
         Ok(filter_record_batch(batch, &BooleanArray::from(kept))?)
     }

@@ -51,7 +51,7 @@ pub(crate) fn read_with(
     let columns: Vec<usize> = (0..table.schema().fields().len()).collect();
     let notes = table.notes(&columns).join("\n");
     let (schema, tally) = (table.schema().clone(), Tally::default());
-    let spec = ScanSpec { schema, columns, batch_rows: 1000, row_groups: None, buckets, memory: 0, tally };
+    let spec = ScanSpec { schema, columns, batch_rows: 1000, row_groups: None, rows: None, buckets, memory: 0, tally };
     let mut rows = Vec::new();
     for splits in &tasks {
         for batch in spec.clone().read(splits.clone()) {
