@@ -101,6 +101,7 @@ async fn run_stage(driver: &Driver, id: u32, kind: StageKind, tasks: u32) {
     }
     driver.submit(StageSpec {
         id: StageId(id),
+        estimated_records: None,
         name: "test".into(),
         plan: if kind == StageKind::Result { "result" } else { "shuffle" }.into(),
         tasks: (0..tasks).map(|task| task.to_string().into()).collect(),

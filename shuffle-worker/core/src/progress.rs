@@ -15,6 +15,8 @@ pub struct Counters {
     pub records_written: u64,
     /// Bytes written to map outputs, after compression.
     pub bytes_written: u64,
+    /// Rows sent to the driver.
+    pub records_sent: u64,
     /// Rows read from map outputs.
     pub records_read: u64,
     /// How often rows were spilled to disk.
@@ -29,12 +31,27 @@ pub struct Counters {
     pub bytes_read_s3: u64,
     /// By the name of each input that was read.
     pub scans: BTreeMap<String, ScanCounters>,
+    /// By the name of each runtime filter.
+    pub filters: BTreeMap<String, FilterCounters>,
+}
+
+/// What a runtime filter removed from a scan.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct FilterCounters {
+    /// Files, or a task's parts of them, that were not opened.
+    pub files: u64,
+    /// Parquet row groups that were not read.
+    pub row_groups: u64,
+    /// Rows of those that were read.
+    pub rows: u64,
 }
 
 impl AddAssign<&Self> for Counters {
     fn add_assign(&mut self, other: &Self) {
         self.records_written += other.records_written;
         self.bytes_written += other.bytes_written;
+        self.records_sent += other.records_sent;
         self.records_read += other.records_read;
         self.spills += other.spills;
         self.bytes_spilled += other.bytes_spilled;
@@ -43,6 +60,12 @@ impl AddAssign<&Self> for Counters {
         self.bytes_read_s3 += other.bytes_read_s3;
         for (input, counters) in &other.scans {
             *self.scans.entry(input.clone()).or_default() += counters;
+        }
+        for (filter, removed) in &other.filters {
+            let sum = self.filters.entry(filter.clone()).or_default();
+            sum.files += removed.files;
+            sum.row_groups += removed.row_groups;
+            sum.rows += removed.rows;
         }
     }
 }
@@ -90,6 +113,8 @@ pub struct StageProgress {
     pub tasks_done: u32,
     /// Every attempt that was started.
     pub task_attempts: u32,
+    /// See [`crate::StageSpec::estimated_records`].
+    pub estimated_records: Option<u64>,
     /// By the one task that read most from shuffles.
     pub most_records_read: u64,
     /// From its first attempt's start to its last one's end.

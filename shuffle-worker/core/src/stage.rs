@@ -19,6 +19,8 @@ pub struct StageSpec {
     pub id: StageId,
     /// One line for people, such as "scan orders, aggregate".
     pub name: String,
+    /// For people too: how many rows it was expected to give, if they are one side of a join.
+    pub estimated_records: Option<u64>,
     /// What all its tasks share. An executor is sent it once.
     pub plan: Bytes,
     /// What each task alone needs, such as its splits. There is at least one task.

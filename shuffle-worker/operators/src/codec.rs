@@ -27,7 +27,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::failure::external;
 use crate::nodes::{
-    BroadcastRead, Expr, Operator, PartitionSelector, Pipe, Plan, RowPosition, Scan, ShuffleRead, VolatileProjection,
+    BroadcastRead, Expr, Operator, PartitionSelector, Pipe, Plan, RowPosition, Scan, ShuffleRead, TopRows,
+    VolatileProjection,
 };
 
 /// One of our operators that can be sent to an executor.
@@ -119,7 +120,7 @@ macro_rules! operators {
     };
 }
 
-operators!(BroadcastRead, Pipe, Scan, ShuffleRead, PartitionSelector, RowPosition, VolatileProjection);
+operators!(BroadcastRead, Pipe, Scan, ShuffleRead, PartitionSelector, RowPosition, TopRows, VolatileProjection);
 
 impl PhysicalExtensionCodec for Codec {
     fn try_decode(

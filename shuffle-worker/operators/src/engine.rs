@@ -131,7 +131,8 @@ impl Runner {
 
         // Decoded anew for each attempt, as operators keep state between executions.
         let plan = codec::decode(&stage.operators, &context)?;
-        let rows = rewrite::for_task(Arc::clone(&plan))?.execute(partition, Arc::clone(&context))?;
+        let rows = rewrite::for_task(Arc::clone(&plan), self.executor.setup.optimizations)?;
+        let rows = rows.execute(partition, Arc::clone(&context))?;
         let sink =
             TaskSink { executor: &self.executor, task: &task, context, memory: limits.sink, counters: &counters };
         // The rows of a sample are read again.

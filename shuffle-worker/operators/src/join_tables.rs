@@ -1,16 +1,17 @@
-//! The hash tables of broadcast joins, which the tasks of a stage share on each executor.
+//! The hash tables of broadcast joins, and the keys of runtime filters, which the tasks of a stage share on each executor.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{GreedyMemoryPool, MemoryLimit};
 use datafusion::physical_plan::joins::{HashJoinExec, PreparedHashJoinBuild};
 use parking_lot::Mutex;
-use shuffle_core::StageId;
+use shuffle_core::{BroadcastId, StageId};
 use tokio::sync::OnceCell;
 
-use crate::nodes::Plan;
+use crate::nodes::{KeyFilter, KeySet, Plan};
 
 type HashTable = Option<Arc<PreparedHashJoinBuild>>;
 
@@ -36,11 +37,22 @@ impl LatestJoinTables {
     }
 }
 
-/// By the join's number within the stage's plan.
+type Shared<K, V> = Mutex<BTreeMap<K, Arc<OnceCell<V>>>>;
+
 #[derive(Default)]
-pub(crate) struct JoinTables(Mutex<BTreeMap<usize, Arc<OnceCell<HashTable>>>>);
+pub(crate) struct JoinTables {
+    /// By the join's number within the stage's plan.
+    tables: Shared<usize, HashTable>,
+    /// By the broadcast and its column.
+    key_sets: Shared<(BroadcastId, usize), Arc<KeySet>>,
+}
 
 impl JoinTables {
+    pub(crate) async fn key_set(&self, filter: &KeyFilter, context: &Arc<TaskContext>) -> Result<Arc<KeySet>> {
+        let keys = Arc::clone(self.key_sets.lock().entry((filter.source.broadcast.id, filter.key)).or_default());
+        keys.get_or_try_init(|| filter.read_keys(context)).await.cloned()
+    }
+
     /// `rows` must be the same in every task. There is no table for a join that DataFusion cannot prepare, such as an
     /// outer one, or if it does not fit. Any other error comes again when the task builds its own.
     pub(crate) async fn get(
@@ -50,7 +62,7 @@ impl JoinTables {
         rows: &Plan,
         context: &Arc<TaskContext>,
     ) -> HashTable {
-        let table = Arc::clone(self.0.lock().entry(number).or_default());
+        let table = Arc::clone(self.tables.lock().entry(number).or_default());
         let build = || async {
             let MemoryLimit::Finite(limit) = context.memory_pool().memory_limit() else { return None };
             let pool = Arc::new(GreedyMemoryPool::new(limit.saturating_sub(context.memory_pool().reserved())));

@@ -9,12 +9,16 @@ mod broadcast_files;
 pub mod codec;
 mod engine;
 mod failure;
+mod group_keys;
 mod join_tables;
 mod memory;
 pub mod nodes;
+mod ordinals;
 mod resources;
 mod scratch;
 mod stage_plan;
+#[cfg(test)]
+mod testing;
 
 pub use engine::Engine;
 pub use failure::{external, failed, is_outage};

@@ -1,5 +1,6 @@
 //! Our own operators within DataFusion's plans.
 
+mod aggregate;
 mod broadcast_read;
 mod explode;
 mod join;
@@ -8,10 +9,11 @@ mod pipe;
 mod row_position;
 mod scan;
 mod shuffle_read;
+mod sort;
 mod stream_source;
-mod text_combine;
+mod top_rows;
 mod volatile;
-mod whole_window;
+mod window;
 
 use std::fmt;
 use std::sync::Arc;
@@ -22,6 +24,7 @@ use datafusion::arrow::datatypes::{FieldRef, Schema, SchemaRef};
 use datafusion::common::internal_err;
 use datafusion::common::tree_node::TreeNodeRecursion;
 use datafusion::error::Result;
+use datafusion::execution::memory_pool::MemoryReservation;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::expressions::Column;
 use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
@@ -37,18 +40,22 @@ use futures::StreamExt;
 use futures::stream::BoxStream;
 use shuffle_schema::differ_only_in_zones;
 
+pub(crate) use aggregate::HashAggregate;
 pub use broadcast_read::{BroadcastRead, is_broadcast};
 pub(crate) use explode::Explode;
 pub(crate) use join::TaskJoin;
 pub use partition_selector::PartitionSelector;
 pub use pipe::Pipe;
 pub use row_position::RowPosition;
-pub use scan::Scan;
+pub(crate) use scan::KeySet;
+pub use scan::{KeyFilter, Scan, can_filter};
 pub use shuffle_read::{ReadOrder, ShuffleRead};
+pub(crate) use sort::MemorySort;
 pub(crate) use stream_source::StreamSource;
-pub(crate) use text_combine::TextCombine;
+pub use top_rows::TopRows;
 pub use volatile::VolatileProjection;
-pub(crate) use whole_window::WholeWindow;
+pub(crate) use window::Window;
+pub use window::function_of;
 
 /// A physical plan.
 pub type Plan = Arc<dyn ExecutionPlan>;
@@ -229,6 +236,12 @@ pub fn children(plan: &Plan) -> Vec<Plan> {
 /// A reference to the column of `schema` at `index`.
 pub fn column(schema: &Schema, index: usize) -> Expr {
     Arc::new(Column::new(schema.field(index).name(), index))
+}
+
+/// Frees the memory when the rows end.
+fn holding(rows: Batches, reservation: MemoryReservation) -> Batches {
+    let release = futures::stream::once(async move { drop(reservation) }).flat_map(|()| futures::stream::empty());
+    rows.chain(release).boxed()
 }
 
 /// Cuts `batch` into slices of at most `batch_rows`.

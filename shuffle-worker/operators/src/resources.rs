@@ -11,7 +11,7 @@ use datafusion::execution::TaskContext;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use shuffle_blocks::{Durable, Key, ReadLimits, ScratchCodec, SharedCounters, Storage};
-use shuffle_core::{Block, Buckets, Location, ShuffleSettings, TaskServices};
+use shuffle_core::{Block, Buckets, Location, Optimizations, ShuffleSettings, TaskServices};
 use shuffle_input::Tally;
 use shuffle_pipe::Reaper;
 
@@ -24,6 +24,8 @@ use crate::join_tables::JoinTables;
 pub struct EngineSetup {
     /// The job's `spec.shuffle`.
     pub shuffle: ShuffleSettings,
+    /// Those that are on.
+    pub optimizations: Optimizations,
     /// Encrypts all that goes to a scratch disk or to the shuffle storage.
     pub key: Option<Key>,
     /// Where map outputs go, if on S3.

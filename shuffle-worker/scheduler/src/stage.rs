@@ -160,6 +160,7 @@ impl Stage {
             tasks,
             tasks_done,
             task_attempts: self.tasks.launched(),
+            estimated_records: self.spec.estimated_records,
             most_records_read: statistics.max_records_read,
             seconds: statistics.elapsed.as_secs_f64(),
             counters: statistics.counters,

@@ -65,7 +65,7 @@ pub(crate) fn gather(schema: &SchemaRef, batches: &[RecordBatch], addresses: &[(
 }
 
 /// The bytes of the rows themselves, whatever larger buffers they are a slice of.
-pub(crate) fn row_bytes(batch: &RecordBatch) -> usize {
+pub fn row_bytes(batch: &RecordBatch) -> usize {
     batch.columns().iter().map(|array| array_bytes(array)).sum()
 }
 

@@ -11,7 +11,7 @@ use crate::batch::{convert_array, stored_type};
 const NULL: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// Values that are equal in SQL hash alike, however they are encoded.
-pub(crate) fn hash_rows(keys: &[ArrayRef], rows: usize) -> Result<Vec<u64>> {
+pub fn hash_rows(keys: &[ArrayRef], rows: usize) -> Result<Vec<u64>> {
     let mut hashes = vec![0; rows];
     for key in keys {
         hash_column(&convert_array(key, &stored_type(key.data_type()))?, &mut hashes)?;

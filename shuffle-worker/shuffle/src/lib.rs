@@ -20,8 +20,10 @@ mod spill;
 mod storage;
 mod writer;
 
+pub use batch::row_bytes;
 pub use fetch::fetch;
 pub use frame::{Damage, FrameCodec, FrameSplitter, Key};
+pub use hash::hash_rows;
 pub use index::Index;
 pub use inspect::{BlockReport, MapOutputFiles};
 pub use merge::KeyOrder;

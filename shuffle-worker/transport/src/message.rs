@@ -127,6 +127,7 @@ pub struct LaunchTask {
 
 /// What an executor sends to the driver.
 #[derive(Debug, Serialize, Deserialize)]
+#[expect(clippy::large_enum_variant, reason = "most messages are of the large variant")]
 pub enum ToDriver {
     /// A long list of blocks has arrived, so the driver has room to build another.
     LaunchReceived(AttemptId),

@@ -6,20 +6,23 @@ use datafusion::common::tree_node::{Transformed, TreeNode};
 use datafusion::error::Result;
 use datafusion::physical_plan::limit::LocalLimitExec;
 use datafusion::physical_plan::sorts::sort::SortExec;
+use shuffle_core::{Optimization, Optimizations};
 
-use crate::nodes::{Explode, Plan, TaskJoin, TextCombine, WholeWindow};
+use crate::nodes::{Explode, HashAggregate, MemorySort, Plan, Scan, TaskJoin, Window};
 
 /// DataFusion keeps the top rows of a sort in a heap that cannot spill. For more than this, we sort them all.
 const MAX_TOP_K_ROWS: usize = 20_000;
 
-pub(super) fn for_task(plan: Plan) -> Result<Plan> {
+pub(super) fn for_task(plan: Plan, optimizations: Optimizations) -> Result<Plan> {
+    let is_fast = optimizations.has(Optimization::FastOperators);
     let mut node_number = 0;
     let rewritten = plan.transform_up(|node| {
         node_number += 1;
         let replacement = TaskJoin::wrap(&node, node_number)
-            .or_else(|| WholeWindow::replace(&node))
+            .or_else(|| Window::replace(&node, is_fast))
             .or_else(|| Explode::replace(&node))
-            .or_else(|| TextCombine::replace(&node))
+            .or_else(|| HashAggregate::replace(&node).or_else(|| MemorySort::replace(&node)).filter(|_| is_fast))
+            .or_else(|| Scan::test_below(&node).filter(|_| optimizations.has(Optimization::ScanFilters)))
             .or_else(|| replace_large_top_k(&node));
         Ok(match replacement {
             Some(replacement) => Transformed::yes(replacement),

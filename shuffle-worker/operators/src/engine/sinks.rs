@@ -10,7 +10,6 @@ use datafusion::arrow::array::RecordBatch;
 use datafusion::error::Result;
 use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
-use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::sorts::sort::SortExec;
 use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_blocks::{Combiner, Partitioner, SharedCounters, Writer, WriterSpec};
@@ -18,6 +17,7 @@ use shuffle_core::{Task, TaskOutput, TaskProduct};
 use shuffle_output::{Fit, OutputLayout, PartWriter};
 
 use super::combine::StateCombiner;
+use super::rewrite;
 use super::sample::sample;
 use crate::failure::{failed, task_failure};
 use crate::nodes::{Batches, Expr, Operator, Plan, RowPosition, StreamSource, column, relabel};
@@ -44,7 +44,8 @@ impl TaskSink<'_> {
             Sink::Shuffle(sink) => self.write_shuffle(sink, plan, rows).await,
             Sink::Parts(sink) => self.write_parts(sink, rows).await,
             Sink::Collect => {
-                row_files.write(&self.attachment(), &plan.schema(), rows).await?;
+                let count = |batch: &RecordBatch| self.counters.update(|it| it.records_sent += batch.num_rows() as u64);
+                row_files.write(&self.attachment(), &plan.schema(), rows.inspect_ok(count)).await?;
                 Ok(self.with_attachment(Bytes::new()))
             }
             Sink::Sample { rows: wanted } => {
@@ -159,6 +160,7 @@ impl TaskSink<'_> {
         let Some(mut order) = LexOrdering::new(keys) else { return Ok(rows.boxed()) };
         let numbered = RowPosition.over(vec![StreamSource::plan(schema, rows.boxed())]);
         order.push(RowPosition::sort_key(&numbered));
-        Ok(SortExec::new(order, numbered).execute(0, Arc::clone(&self.context))?.boxed())
+        let sort = rewrite::for_task(Arc::new(SortExec::new(order, numbered)), self.executor.setup.optimizations)?;
+        Ok(sort.execute(0, Arc::clone(&self.context))?.boxed())
     }
 }

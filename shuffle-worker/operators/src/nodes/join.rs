@@ -22,7 +22,7 @@ use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::{
-    Batches, Expr, Operator, PartitionSelector, Plan, Shape, StreamSource, children, is_broadcast, partitions,
+    Batches, Expr, Operator, PartitionSelector, Plan, Shape, StreamSource, children, holding, is_broadcast, partitions,
 };
 use crate::resources::TaskResources;
 
@@ -91,8 +91,7 @@ fn probe_table(
     let reservation = MemoryConsumer::new("broadcast join").register(context.memory_pool());
     reservation.grow(table.reserved_bytes());
     let join = join.builder().with_new_children(sides)?.with_prepared_build(table).build()?;
-    let release = stream::once(async move { drop(reservation) }).flat_map(|()| stream::empty());
-    Ok(join.execute(0, context)?.chain(release).boxed())
+    Ok(holding(join.execute(0, context)?.boxed(), reservation))
 }
 
 /// DataFusion's hash join cannot spill. So this reads the build side first, and sorts instead if it does not fit.

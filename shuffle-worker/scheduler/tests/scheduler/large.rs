@@ -96,6 +96,7 @@ impl Chain {
         let shuffle = StageKind::Shuffle { partitions: width, writer: WriterKind::Tungsten };
         self.scheduler.submit(StageSpec {
             id: StageId(id),
+            estimated_records: None,
             name: "chain".into(),
             plan: Bytes::new(),
             tasks: vec![Bytes::new(); width as usize],

@@ -76,6 +76,7 @@ impl Rig {
         };
         StageSpec {
             id: StageId(self.specs.last_key_value().map_or(0, |(id, _)| id.0 + 1)),
+            estimated_records: None,
             name: "test".into(),
             plan: Bytes::new(),
             tasks: (0..tasks).map(|task| Bytes::from(format!("splits of {task}"))).collect(),

@@ -268,6 +268,7 @@ impl Job {
         let input = |input: &Input| StageInput { stage: self.run.ids[&input.node], reads: input.reads.clone() };
         world.scheduler.submit(StageSpec {
             id,
+            estimated_records: None,
             name: format!("node {at}"),
             plan: Bytes::new(),
             tasks: vec![Bytes::new(); node.tasks as usize],

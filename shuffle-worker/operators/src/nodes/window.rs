@@ -1,4 +1,9 @@
-//! Windows that must see all of a partition. DataFusion's operator holds all of the task's rows, and counts none.
+//! Windows, evaluated a batch of whole partitions at a time.
+//!
+//! Where the calls must see all of a partition, DataFusion's operator would hold all of the task's rows, and count none.
+//! Where they need not, it is slow, and takes over only at a partition that does not fit.
+
+mod columnar;
 
 use std::fmt;
 use std::ops::Range;
@@ -14,44 +19,59 @@ use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryLimit;
 use datafusion::logical_expr::Accumulator;
 use datafusion::physical_expr::window::{PlainAggregateWindowExpr, WindowExpr};
+use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::metrics::{ExecutionPlanMetricsSet, SpillMetrics};
-use datafusion::physical_plan::windows::WindowAggExec;
-use datafusion::physical_plan::{ExecutionPlan, SpillManager};
+use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
+use datafusion::physical_plan::{InputOrderMode, SpillManager};
 use futures::{StreamExt, TryStreamExt, stream};
 
-use super::{Batches, Operator, Plan, Shape, children, sliced};
+use self::columnar::Call;
+pub use self::columnar::function_of;
+use super::{Batches, Operator, Plan, Shape, StreamSource, children, sliced};
 
 /// A partition that can spill does so when it takes the task's memory divided by this.
 const SPILL_DIVISOR: usize = 4;
+/// Of a partition that DataFusion could stream. Evaluating it here takes several times as much.
+const MAX_HELD_BYTES: usize = 8 << 20;
 
 #[derive(Clone, Debug)]
-pub(crate) struct WholeWindow(WindowAggExec);
+pub(crate) struct Window {
+    plan: Plan,
+    calls: Vec<Arc<dyn WindowExpr>>,
+    is_columnar: bool,
+}
 
-impl WholeWindow {
-    pub(crate) fn replace(plan: &Plan) -> Option<Plan> {
-        Some(Self(plan.downcast_ref::<WindowAggExec>()?.clone()).over(children(plan)))
+impl Window {
+    pub(crate) fn replace(plan: &Plan, is_columnar: bool) -> Option<Plan> {
+        let calls = match plan.downcast_ref::<BoundedWindowAggExec>() {
+            Some(window) if is_columnar && window.input_order_mode == InputOrderMode::Sorted => {
+                Some(window.window_expr()).filter(|calls| calls.iter().all(|call| function_of(&**call).is_some()))?
+            }
+            _ => plan.downcast_ref::<WindowAggExec>()?.window_expr(),
+        };
+        Some(Self { plan: Arc::clone(plan), calls: calls.to_vec(), is_columnar }.over(children(plan)))
     }
 }
 
-impl fmt::Display for WholeWindow {
+impl fmt::Display for Window {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "{} calls", self.0.window_expr().len())
+        write!(formatter, "{} calls", self.calls.len())
     }
 }
 
-impl Operator for WholeWindow {
-    const NAME: &'static str = "WholeWindow";
+impl Operator for Window {
+    const NAME: &'static str = "Window";
 
     fn shape(&self, _: &[Plan]) -> Shape {
-        Shape::of(&(Arc::new(self.0.clone()) as Plan))
+        Shape::of(&self.plan)
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
         let rows = children[0].execute(partition, Arc::clone(&context))?.fuse().boxed();
-        let calls = self.0.window_expr().to_vec();
-        let schema = self.0.schema();
+        let Self { plan, calls, is_columnar } = self.clone();
+        let windows = Windows { calls, schema: plan.schema(), plan, is_columnar, rows, unread: None, context };
         let next = |mut windows: Windows| async { Result::<_>::Ok(windows.next().await?.map(|rows| (rows, windows))) };
-        Ok(stream::try_unfold(Windows { calls, schema, rows, unread: None, context }, next).try_flatten().boxed())
+        Ok(stream::try_unfold(windows, next).try_flatten().boxed())
     }
 }
 
@@ -59,6 +79,9 @@ impl Operator for WholeWindow {
 struct Windows {
     calls: Vec<Arc<dyn WindowExpr>>,
     schema: SchemaRef,
+    /// DataFusion's operator.
+    plan: Plan,
+    is_columnar: bool,
     rows: Batches,
     /// What is left of the last batch.
     unread: Option<RecordBatch>,
@@ -86,6 +109,9 @@ impl Windows {
                 bytes += column.to_data().get_slice_memory_size()?;
             }
             held.push(more);
+            if bytes > MAX_HELD_BYTES.min(limit / SPILL_DIVISOR) && self.plan.is::<BoundedWindowAggExec>() {
+                return self.hand_over(held).map(Some);
+            }
             if bytes > limit / SPILL_DIVISOR
                 && let Some(totals) = self.accumulators()?
             {
@@ -98,6 +124,15 @@ impl Windows {
         let whole = concat_batches(batch.schema_ref(), &std::mem::take(&mut held))?;
         let all = 0..whole.num_rows();
         self.evaluate(whole, &[all]).map(Some)
+    }
+
+    /// Has DataFusion do all the rest, from the partition that `held` begins.
+    fn hand_over(&mut self, held: Vec<RecordBatch>) -> Result<Batches> {
+        let first = stream::iter(held.into_iter().chain(self.unread.take())).map(Ok);
+        let rest = std::mem::replace(&mut self.rows, stream::empty().boxed());
+        let rows = StreamSource::rows_of(self.plan.children()[0], first.chain(rest).boxed());
+        let window = replace_children_if_necessary(Arc::clone(&self.plan), vec![rows])?;
+        Ok(window.execute(0, Arc::clone(&self.context))?.boxed())
     }
 
     async fn read(&mut self) -> Result<Option<RecordBatch>> {
@@ -128,6 +163,11 @@ impl Windows {
 
     fn evaluate(&self, batch: RecordBatch, partitions: &[Range<usize>]) -> Result<Batches> {
         let results = self.calls.iter().map(|call| {
+            if self.is_columnar
+                && let Some(result) = (Call { call: &**call, batch: &batch, partitions }).evaluate()?
+            {
+                return Ok(result);
+            }
             joined(partitions.iter().map(|partition| call.evaluate(&batch.slice(partition.start, partition.len()))))
         });
         let batch = extended(&self.schema, &batch, results)?;

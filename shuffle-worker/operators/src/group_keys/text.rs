@@ -16,14 +16,14 @@ const VACANT: Fingerprint = 0xfd << 120;
 /// At least, so that most keys are in their first slot.
 const SLOTS_PER_KEY: usize = 3;
 
-pub(super) struct Keys {
+pub(crate) struct TextKeys {
     /// Each an index into `fingerprints`.
     slots: Vec<u32>,
     fingerprints: Vec<Fingerprint>,
     texts: StringBuilder,
 }
 
-impl Default for Keys {
+impl Default for TextKeys {
     fn default() -> Self {
         Self { slots: vec![0; 256], fingerprints: vec![VACANT], texts: StringBuilder::new() }
     }
@@ -49,24 +49,24 @@ fn hash(fingerprint: Fingerprint) -> usize {
     fold(fold(fingerprint as u64, 0x9e37_79b9_7f4a_7c15) ^ (fingerprint >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
 }
 
-impl Keys {
-    pub(super) fn len(&self) -> usize {
+impl TextKeys {
+    pub(crate) fn len(&self) -> usize {
         self.fingerprints.len() - 1
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(self.slots.as_slice())
             + (size_of::<Fingerprint>() + 4) * self.len()
             + self.texts.values_slice().len()
     }
 
     /// The keys, in the order of their numbers.
-    pub(super) fn finish(mut self) -> StringArray {
+    pub(crate) fn finish(mut self) -> StringArray {
         self.texts.finish()
     }
 
     /// The number of each row's text. New ones are numbered in the order they come.
-    pub(super) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
+    pub(crate) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
         let content = texts.value_data();
         let ends = texts.value_offsets().windows(2);
         let mut fingerprints: Vec<Fingerprint> =
@@ -145,7 +145,7 @@ mod tests {
             let ending = ["".to_owned(), "\0".to_owned(), (end % 100).to_string(), "é".to_owned()];
             (kind > 3).then(|| "x".repeat(usize::from(length % 20)) + &ending[usize::from(kind % 4)])
         };
-        let (mut keys, mut expected) = (Keys::default(), HashMap::new());
+        let (mut keys, mut expected) = (TextKeys::default(), HashMap::new());
         for batch in 0..40 {
             let texts =
                 (1000 * batch..1000 * batch + 500).map(text).collect::<StringArray>().slice(batch as usize, 400);
