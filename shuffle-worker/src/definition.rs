@@ -118,6 +118,7 @@ pub(crate) fn define(job: &ShuffleJob, base_dir: &Path, executors: Executors, ke
         partitions: shuffle.partitions.map(|partitions| partitions as u32),
         broadcast_threshold: bytes(&shuffle.broadcast_threshold)?.unwrap_or(DEFAULT_BROADCAST_THRESHOLD),
         adaptive: shuffle.adaptive.unwrap_or(true),
+        optimizations: optimizations()?,
         encryption_key: shuffle.encryption.unwrap_or(false).then_some(key),
         storage: shuffle.storage.and_then(|storage| storage.s3).map(|s3| location(&s3.path)).transpose()?,
         executors,
@@ -209,6 +210,12 @@ fn output_format(output: &api::Output) -> shuffle_output::Format {
         (Some(api::OutputFormat::Json), _) => Format::Json,
         (Some(api::OutputFormat::Text), _) => Format::Text,
     }
+}
+
+fn optimizations() -> Result<shuffle_core::Optimizations> {
+    const VARIABLE: &str = "SHUFFLE_DISABLE";
+    let names = std::env::var_os(VARIABLE).unwrap_or_default();
+    names.to_string_lossy().parse().map_err(|error| anyhow::anyhow!("{VARIABLE}: {error}"))
 }
 
 fn settings(given: &api::Shuffle) -> Result<ShuffleSettings> {

@@ -182,7 +182,8 @@ impl JobAttempt {
 
         let job_over = CancellationToken::new();
         let interrupted = CancellationToken::new();
-        let monitor = Monitor::new(Arc::clone(&driver), JobInfo { inputs: job.inputs(), ..info }, started);
+        let monitor =
+            Monitor::new(Arc::clone(&driver), JobInfo { inputs: job.inputs(), joins: job.joins(), ..info }, started);
         let run_job = async {
             let _cancel_on_return = job_over.clone().drop_guard();
             let driver = Arc::clone(&driver);

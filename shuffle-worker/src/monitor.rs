@@ -37,6 +37,7 @@ pub(crate) fn job_info(manifest: &ShuffleJob, run: &str) -> JobInfo {
         parameters: manifest.spec.parameters.clone().unwrap_or_default(),
         queries,
         inputs: Vec::new(),
+        joins: Vec::new(),
     }
 }
 

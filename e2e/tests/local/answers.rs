@@ -101,7 +101,7 @@ fn tables_of(sizes: Sizes) -> Directory {
     directory
 }
 
-/// Runs all of `queries`, each a name and its SQL, as the outputs of one job.
+/// Runs all of `queries`, each a name and its SQL, as the outputs of one job. `spec.disable` turns optimisations off.
 pub(crate) fn compare(directory: &Directory, tables: &[&str], queries: &[(&str, &str)], spec: Value) -> Outcome {
     let oracle = Oracle::new(tables.iter().map(|table| (table.to_string(), directory.path(table))));
     compare_with(|sql| oracle.answer(sql), directory, tables, queries, spec)
@@ -120,6 +120,9 @@ pub(crate) fn compare_with(
     let mut command = shuffle();
     // The debug log says when a join splits or falls back to merging.
     command.env("RUST_LOG", "off,shuffle=info,shuffle_planner=debug,shuffle_operators=debug");
+    if let Some(names) = spec.as_object_mut().unwrap().remove("disable") {
+        command.env("SHUFFLE_DISABLE", names.as_str().unwrap());
+    }
     let run = directory.start_with(command, &spec, &[]);
     let answers: Vec<_> = queries.iter().map(|(_, sql)| oracle(sql)).collect();
     let outcome = run.finish();
@@ -217,8 +220,9 @@ macro_rules! query_files {
             }
 
             #[test]
-            fn with_no_broadcast() {
-                compare_small(stringify!($file), json!({"broadcastThreshold": 0, "manager": "tungsten-sort"}));
+            fn with_no_optimization_and_no_broadcast() {
+                let shuffle = json!({"broadcastThreshold": 0, "manager": "tungsten-sort"});
+                compare_file(&tables(), stringify!($file), json!({"shuffle": shuffle, "disable": "all"}), |_| true);
             }
 
             #[test]
@@ -237,6 +241,7 @@ macro_rules! query_files {
 query_files! {
     aggregates: 64, [Spill];
     joins: 64, [SkewSplit, MergeJoin, Spill];
+    optimizer: 256, [SkewSplit, Spill];
     order: 64, [MergeJoin, Spill];
     sets: 64, [MergeJoin, Spill];
     subqueries: 64, [SkewSplit, MergeJoin, Spill];

@@ -253,17 +253,28 @@ const SHUFFLES: [&str; 9] = [
      UNION ALL SELECT id, 2 FROM r WHERE x >= (SELECT avg(x) FROM r)",
 ];
 
+/// The same, with a runtime filter from random rows, with top rows, and with a shared aggregate.
+const OPTIMIZED: [&str; 3] = [
+    "WITH r AS (SELECT id, key FROM {t} WHERE random() < 0.3) SELECT n.id, r.key FROM r JOIN numbers n ON n.id = r.id \
+     UNION ALL SELECT id, k FROM numbers WHERE id NOT IN (SELECT id FROM r)",
+    "SELECT id, key FROM (SELECT id, key, random() AS x FROM {t} UNION ALL SELECT id, k, random() FROM numbers) \
+     QUALIFY row_number() OVER (PARTITION BY id ORDER BY x) = 1",
+    "WITH r AS (SELECT id, max(key) AS key FROM {t} GROUP BY id) SELECT a.id, b.key FROM r a JOIN r b USING (id)",
+];
+
 fn kill_executors_under_random_queries(seed: u64) {
+    let (queries, thresholds) =
+        if seed % 3 == 2 { (&OPTIMIZED[..], ["30k", "64m"]) } else { (&SHUFFLES[..], ["0", "64m"]) };
     let mut random = StdRng::seed_from_u64(seed);
     let settings = json!({
-        "broadcastThreshold": (["0", "64m"].choose(&mut random)),
+        "broadcastThreshold": (thresholds.choose(&mut random)),
         "manager": (["sort", "tungsten-sort", "hash"].choose(&mut random)),
         "retryWait": "100ms",
     });
     let mut spec = Held::spec("k", settings);
     let mut steps = vec![json!({"name": "t0", "sql": "SELECT id, k AS key FROM numbers"})];
     for depth in 0..random.random_range(2..=3) {
-        let sql = SHUFFLES.choose(&mut random).unwrap().replace("{t}", &format!("t{depth}"));
+        let sql = queries.choose(&mut random).unwrap().replace("{t}", &format!("t{depth}"));
         steps.push(json!({"name": format!("t{}", depth + 1), "sql": sql}));
     }
     let mut gate = spec["steps"][1].take();

@@ -19,6 +19,7 @@ mod inputs;
 mod large;
 mod many_executors;
 mod modes;
+mod optimizer;
 mod outputs;
 mod page;
 mod parameters;

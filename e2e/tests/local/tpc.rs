@@ -12,6 +12,11 @@ use crate::harness::Directory;
 use crate::rows::Answer;
 
 fn compare_suite(suite: &str, queries: usize, dialect: &str, shuffle: Value) {
+    compare_without("", suite, queries, dialect, shuffle);
+}
+
+/// `disabled` names optimisations.
+fn compare_without(disabled: &str, suite: &str, queries: usize, dialect: &str, shuffle: Value) {
     let root = PathBuf::from(std::env::var("SHUFFLE_TEST_TPC").expect("run this through scripts/test")).join(suite);
     let names = |directory: &str| {
         let mut names: Vec<_> = fs::read_dir(root.join(directory))
@@ -30,7 +35,8 @@ fn compare_suite(suite: &str, queries: usize, dialect: &str, shuffle: Value) {
     let all: Vec<(&str, &str)> = files.iter().zip(&texts).map(|(file, sql)| (file.as_str(), sql.as_str())).collect();
     assert_eq!(all.len(), queries);
     let tables: Vec<&str> = tables.iter().map(String::as_str).collect();
-    let spec = json!({"dialect": dialect, "shuffle": shuffle, "executors": {"instances": 2, "cores": 1}});
+    let executors = json!({"instances": 2, "cores": 1});
+    let spec = json!({"dialect": dialect, "shuffle": shuffle, "executors": executors, "disable": disabled});
     let mut duckdb = (dialect == "spark").then(|| DuckDb::new(tables.iter().map(|table| directory.path(table))));
     for some in all.chunks(11) {
         match &mut duckdb {
@@ -68,6 +74,12 @@ mod large {
     #[ignore = "needs bench/tpc.py"]
     fn tpc_ds_in_the_spark_dialect() {
         compare_suite("tpcds", 99, "spark", json!({}));
+    }
+
+    #[test]
+    #[ignore = "needs bench/tpc.py"]
+    fn tpc_ds_with_no_optimization() {
+        compare_without("all", "tpcds", 99, "spark", json!({}));
     }
 
     #[test]

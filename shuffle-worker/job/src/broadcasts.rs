@@ -190,6 +190,7 @@ fn write_rows(name: &str, table: &dyn Table, buckets: &Arc<dyn Buckets>, work_di
         columns,
         batch_rows: BATCH_ROWS,
         row_groups: None,
+        rows: None,
         buckets: Arc::clone(buckets),
         memory: READ_AHEAD_BYTES,
         tally: tally.clone(),

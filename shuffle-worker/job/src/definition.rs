@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use shuffle_core::{Location, ShuffleSettings};
+use shuffle_core::{Location, Optimizations, ShuffleSettings};
 use shuffle_operators::TaskMemory;
 use shuffle_output::Mode;
 use shuffle_planner::Settings;
@@ -36,6 +36,8 @@ pub struct JobDefinition {
     pub broadcast_threshold: u64,
     /// Whether measured sizes may change the plan.
     pub adaptive: bool,
+    /// Those that are on.
+    pub optimizations: Optimizations,
     /// For all that goes to a scratch disk or to the shuffle storage.
     pub encryption_key: Option<shuffle_blocks::Key>,
     /// On S3. Without it, map outputs stay on their executors.
@@ -96,6 +98,7 @@ impl JobDefinition {
         Settings {
             shuffle: self.shuffle.clone(),
             adaptive: self.adaptive,
+            optimizations: self.optimizations,
             partitions: self.partitions,
             broadcast_threshold: self.broadcast_threshold,
             time_zone: self.time_zone.clone(),

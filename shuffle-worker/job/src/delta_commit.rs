@@ -38,7 +38,7 @@ impl<'a> DeltaCommit<'a> {
         let new_files = transaction.files_of(&claim.staged(&new))?;
         let (mut rewritten, mut kept) = (Vec::new(), Vec::new());
         if !output.key.is_empty() {
-            let upsert = Upsert { job: &job.definition, transaction, key: &output.key, new: &new_files };
+            let upsert = Upsert { job, transaction, key: &output.key, new: &new_files };
             upsert.check_keys_are_unique(cluster).await?;
             rewritten = upsert.holding_keys(cluster, transaction.old_files()).await?;
             kept = upsert.rewrite(cluster, &rewritten, claim.staging()).await?;
@@ -92,7 +92,7 @@ impl<'a> DeltaCommit<'a> {
             );
         }
         if !self.key.is_empty() {
-            let upsert = Upsert { job: &self.job.definition, transaction: &self.transaction, key: self.key, new };
+            let upsert = Upsert { job: self.job, transaction: &self.transaction, key: self.key, new };
             let clashing = upsert.holding_keys(cluster, &others.added).await?;
             ensure!(clashing.is_empty(), "it wrote keys that this job writes too; run the job again");
         }

@@ -24,6 +24,11 @@ impl fmt::Display for Job {
             let location = output.location.as_ref().map_or_else(|| "printed".to_owned(), ToString::to_string);
             writeln!(out, "Output {index}: {location}\n  schema: {}\n", column_list(&layout.schema))?;
         }
+        for (part, tree) in self.joins() {
+            writeln!(out, "Joins of {part}")?;
+            tree.lines().try_for_each(|line| writeln!(out, "  {line}"))?;
+            writeln!(out)?;
+        }
         for stage in &self.stages {
             writeln!(out, "{stage}")?;
         }

@@ -209,6 +209,8 @@ impl<'a> FileSelector<'a> {
             splits: tasks.map(|splits| codec::to_bytes(&splits).map(Into::into)).collect::<Result<_>>()?,
             rows: table.size(&[], kept).rows,
             column_bytes: columns.map(|column| table.size(&[column], kept).bytes).collect(),
+            statistics: None,
+            filters: Vec::new(),
         };
         self.selections.insert(key, selected.clone());
         Ok(selected)

@@ -8,7 +8,7 @@ use shuffle_core::{
 use shuffle_input::{InputError, Splitting};
 use shuffle_operators::{EngineSetup, Sink, codec};
 use shuffle_output::{Committed, Format, Owner, Scratch, Staging, contains, overlaps};
-use shuffle_planner::{Planner, StageDescription, Tuning};
+use shuffle_planner::{Planner, StageDescription};
 use shuffle_sql::PartError;
 use tokio::task::block_in_place;
 
@@ -31,7 +31,6 @@ pub struct Job {
     pub(crate) tables: Tables,
     /// From the dry run.
     pub(crate) stages: Vec<StageDescription>,
-    tuning: Tuning,
     owner: Owner,
     work_dir: WorkDir,
     outputs: Vec<Output>,
@@ -53,7 +52,6 @@ impl Job {
         let mut tables = Tables::new(&definition, &owner, &buckets).await?;
         let queries = Queries::new(&definition, &mut tables, &work_dir).await?;
         check_overlaps(&definition, &queries)?;
-        let tuning = Tuning::new(definition.planner_settings(), queries.input_bytes());
 
         let mut sinks = Vec::new();
         for (output, layout) in definition.outputs.iter().zip(&queries.plans.layouts) {
@@ -63,19 +61,24 @@ impl Job {
             });
         }
         let job_plan = queries.job_plan(&Published::for_dry_run(&queries.broadcasts), &sinks, Splitting::Quick)?;
-        let stages = Planner::dry_run(queries.plans.state.clone(), tuning.clone(), job_plan)?;
+        let stages = Planner::dry_run(queries.plans.state.clone(), queries.tuning.clone(), job_plan)?;
 
         let mut outputs = Vec::new();
         for (index, (output, layout)) in definition.outputs.iter().zip(&queries.plans.layouts).enumerate() {
             let checked = Output::check(&definition, output, layout, &owner, &tables).await;
             outputs.push(checked.with_context(|| output_part(index))?);
         }
-        Ok(Self { definition, queries, tables, stages, tuning, owner, work_dir, outputs, checkpoints: None })
+        Ok(Self { definition, queries, tables, stages, owner, work_dir, outputs, checkpoints: None })
     }
 
     /// What planning found of each input.
     pub fn inputs(&self) -> Vec<InputSummary> {
         self.queries.inputs.iter().map(Input::summary).collect()
+    }
+
+    /// For each part of the job that has joins, their order and their estimates as a tree.
+    pub fn joins(&self) -> Vec<(String, String)> {
+        self.queries.selected.joins.clone()
     }
 
     /// Takes the output directories and the shuffle storage. An error refuses the job. Call [`Self::release`] in any
@@ -101,6 +104,7 @@ impl Job {
         }
         Ok(EngineSetup {
             shuffle: definition.shuffle.clone(),
+            optimizations: definition.optimizations,
             key: definition.encryption_key,
             storage: self.checkpoints.as_ref().map(|checkpoints| checkpoints.scratch.location().clone()),
             memory: definition.task_memory(),
@@ -149,7 +153,7 @@ impl Job {
         let sinks: Vec<Sink> = self.outputs.iter().map(Output::sink).collect::<Result<_>>()?;
         let new_planner = |first_stage, splitting| {
             let job_plan = self.queries.job_plan(&published, &sinks, splitting)?;
-            Ok(Planner::new(self.queries.plans.state.clone(), self.tuning.clone(), job_plan, first_stage)?)
+            Ok(Planner::new(self.queries.plans.state.clone(), self.queries.tuning.clone(), job_plan, first_stage)?)
         };
         let results = cluster.run_stages(new_planner).await?;
         // What follows reads this attempt's own parts, so no other attempt could use its shuffles.

@@ -18,6 +18,7 @@ mod plans;
 mod pruning;
 mod queries;
 mod run;
+mod samples;
 mod tables;
 mod upsert;
 mod work_dir;

@@ -27,6 +27,8 @@ pub(crate) struct Plans {
     pub(crate) layouts: Vec<OutputLayout>,
     /// In lower case.
     pub(crate) tables_read: BTreeSet<String>,
+    /// What [`shuffle_planner::Optimizer::run`] said of them.
+    pub(crate) joins: Vec<(String, String)>,
 }
 
 pub(crate) fn output_part(index: usize) -> String {
@@ -74,7 +76,8 @@ impl Plans {
         for step in linked.steps {
             steps.push(StepPlan { pipe: pipes.remove(&step.name), name: step.name, part: step.part, plan: step.plan });
         }
-        Ok(Self { state, steps, outputs: linked.outputs, layouts, tables_read: linked.uses.into_keys().collect() })
+        let tables_read = linked.uses.into_keys().collect();
+        Ok(Self { state, steps, outputs: linked.outputs, layouts, tables_read, joins: Vec::new() })
     }
 
     pub(crate) fn all(&self) -> impl Iterator<Item = &LogicalPlan> {

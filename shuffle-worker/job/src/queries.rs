@@ -3,29 +3,31 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use shuffle_core::Location;
+use shuffle_core::{Buckets, Location};
 use shuffle_delta::{DataFile, DeltaTable, Snapshot};
 use shuffle_input::Splitting;
 use shuffle_operators::Sink;
-use shuffle_planner::{JobPlan, OutputPlan};
+use shuffle_planner::{JobPlan, Optimizer, OutputPlan, Tuning};
 use shuffle_sql::{Catalog, PartError};
 use tokio::task::block_in_place;
 
-use crate::JobDefinition;
 use crate::broadcasts::{DeclaredBroadcast, Published};
 use crate::inputs::{FileSelector, Input, open_kept};
 use crate::plans::{Plans, output_part};
 use crate::tables::Tables;
 use crate::work_dir::WorkDir;
+use crate::{JobDefinition, samples};
 
 pub(crate) struct Queries {
     pub(crate) inputs: Vec<Input>,
     pub(crate) broadcasts: Vec<DeclaredBroadcast>,
     /// Their scans have no files yet.
     pub(crate) plans: Plans,
-    /// The same with files, split quickly.
-    selected: Plans,
+    /// The same with files, split quickly, and optimised for them.
+    pub(crate) selected: Plans,
+    pub(crate) tuning: Tuning,
     slots: u32,
+    buckets: Arc<dyn Buckets>,
 }
 
 impl Queries {
@@ -41,7 +43,7 @@ impl Queries {
             let broadcast = block_in_place(|| DeclaredBroadcast::open(definition, job, &catalog, tables, work_dir));
             broadcasts.push(broadcast.with_context(|| format!("broadcast {}", definition.table.name))?);
         }
-        Self::over(job, catalog, inputs, broadcasts).await
+        Self::over(job, catalog, inputs, broadcasts, &tables.buckets).await
     }
 
     /// For tables that are open. `catalog` has none yet.
@@ -50,6 +52,7 @@ impl Queries {
         catalog: Catalog,
         mut inputs: Vec<Input>,
         mut broadcasts: Vec<DeclaredBroadcast>,
+        buckets: &Arc<dyn Buckets>,
     ) -> Result<Self> {
         let plans = plan_until_settled(job, catalog, &mut inputs, &broadcasts).await?;
         for input in &inputs {
@@ -62,15 +65,37 @@ impl Queries {
             broadcast.check_fits(job).with_context(|| format!("broadcast {}", broadcast.name))?;
         }
         let slots = job.executors.slots();
-        let selected = block_in_place(|| select_files(&plans, &inputs, slots, Splitting::Quick))?;
-        Ok(Self { inputs, broadcasts, plans, selected, slots })
+        let tuning =
+            Tuning::new(job.planner_settings(), inputs.iter().map(|input| input.table.whole_size().bytes).sum());
+        let buckets = Arc::clone(buckets);
+        let mut queries = Self { inputs, broadcasts, selected: plans.clone(), plans, tuning, slots, buckets };
+        queries.selected = block_in_place(|| queries.with_files(Splitting::Quick))?;
+        Ok(queries)
+    }
+
+    /// The plans with files for their scans, optimised for those.
+    fn with_files(&self, splitting: Splitting) -> Result<Plans> {
+        let mut plans = select_files(&self.plans, &self.inputs, self.slots, splitting)?;
+        if self.tuning.needs_samples() {
+            let all = plans.steps.iter_mut().map(|step| &mut step.plan).chain(&mut plans.outputs);
+            samples::attach(&plans.state, all.collect(), &self.buckets)?;
+        }
+        let rows = |it: &DeclaredBroadcast| Some((it.name.to_lowercase(), it.table.as_ref()?.whole_size().rows));
+        let optimizer = Optimizer {
+            steps: &mut plans.steps,
+            outputs: plans.outputs.iter_mut().enumerate().map(|(index, plan)| (output_part(index), plan)).collect(),
+            broadcasts: self.broadcasts.iter().filter_map(rows).collect(),
+            tuning: &self.tuning,
+        };
+        plans.joins = optimizer.run()?;
+        Ok(plans)
     }
 
     /// What the planner takes. `sinks` says where each output's rows go.
     pub(crate) fn job_plan(&self, published: &Published, sinks: &[Sink], splitting: Splitting) -> Result<JobPlan> {
         let Plans { mut steps, outputs: plans, .. } = match splitting {
             Splitting::Quick => self.selected.clone(),
-            Splitting::Exact => block_in_place(|| select_files(&self.plans, &self.inputs, self.slots, splitting))?,
+            Splitting::Exact => block_in_place(|| self.with_files(splitting))?,
         };
         for pipe in steps.iter_mut().filter_map(|step| step.pipe.as_mut()) {
             pipe.operator.files.clone_from(&published.files);
@@ -78,11 +103,6 @@ impl Queries {
         let output = |(index, (plan, sink))| OutputPlan { part: output_part(index), plan, sink };
         let outputs = plans.into_iter().zip(sinks.iter().cloned()).enumerate().map(output).collect();
         Ok(JobPlan { broadcasts: published.tables.clone(), steps, outputs })
-    }
-
-    /// An estimate of what the inputs' files that are read would take in memory.
-    pub(crate) fn input_bytes(&self) -> u64 {
-        self.inputs.iter().map(|input| input.table.whole_size().bytes).sum()
     }
 
     /// Whether the job would have read any of `files`, had they been in the version of a table that it reads.

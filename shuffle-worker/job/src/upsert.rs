@@ -10,9 +10,9 @@ use shuffle_core::TaskResult;
 use shuffle_delta::{DataFile, Transaction};
 use shuffle_operators::Sink;
 use shuffle_output::{OutputLayout, StagedPart, Staging};
-use shuffle_planner::{Planner, Tuning};
+use shuffle_planner::Planner;
 
-use crate::JobDefinition;
+use crate::Job;
 use crate::broadcasts::Published;
 use crate::inputs::Input;
 use crate::outputs::{parts_sink, staged_parts};
@@ -24,7 +24,7 @@ const OLD: &str = "upsert: old rows";
 const NEW: &str = "upsert: new rows";
 
 pub(crate) struct Upsert<'a> {
-    pub(crate) job: &'a JobDefinition,
+    pub(crate) job: &'a Job,
     pub(crate) transaction: &'a Transaction,
     /// Indices among the table's columns.
     pub(crate) key: &'a [usize],
@@ -106,18 +106,17 @@ impl Upsert<'_> {
         old: &[DataFile],
         sink: impl FnOnce(&Schema) -> Result<Sink>,
     ) -> Result<Vec<TaskResult>> {
-        let job = self.job.for_own_queries(&[sql]);
+        let job = self.job.definition.for_own_queries(&[sql]);
         let mut inputs = Vec::new();
         for (name, files) in [(OLD, old), (NEW, self.new)] {
             let table = self.transaction.table_of(files.to_vec())?.numbered();
             inputs.push(Input::new(name, String::new(), Box::new(table), None));
         }
-        let queries = Queries::over(&job, job.catalog()?, inputs, Vec::new()).await?;
+        let queries = Queries::over(&job, job.catalog()?, inputs, Vec::new(), &self.job.tables.buckets).await?;
         let sinks = [sink(&queries.plans.layouts[0].schema)?];
-        let tuning = Tuning::new(job.planner_settings(), queries.input_bytes());
         let new_planner = |first_stage, splitting| {
             let job_plan = queries.job_plan(&Published::default(), &sinks, splitting)?;
-            Ok(Planner::new(queries.plans.state.clone(), tuning.clone(), job_plan, first_stage)?)
+            Ok(Planner::new(queries.plans.state.clone(), queries.tuning.clone(), job_plan, first_stage)?)
         };
         cluster.run_stages(new_planner).await?.pop().context("a query gave no results")
     }

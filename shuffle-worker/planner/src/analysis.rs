@@ -21,7 +21,8 @@ use datafusion::physical_plan::union::UnionExec;
 use datafusion::physical_plan::unnest::UnnestExec;
 use datafusion::physical_plan::windows::{BoundedWindowAggExec, WindowAggExec};
 use shuffle_operators::nodes::{
-    BroadcastRead, Operator, PartitionSelector, Pipe, Plan, ReadOrder, RowPosition, VolatileProjection, partitions,
+    BroadcastRead, Operator, PartitionSelector, Pipe, Plan, ReadOrder, RowPosition, TopRows, VolatileProjection,
+    partitions,
 };
 
 use crate::graph::StageRef;
@@ -45,6 +46,7 @@ pub(crate) enum Kind<'a> {
     VolatileProjection,
     RowPosition,
     Filter,
+    TopRows,
     Union,
     Unnest,
     Aggregate(&'a AggregateExec),
@@ -72,6 +74,7 @@ impl<'a> Kind<'a> {
             (VolatileProjection::of(plan).is_some(), Self::VolatileProjection),
             (RowPosition::of(plan).is_some(), Self::RowPosition),
             (plan.is::<FilterExec>(), Self::Filter),
+            (TopRows::of(plan).is_some(), Self::TopRows),
             (plan.is::<UnionExec>(), Self::Union),
             (plan.is::<UnnestExec>(), Self::Unnest),
             (plan.is::<CrossJoinExec>(), Self::CrossJoin),
@@ -189,6 +192,7 @@ pub(crate) fn describe(plan: &Plan) -> Vec<String> {
         Kind::ShuffleRead(read) if !matches!(read.read.order, ReadOrder::Unsorted) => words.push("merge".into()),
         Kind::Values | Kind::Series => words.push("generate".into()),
         Kind::Filter => words.push("filter".into()),
+        Kind::TopRows => words.push("top rows".into()),
         Kind::Union => words.push("union".into()),
         Kind::Unnest => words.push("unnest".into()),
         Kind::Aggregate(_) => words.push("aggregate".into()),

@@ -67,6 +67,7 @@ pub(crate) struct Stage {
     /// The tables that its rows come from, to name a broadcast by.
     pub(crate) source_name: String,
     pub(crate) order: RowOrder,
+    estimated_rows: OnceLock<Option<u64>>,
     product: OnceLock<Product>,
 }
 
@@ -79,6 +80,11 @@ enum Product {
 }
 
 impl Stage {
+    /// For the report.
+    pub(crate) fn expect_rows(&self, estimate: Option<u64>) {
+        self.estimated_rows.get_or_init(|| estimate);
+    }
+
     pub(crate) fn is_finished(&self) -> bool {
         self.product.get().is_some()
     }
@@ -129,7 +135,11 @@ pub(crate) struct WaitingStage {
 }
 
 impl WaitingStage {
-    fn is_output(&self) -> bool {
+    pub(crate) fn estimated_rows(&self) -> Option<u64> {
+        *self.stage.upgrade()?.estimated_rows.get()?
+    }
+
+    pub(crate) fn is_output(&self) -> bool {
         matches!(self.target, Target::Output { .. })
     }
 
@@ -168,7 +178,13 @@ impl StageGraph {
         let id = self.next_id;
         self.next_id = StageId(id.0 + 1);
         let order = properties::stage_order(&rows, &target);
-        let stage = Arc::new(Stage { id, source_name: analysis::source_name(&rows), order, product: OnceLock::new() });
+        let stage = Arc::new(Stage {
+            id,
+            source_name: analysis::source_name(&rows),
+            order,
+            estimated_rows: OnceLock::new(),
+            product: OnceLock::new(),
+        });
         self.waiting.push(WaitingStage {
             id,
             part: part.to_owned(),

@@ -6,7 +6,7 @@ mod stage_read;
 mod step_read;
 
 pub(crate) use file_scan::FileScan;
-pub use file_scan::SelectedFiles;
+pub use file_scan::{SelectedFiles, WantedFilter};
 pub(crate) use sealed::Sealed;
 pub(crate) use stage_read::{ReadLayout, ShuffleStatistics, StageRead};
 pub(crate) use step_read::StepRead;

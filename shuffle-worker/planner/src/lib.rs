@@ -3,6 +3,8 @@
 //! The planner is synchronous and does no I/O. Tell a [`Planner`] what has happened, and carry out what
 //! [`Planner::poll`] returns. [`Planner::dry_run`] plans a whole job from estimates.
 //!
+//! The [`Optimizer`] first rewrites the logical plans, from what samples of the tables show.
+//!
 //! A physical plan passes through three states:
 //!
 //! 1. *Unoptimised*, as DataFusion first makes it: it has no exchanges, and its joins have no strategy.
@@ -20,6 +22,7 @@ mod graph;
 mod job_plan;
 mod leaves;
 mod node;
+mod optimizer;
 mod physical;
 mod planner;
 mod properties;
@@ -28,11 +31,13 @@ mod size;
 mod steps;
 mod submit;
 mod tasks;
+mod top_rows;
 mod tuning;
 
 pub use graph::{KeySample, StageResult};
 pub use job_plan::{JobPlan, OutputPlan, PipePlan, StepPlan};
-pub use leaves::SelectedFiles;
+pub use leaves::{SelectedFiles, WantedFilter};
+pub use optimizer::{ColumnStatistics, Optimizer, ScanStatistics};
 pub use physical::physical_rules;
 pub use planner::{Command, Planner};
 pub use properties::{Determinism, RowOrder, StageProperties};

@@ -30,6 +30,8 @@ pub(crate) enum Event {
     FinishedOrIdleSlots(StageRef),
     /// The step of this name has been resolved.
     StepResolved(String),
+    /// Each of the runtime filters with these numbers has been made, or given up.
+    FiltersSettled(Vec<usize>),
 }
 
 impl Event {
@@ -38,6 +40,7 @@ impl Event {
             Self::Finished(stages) => stages.iter().all(|stage| stage.is_finished()),
             Self::FinishedOrIdleSlots(stage) => stage.is_finished() || std::mem::take(&mut context.has_idle_slots),
             Self::StepResolved(name) => context.steps.is_defined(name),
+            Self::FiltersSettled(numbers) => numbers.iter().all(|number| context.filters.contains_key(number)),
         }
     }
 }

@@ -29,6 +29,7 @@ use shuffle_operators::nodes::{Operator, Plan, Shape, VolatileProjection};
 use shuffle_sql::{NamedTable, Request, TableKind};
 
 use crate::leaves::StepRead;
+use crate::optimizer::Hinted;
 use crate::rules::directives::Directive;
 
 /// The rules of the session that a job's queries must be planned in.
@@ -105,6 +106,9 @@ impl ExtensionPlanner for OwnNodes {
         session: &dyn Session,
         planning: &PhysicalPlanningContext,
     ) -> Result<Option<Plan>> {
+        if let Some(hinted) = node.as_any().downcast_ref::<Hinted>() {
+            return Ok(Some(hinted.hints.clone().over(inputs.to_vec())));
+        }
         if let Some(directive) = node.as_any().downcast_ref::<shuffle_sql::Directive>() {
             let physical = |expr| planner.create_physical_expr(expr, logical_inputs[0].schema(), session, planning);
             let directive = match &directive.request {

@@ -89,7 +89,7 @@ fn operator_determinism(plan: &Plan) -> Determinism {
     }
     match Kind::of(plan) {
         Kind::VolatileProjection | Kind::Pipe(_) | Kind::Unknown => Determinism::Nondeterministic,
-        Kind::Limit | Kind::Window | Kind::AsOfJoin | Kind::RowPosition => Determinism::OrderSensitive,
+        Kind::Limit | Kind::Window | Kind::AsOfJoin | Kind::RowPosition | Kind::TopRows => Determinism::OrderSensitive,
         Kind::Aggregate(aggregate) if !ignores_order(aggregate) => Determinism::OrderSensitive,
         _ if plan.fetch().is_some() => Determinism::OrderSensitive,
         Kind::Scan(_)

@@ -5,6 +5,7 @@ mod joins;
 mod not_in;
 pub(crate) mod order;
 pub(crate) mod pipes;
+mod runtime_filters;
 mod scalar_subqueries;
 mod shuffle_join;
 
@@ -29,6 +30,7 @@ use crate::exchange::{self, Routing};
 use crate::graph::{StageRef, Target};
 use crate::leaves::{ReadLayout, StageRead, StepRead};
 use crate::node::{Event, Node};
+use crate::optimizer::JoinHints;
 
 /// The tree that resolves an optimised logical plan. No stage is added before the tree is advanced.
 pub(crate) fn resolve(context: &mut Context, query: &LogicalPlan) -> Result<Node> {
@@ -46,15 +48,22 @@ fn resolve_operator(context: &mut Context, plan: Plan) -> Result<Node> {
             Ok(Node::Resolved(rename(context.steps.take(&name)?, &schema)?))
         }));
     }
-    if matches!(Kind::of(&plan), Kind::Scan(_) | Kind::Series) {
-        return Ok(Node::Resolved(PartitionSelector::spread(with_series_column(plan)?)));
+    match Kind::of(&plan) {
+        Kind::Scan(files) => return Ok(runtime_filters::resolve_scan(files.clone())),
+        Kind::Series => return Ok(Node::Resolved(PartitionSelector::spread(with_series_column(plan)?))),
+        _ => {}
+    }
+    if let Some(hints) = JoinHints::of(&plan) {
+        return runtime_filters::resolve_join(context, children(&plan).remove(0), hints.clone());
     }
     if let Some(directive) = Directive::of(&plan).cloned() {
         let rows = resolve_operator(context, children(&plan).remove(0))?;
         return Ok(rows.then(|context, rows| directives::follow(context, directive, rows)));
     }
     let inputs = children(&plan).into_iter().map(|child| resolve_operator(context, child)).collect::<Result<_>>()?;
-    Ok(Node::after_all(inputs, |context, inputs| joins::choose(context, replace_children_if_necessary(plan, inputs)?)))
+    Ok(Node::after_all(inputs, |context, inputs| {
+        joins::choose(context, replace_children_if_necessary(plan, inputs)?, None)
+    }))
 }
 
 /// Computes a resolved plan once. The plan that comes back may be read any number of times, and keeps any order.

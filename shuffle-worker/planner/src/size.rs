@@ -63,6 +63,9 @@ impl Size {
             Self { likely: scale(sum), at_most: input_sizes[0].at_most.map(scale) }
         };
         match Kind::of(plan) {
+            Kind::Scan(files) if !files.scan.key_filters.is_empty() => {
+                Self { likely: files.size().bytes / REDUCTION, at_most: Some(files.size().bytes) }
+            }
             Kind::Scan(scan) => Self::exactly(scan.size().bytes),
             Kind::ShuffleRead(read) => Self::exactly(read.size().bytes),
             Kind::BroadcastRead(read) => Self::exactly(read.broadcast.bytes),
@@ -78,7 +81,7 @@ impl Size {
             Kind::Aggregate(aggregate) if aggregate.group_expr().is_true_no_grouping() && is_flat(&schema) => {
                 Self::exactly(row_bytes(&schema) * partitions(plan) as u64)
             }
-            Kind::Aggregate(_) | Kind::Filter => {
+            Kind::Aggregate(_) | Kind::Filter | Kind::TopRows => {
                 let unreduced = reshaped();
                 Self { likely: unreduced.likely / REDUCTION, ..unreduced }
             }

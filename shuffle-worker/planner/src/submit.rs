@@ -96,7 +96,7 @@ impl fmt::Display for StageDescription {
 pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStage> {
     let NumberedPlan { rows, reads, scans } = NumberedPlan::new(&stage.rows)?;
     let splittable = tasks::splittable_inputs(&rows);
-    let tasks = tasks::plan_tasks(&rows, &reads, &splittable, tuning);
+    let tasks = tasks::plan_tasks(&rows, &reads, &splittable, stage.is_output(), tuning);
     if tasks.len() > MAX_PARTITIONS as usize {
         return plan_err!("a stage would have {} tasks, and the limit is {MAX_PARTITIONS}", tasks.len());
     }
@@ -117,6 +117,7 @@ pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStag
     let spec = StageSpec {
         id: stage.id,
         name: words.join(", "),
+        estimated_records: stage.estimated_rows(),
         plan: codec::to_bytes(&plan)?.into(),
         tasks: tasks.iter().map(|task| encode_task(task, scans)).collect::<Result<_>>()?,
         kind,

@@ -19,6 +19,8 @@ use crate::properties::{Determinism, determinism};
 
 /// Below this, a task costs more to start than to run.
 const MIN_TASK_BYTES: u64 = 64 << 10;
+/// A task's hash table then stays in the processor's cache. An output's tasks may be larger, as each makes a file.
+const MAX_COALESCED_BYTES: u64 = 8 << 20;
 /// Tasks are sized so that each slot gets at least this many.
 const TASKS_PER_SLOT: u64 = 2;
 /// A task may be larger or smaller than its target by the target divided by this.
@@ -99,7 +101,13 @@ impl Task {
 }
 
 /// `reads` are the plan's shuffle readers, by input, and `splittable` is from [`splittable_inputs`].
-pub(crate) fn plan_tasks(plan: &Plan, reads: &[StageRead], splittable: &[usize], tuning: &Tuning) -> Vec<Task> {
+pub(crate) fn plan_tasks(
+    plan: &Plan,
+    reads: &[StageRead],
+    splittable: &[usize],
+    is_output: bool,
+    tuning: &Tuning,
+) -> Vec<Task> {
     let mut tasks = Vec::new();
     for partition in 0..partitions(plan) {
         let mut task = Task { partition, ..Task::default() };
@@ -114,12 +122,13 @@ pub(crate) fn plan_tasks(plan: &Plan, reads: &[StageRead], splittable: &[usize],
     }
 
     let target = target_bytes(tasks.iter().filter(|task| !task.is_fixed).map(|task| task.bytes(reads)).sum(), tuning);
+    let coalesced = if is_output { target } else { target.min(MAX_COALESCED_BYTES) };
     let mut adapted: Vec<Task> = Vec::new();
     let mut last_bytes = 0;
     for task in tasks {
         let bytes = task.bytes(reads);
         if let Some(last) = adapted.last_mut()
-            && last_bytes + bytes <= target + target / SLACK_DIVISOR
+            && last_bytes + bytes <= coalesced + coalesced / SLACK_DIVISOR
             && last.can_coalesce_with(&task)
         {
             for (slice, next) in last.own.values_mut().zip(task.own.values()) {

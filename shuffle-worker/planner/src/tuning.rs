@@ -1,6 +1,6 @@
 //! The figures that the planner works with.
 
-use shuffle_core::{MAX_PARTITIONS, ShuffleSettings};
+use shuffle_core::{MAX_PARTITIONS, Optimization, Optimizations, ShuffleSettings};
 use shuffle_operators::TaskMemory;
 
 /// More gains nothing: the cost of starting a task is long paid for, and caches are missed more.
@@ -21,6 +21,8 @@ pub struct Settings {
     pub shuffle: ShuffleSettings,
     /// Whether measured sizes may coalesce and split tasks, and choose a join's strategy.
     pub adaptive: bool,
+    /// Those that are on.
+    pub optimizations: Optimizations,
     /// Chosen from the inputs' size if absent.
     pub partitions: Option<u32>,
     /// In bytes. With 0, only declared broadcasts are broadcast.
@@ -63,5 +65,15 @@ impl Tuning {
             largest_broadcast_bytes,
             settings,
         }
+    }
+
+    /// Whether any optimisation that is on uses [`crate::ScanStatistics`].
+    pub fn needs_samples(&self) -> bool {
+        use Optimization::{EagerAggregation, JoinOrder, RuntimeFilters};
+        [JoinOrder, RuntimeFilters, EagerAggregation].into_iter().any(|optimization| self.has(optimization))
+    }
+
+    pub(crate) fn has(&self, optimization: Optimization) -> bool {
+        self.settings.optimizations.has(optimization)
     }
 }

@@ -53,6 +53,8 @@ impl Report {
                     }
                     (self.failures())
                     (self.broadcasts())
+                    (self.filters())
+                    @for (part, tree) in &self.job.joins { h2 { "Joins of " (part) } pre.joins { (tree) } }
                     @for (title, text) in &self.job.queries { h2 { (title) } pre.query { (text) } }
                 }
             }
@@ -78,7 +80,7 @@ impl Report {
     }
 
     fn stages(&self) -> Markup {
-        let headings = ["Tasks", "Retries", "Time", "Rows read", "Rows written", "Written", "Spilled"];
+        let headings = ["Tasks", "Retries", "Time", "Rows read", "Rows expected", "Rows written", "Written", "Spilled"];
         html! {
             table #stages {
                 tr { th { "Stage" } th { "Writer" } @for heading in headings { th.number { (heading) } } th { "Partitions, by bytes" } }
@@ -91,7 +93,8 @@ impl Report {
                         td.number.bad[retries(stage) > 0] { (retries(stage)) }
                         td.number { (format!("{:.2} s", stage.seconds)) }
                         td.number { (counters.records_read + counters.scans.values().map(|scan| scan.rows).sum::<u64>()) }
-                        td.number { (counters.records_written) }
+                        td.number { @if let Some(rows) = stage.estimated_records { (rows) } }
+                        td.number { (counters.records_written + counters.records_sent) }
                         td.number { (size(counters.bytes_written)) }
                         td.number.bad[counters.spills > 0] title={ (counters.spills) " spills" } { (size(counters.bytes_spilled)) }
                         td { @if let Some(sizes) = self.history.partitions.get(&stage.id) { (partitions::draw(stage.id, sizes)) } }
@@ -119,6 +122,21 @@ impl Report {
                             td { (timeline::name(&self.history, attempt.executor)) }
                             td { pre { (cause) } }
                         }
+                    }
+                }
+            }
+        }
+    }
+
+    fn filters(&self) -> Markup {
+        let filters = self.progress.counters().filters;
+        html! {
+            @if !filters.is_empty() {
+                h2 { "What runtime filters removed" }
+                table #filters {
+                    tr { th { "Filter" } @for heading in ["Files", "Row groups", "Rows"] { th.number { (heading) } } }
+                    @for (name, removed) in &filters {
+                        tr { td { (name) } @for count in [removed.files, removed.row_groups, removed.rows] { td.number { (count) } } }
                     }
                 }
             }

@@ -37,6 +37,8 @@ pub struct JobInfo {
     pub queries: Vec<(String, String)>,
     /// Known once it has been planned.
     pub inputs: Vec<InputSummary>,
+    /// Likewise: each part that has joins, and their order as a tree.
+    pub joins: Vec<(String, String)>,
 }
 
 /// All that the terminal, the JSON report and the page show of a run.
@@ -159,6 +161,7 @@ impl Report {
             "stages": self.progress.stages,
             "broadcasts": self.progress.broadcasts,
             "inputs": self.inputs().into_iter().map(input).collect::<Vec<_>>(),
+            "joins": self.job.joins.iter().map(|(part, tree)| json!({"part": part, "tree": tree})).collect::<Vec<_>>(),
             "outputs": outputs,
             "advice": advice(&self.progress),
         })

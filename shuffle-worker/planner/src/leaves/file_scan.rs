@@ -6,13 +6,15 @@ use bytes::Bytes;
 use datafusion::arrow::datatypes::SchemaRef;
 use datafusion::catalog::{Session, TableProvider};
 use datafusion::common::DFSchema;
-use datafusion::datasource::TableType;
+use datafusion::datasource::{DefaultTableSource, TableType};
 use datafusion::error::Result;
-use datafusion::logical_expr::Expr;
 use datafusion::logical_expr::expr_rewriter::unnormalize_col;
 use datafusion::logical_expr::utils::conjunction;
+use datafusion::logical_expr::{Expr, TableScan};
 use shuffle_input::TableSize;
 use shuffle_operators::nodes::{Operator, Plan, Scan, Shape};
+
+use crate::ScanStatistics;
 
 /// The files of an input that are left after partition pruning, divided among tasks.
 #[derive(Clone, Debug)]
@@ -29,6 +31,26 @@ pub struct SelectedFiles {
     pub rows: u64,
     /// An estimate of what each column takes in memory.
     pub column_bytes: Arc<[u64]>,
+    /// Of this scan, if its files were sampled.
+    pub statistics: Option<ScanStatistics>,
+    /// The optimiser adds them.
+    pub filters: Vec<WantedFilter>,
+}
+
+/// A runtime filter that a scan waits for.
+#[derive(Clone, Debug)]
+pub struct WantedFilter {
+    pub(crate) number: usize,
+    /// Among all of the table's columns.
+    pub(crate) column: usize,
+    pub(crate) name: String,
+}
+
+impl SelectedFiles {
+    /// Those that `scan` reads, if it is of an input.
+    pub fn of(scan: &TableScan) -> Option<&Self> {
+        scan.source.downcast_ref::<DefaultTableSource>()?.table_provider.downcast_ref()
+    }
 }
 
 #[async_trait]
@@ -65,6 +87,8 @@ impl TableProvider for SelectedFiles {
             schema,
             partitions: self.splits.len(),
             predicate,
+            key_filters: Vec::new(),
+            condition: None,
         };
         Ok(FileScan { scan, files: self.clone() }.leaf())
     }

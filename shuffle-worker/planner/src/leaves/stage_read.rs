@@ -4,7 +4,7 @@ use std::ops::Range;
 use datafusion::physical_expr::Partitioning;
 use shuffle_core::{ShuffleOutcome, Slice};
 use shuffle_input::TableSize;
-use shuffle_operators::nodes::{Operator, Plan, ReadOrder, Shape, ShuffleRead};
+use shuffle_operators::nodes::{Expr, Operator, Plan, ReadOrder, Shape, ShuffleRead};
 
 use crate::graph::StageRef;
 
@@ -56,6 +56,10 @@ pub(crate) struct StageRead {
 impl StageRead {
     pub(crate) fn with_layout(self, layout: ReadLayout) -> Self {
         Self { layout, ..self }
+    }
+
+    pub(crate) fn is_hashed_by(&self, keys: &[Expr]) -> bool {
+        matches!(&self.layout, ReadLayout::ByPartition(Partitioning::Hash(own, _)) if own == keys)
     }
 
     /// What an executor runs in its place.

@@ -38,14 +38,14 @@ pub(super) fn follow(context: &mut Context, directive: Directive, rows: Plan) ->
         Directive::Broadcast if is_broadcast(&rows) => Ok(Node::Resolved(rows)),
         Directive::Broadcast if Size::of(&rows).at_most.is_some_and(|bytes| fits(context, bytes)) => {
             let rows = context.optimize_and_cut(rows)?;
-            joins::broadcast(context, rows)
+            joins::broadcast(context, rows, None)
         }
         // A hint must not fail a job, so rows that may be too many are measured first.
         Directive::Broadcast => Ok(read_by_map(spool(context, rows)?).then(|context, read| {
             let bytes = Size::of(&read).likely;
             if fits(context, bytes) {
                 let read = context.optimize_and_cut(read)?;
-                return joins::broadcast(context, read);
+                return joins::broadcast(context, read, None);
             }
             tracing::warn!("a BROADCAST hint is not followed, as its {bytes} bytes would not fit a task's memory");
             Ok(Node::Resolved(read))

@@ -14,6 +14,7 @@ use crate::context::Context;
 use crate::graph::Target;
 use crate::leaves::{ReadLayout, StageRead};
 use crate::node::Node;
+use crate::optimizer::JoinHints;
 use crate::size::Size;
 
 const LEFT: usize = 0;
@@ -25,10 +26,11 @@ pub(super) struct Join {
     pub(super) sides: Vec<Plan>,
     join_type: JoinType,
     can_swap: bool,
+    hints: Option<JoinHints>,
 }
 
 impl Join {
-    fn new(plan: &Plan) -> Option<Self> {
+    pub(super) fn new(plan: &Plan, hints: Option<&JoinHints>) -> Option<Self> {
         let join_type = match Kind::of(plan) {
             Kind::HashJoin(join) => *join.join_type(),
             Kind::NestedLoopJoin(join) => *join.join_type(),
@@ -37,11 +39,11 @@ impl Join {
         };
         let is_null_aware = plan.downcast_ref::<HashJoinExec>().is_some_and(|join| join.null_aware);
         let can_swap = join_type.supports_swap() && (!is_null_aware || join_type == JoinType::LeftAnti);
-        Some(Self { plan: Arc::clone(plan), sides: children(plan), join_type, can_swap })
+        Some(Self { plan: Arc::clone(plan), sides: children(plan), join_type, can_swap, hints: hints.cloned() })
     }
 
     /// Each side's keys, if the rows that match can be brought together by hashing them.
-    fn keys(&self) -> Option<[Vec<Expr>; 2]> {
+    pub(super) fn keys(&self) -> Option<[Vec<Expr>; 2]> {
         let join = self.plan.downcast_ref::<HashJoinExec>().filter(|join| !join.null_aware)?;
         Some(join.on().iter().cloned().unzip().into())
     }
@@ -51,8 +53,21 @@ impl Join {
         if side == LEFT { probes_alone(self.join_type) } else { self.can_swap && probes_alone(self.join_type.swap()) }
     }
 
+    pub(super) fn estimated_rows(&self, side: usize) -> Option<u64> {
+        Some(self.hints.as_ref()?.rows[side])
+    }
+
+    /// A measured size is better than the optimiser's estimate, which is better than one from the operators alone.
+    fn likely_bytes(&self, side: usize) -> u64 {
+        let size = Size::of(&self.sides[side]);
+        match &self.hints {
+            Some(hints) if !size.is_exact() => hints.bytes[side].min(size.at_most.unwrap_or(u64::MAX)),
+            _ => size.likely,
+        }
+    }
+
     pub(super) fn smaller_first(&self) -> [usize; 2] {
-        let [left, right] = [LEFT, RIGHT].map(|side| Size::of(&self.sides[side]).likely);
+        let [left, right] = [LEFT, RIGHT].map(|side| self.likely_bytes(side));
         if right < left { [RIGHT, LEFT] } else { [LEFT, RIGHT] }
     }
 
@@ -89,21 +104,21 @@ impl Join {
 }
 
 /// For an operator whose inputs are resolved. Anything but a join is resolved as it is.
-pub(super) fn choose(context: &mut Context, plan: Plan) -> Result<Node> {
+pub(super) fn choose(context: &mut Context, plan: Plan, hints: Option<&JoinHints>) -> Result<Node> {
     if let Kind::AsOfJoin = Kind::of(&plan) {
         let mut sides = children(&plan);
-        return Ok(share(context, &sides[RIGHT])?.then(|_, whole| {
+        return Ok(share(context, &sides[RIGHT], None)?.then(|_, whole| {
             sides[RIGHT] = whole;
             replace_children_if_necessary(plan, sides).map(Node::Resolved)
         }));
     }
-    let Some(join) = Join::new(&plan) else { return Ok(Node::Resolved(plan)) };
+    let Some(join) = Join::new(&plan, hints) else { return Ok(Node::Resolved(plan)) };
     let shareable: Vec<usize> = join.smaller_first().into_iter().filter(|side| join.can_share(*side)).collect();
     if let Some(&side) = shareable.iter().find(|side| is_broadcast(&join.sides[**side])) {
         return join.build_on(side, PartitionMode::CollectLeft);
     }
     if let Some(&side) = shareable.iter().find(|side| is_surely_small(context, &join.sides[**side])) {
-        let whole = share(context, &join.sides[side])?;
+        let whole = share(context, &join.sides[side], join.estimated_rows(side))?;
         return Ok(join.sharing(side, whole));
     }
     if let Some(anti_join) = not_in::as_anti_join(context, &plan)? {
@@ -122,7 +137,7 @@ fn join_all_pairs(context: &mut Context, mut join: Join, shareable: Option<usize
     if let Some(side) = shareable
         && (side == smaller || Size::of(&join.sides[side]).likely <= context.tuning.partition_bytes)
     {
-        let whole = share(context, &join.sides[side])?;
+        let whole = share(context, &join.sides[side], join.estimated_rows(side))?;
         return Ok(join.sharing(side, whole));
     }
     // One task does it all.
@@ -137,14 +152,14 @@ fn join_all_pairs(context: &mut Context, mut join: Join, shareable: Option<usize
 }
 
 /// Computes the rows once, for every task to read whole: as a broadcast if they are small, else from a shuffle.
-fn share(context: &mut Context, rows: &Plan) -> Result<Node> {
+fn share(context: &mut Context, rows: &Plan, estimated_rows: Option<u64>) -> Result<Node> {
     if is_surely_small(context, rows) {
         let rows = context.optimize_and_cut(Arc::clone(rows))?;
-        return broadcast(context, rows);
+        return broadcast(context, rows, estimated_rows);
     }
     Ok(when_written(spool(context, Arc::clone(rows))?).then(|context, read| {
         if context.tuning.settings.adaptive && is_surely_small(context, &read) {
-            broadcast(context, read)
+            broadcast(context, read, None)
         } else {
             Ok(Node::Resolved(read))
         }
@@ -152,13 +167,15 @@ fn share(context: &mut Context, rows: &Plan) -> Result<Node> {
 }
 
 /// Has a stage broadcast the rows of a cut plan.
-pub(super) fn broadcast(context: &mut Context, mut rows: Plan) -> Result<Node> {
+pub(super) fn broadcast(context: &mut Context, mut rows: Plan, estimated_rows: Option<u64>) -> Result<Node> {
     if let Some(read) = StageRead::of(&rows) {
         // One task is enough to pass on so little.
         rows = read.clone().with_layout(ReadLayout::Whole).leaf();
     }
     let schema = rows.schema();
-    Ok(Node::after_stage(context.add_stage(rows, Target::Broadcast)?, |_, stage| {
+    let stage = context.add_stage(rows, Target::Broadcast)?;
+    stage.expect_rows(estimated_rows);
+    Ok(Node::after_stage(stage, |_, stage| {
         Ok(Node::Resolved(BroadcastRead { broadcast: stage.broadcast()?.clone(), schema }.leaf()))
     }))
 }

@@ -41,7 +41,7 @@ pub(super) fn as_anti_join(context: &mut Context, plan: &Plan) -> Result<Option<
                 left
             };
             let join = anti_join.with_new_children(vec![rows, candidates])?.recompute_properties().build_exec()?;
-            joins::choose(context, join)
+            joins::choose(context, join, None)
         }))
     });
     Ok(Some(node))

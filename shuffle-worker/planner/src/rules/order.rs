@@ -8,17 +8,20 @@ use datafusion::error::Result;
 use datafusion::physical_expr::LexOrdering;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
 use datafusion::physical_plan::projection::ProjectionExec;
+use datafusion::physical_plan::sorts::sort::SortExec;
 use shuffle_blocks::range_bounds;
+use shuffle_core::Optimization;
 use shuffle_operators::failed;
 use shuffle_operators::nodes::{Operator, Plan, partitions};
 
-use super::{materialize, when_written};
+use super::{read_by_map, spool, when_written};
 use crate::analysis::{Kind, is_cheap_to_repeat};
 use crate::context::Context;
 use crate::exchange::{self, Routing};
 use crate::graph::{KeySample, Target};
 use crate::leaves::Sealed;
 use crate::node::Node;
+use crate::size::Size;
 
 /// Keys sampled for each partition. The partitions' sizes then differ by about a tenth.
 const SAMPLES_PER_PARTITION: usize = 100;
@@ -27,6 +30,8 @@ const OVERSAMPLING: usize = 3;
 /// The most keys that the driver holds.
 const MAX_SAMPLES: usize = 1_000_000;
 const MIN_SAMPLES_PER_TASK: usize = 8;
+/// One task sorts so much sooner than two more stages could run.
+const MAX_SMALL_SORT_BYTES: u64 = 1 << 20;
 
 /// How a plan's last operators order its rows.
 #[derive(PartialEq, Eq)]
@@ -68,15 +73,30 @@ fn replace_sort(context: &mut Context, rows: Plan) -> Result<Node> {
     Ok(sorted.then(|_, input| replace_children_if_necessary(rows, vec![input]).map(Node::Resolved)))
 }
 
-/// Is resolved to a leaf whose partitions are each in `order`, and follow one another.
+/// Is resolved to a cut plan whose partitions are each in `order`, and follow one another.
 pub(super) fn sort(context: &mut Context, rows: Plan, order: LexOrdering) -> Result<Node> {
-    if context.tuning.partitions == 1 {
+    if context.tuning.partitions == 1 || (is_cheap_to_repeat(&rows) && are_few(context, &rows)) {
         let rows = context.optimize_and_cut(rows)?;
         return Ok(when_written(exchange::shuffle(context, rows, Routing::Single, Some(order))?));
     }
+    if is_cheap_to_repeat(&rows) {
+        return sample_and_shuffle(context, rows, order);
+    }
     // The rows are read twice, for the sample and for the shuffle, so any real work is done once beforehand.
-    let rows = if is_cheap_to_repeat(&rows) { Node::Resolved(rows) } else { materialize(context, rows)? };
-    Ok(rows.then(|context, rows| sample_and_shuffle(context, rows, order)))
+    let stored = spool(context, rows)?;
+    Ok(read_by_map(stored.clone()).then(|context, rows| {
+        if are_few(context, &rows) {
+            return Ok(Node::Resolved(Arc::new(SortExec::new(order, stored.leaf()))));
+        }
+        sample_and_shuffle(context, rows, order)
+    }))
+}
+
+fn are_few(context: &Context, rows: &Plan) -> bool {
+    let tuning = &context.tuning;
+    tuning.settings.adaptive
+        && tuning.has(Optimization::SmallSorts)
+        && Size::of(rows).at_most.is_some_and(|bytes| bytes <= MAX_SMALL_SORT_BYTES.min(tuning.partition_bytes))
 }
 
 fn sample_and_shuffle(context: &mut Context, rows: Plan, order: LexOrdering) -> Result<Node> {

@@ -10,6 +10,7 @@ use super::{order, when_written};
 use crate::PipePlan;
 use crate::context::Context;
 use crate::exchange::{self, Routing};
+use crate::leaves::Sealed;
 use crate::node::Node;
 use crate::properties::is_totally_ordered;
 
@@ -21,7 +22,7 @@ pub(crate) fn plan(context: &mut Context, rows: Plan, pipe: PipePlan) -> Result<
     let sort_keys =
         sort_by.iter().map(|key| Ok(PhysicalSortExpr::new(column_key(&schema, key.column)?, key.options())));
     let arranged = match LexOrdering::new(sort_keys.collect::<Result<Vec<_>>>()?) {
-        Some(order) if keys.is_empty() => order::sort(context, rows, order)?,
+        Some(order) if keys.is_empty() => order::sort(context, rows, order)?.then(|_, cut| Ok(Sealed::node(cut))),
         Some(order) => partition(context, rows, keys, Some(order))?,
         None if keys.is_empty() => order::keep_order(context, rows)?,
         None => order::keep_order(context, rows)?.then(|context, rows| group(context, rows, keys)),

@@ -41,8 +41,14 @@ struct SecondSide {
 
 pub(super) fn plan(context: &mut Context, join: Join, keys: [Vec<Expr>; 2]) -> Result<Node> {
     let [first, second] = join.smaller_first();
-    let rows = context.optimize_and_cut(Arc::clone(&join.sides[first]))?;
-    let first_shuffle = shuffle_by(context, rows, &keys[first])?;
+    let first_shuffle = match StageRead::of(&join.sides[first]) {
+        // It was the source of a runtime filter.
+        Some(read) if read.is_hashed_by(&keys[first]) => read.clone(),
+        _ => {
+            let rows = context.optimize_and_cut(Arc::clone(&join.sides[first]))?;
+            shuffle_by(context, rows, &keys[first], join.estimated_rows(first))?
+        }
+    };
     let stage = Arc::clone(&first_shuffle.stage);
     let state = ShuffleJoin { join, keys, first, second, first_shuffle };
     if !state.first_may_be_broadcast(context) {
@@ -57,9 +63,16 @@ pub(super) fn plan(context: &mut Context, join: Join, keys: [Vec<Expr>; 2]) -> R
     }))
 }
 
-fn shuffle_by(context: &mut Context, rows: Plan, keys: &[Expr]) -> Result<StageRead> {
+pub(super) fn shuffle_by(
+    context: &mut Context,
+    rows: Plan,
+    keys: &[Expr],
+    estimated_rows: Option<u64>,
+) -> Result<StageRead> {
     let routing = Routing::Hash { keys: keys.to_vec(), partitions: context.tuning.partitions };
-    exchange::shuffle(context, rows, routing, None)
+    let read = exchange::shuffle(context, rows, routing, None)?;
+    read.stage.expect_rows(estimated_rows);
+    Ok(read)
 }
 
 impl ShuffleJoin {
@@ -83,14 +96,14 @@ impl ShuffleJoin {
         if rows.output_partitioning().satisfaction(&by_keys, rows.equivalence_properties(), false).is_satisfied() {
             return Ok(SecondSide { rows, shuffle: None });
         }
-        let shuffle = shuffle_by(context, Arc::clone(&rows), keys)?;
+        let shuffle = shuffle_by(context, Arc::clone(&rows), keys, self.join.estimated_rows(self.second))?;
         Ok(SecondSide { rows, shuffle: Some(shuffle) })
     }
 
     fn first_side_finished(mut self, context: &mut Context, second: Option<SecondSide>) -> Result<Node> {
         let first_rows = self.first_shuffle.clone().leaf();
         if self.join.can_share(self.first) && is_surely_small(context, &first_rows) {
-            let whole = broadcast(context, first_rows)?;
+            let whole = broadcast(context, first_rows, None)?;
             let probe = match second {
                 Some(second) => second.without_shuffle(),
                 None => Node::Resolved(Arc::clone(&self.join.sides[self.second])),
@@ -113,7 +126,7 @@ impl ShuffleJoin {
             None if determinism(&rows) != Determinism::Deterministic
                 && has_skew(&self.first_shuffle, &context.tuning) =>
             {
-                when_written(shuffle_by(context, rows, &self.keys[self.second])?)
+                when_written(shuffle_by(context, rows, &self.keys[self.second], None)?)
             }
             None => Sealed::node(rows),
         };
@@ -123,7 +136,7 @@ impl ShuffleJoin {
     fn second_side_finished(self, context: &mut Context, rows: Plan) -> Result<Node> {
         let Self { mut join, second, .. } = self;
         if StageRead::of(&rows).is_some() && join.can_share(second) && is_surely_small(context, &rows) {
-            return Ok(join.sharing(second, broadcast(context, rows)?));
+            return Ok(join.sharing(second, broadcast(context, rows, None)?));
         }
         join.sides[second] = rows;
         join.partitioned()

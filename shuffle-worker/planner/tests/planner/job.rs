@@ -77,6 +77,7 @@ fn tuning() -> Tuning {
     let settings = Settings {
         shuffle,
         adaptive: true,
+        optimizations: Default::default(),
         partitions: Some(PARTITIONS),
         broadcast_threshold: 64 << 20,
         time_zone: None,
@@ -111,6 +112,8 @@ fn with_files(plan: LogicalPlan) -> LogicalPlan {
                 splits: (0..tasks).map(|task| split(table, task)).collect(),
                 rows,
                 column_bytes: [8 * rows; 3].into(),
+                statistics: None,
+                filters: Vec::new(),
             }));
         }
         Ok(Transformed::yes(node))

@@ -105,6 +105,7 @@ mod tests {
             tasks: 1,
             tasks_done: 0,
             task_attempts: 0,
+            estimated_records: None,
             most_records_read: 0,
             seconds: 0.0,
             counters: Default::default(),
