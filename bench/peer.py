@@ -86,7 +86,7 @@ def duckdb() -> Runner:
             rows = text if form == "text" else f"read_{form}('{data}/{name}/*')"
             db.sql(f"CREATE OR REPLACE VIEW {name} AS FROM {rows}")
         os.makedirs(out)
-        db.sql(f"COPY ({work.sql}) TO '{out}/all.parquet' (FORMAT parquet, COMPRESSION {work.codec})")
+        db.sql(f"COPY ({work.sql_for('duckdb')}) TO '{out}/all.parquet' (FORMAT parquet, COMPRESSION {work.codec})")
 
     return run
 

@@ -36,5 +36,7 @@ def suite(name: str, data: Path) -> tuple[Path, dict[str, Workload]]:
     for query in sorted((data / name / "queries").iterdir()):
         sql = query.read_text()
         read = {table.name: "parquet" for table in sorted(tables.iterdir()) if re.search(rf"\b{table.name}\b", sql)}
-        works[query.stem] = Workload(read, sql, {"spark": sql.replace('"', "`")})
+        # DuckDB divides decimals as doubles, whose rounding would break ties in the ranks of TPC-DS 49.
+        for_duckdb = re.sub(r"ORDER BY (\w+_ratio)\)", r"ORDER BY round(\1, 12))", sql)
+        works[query.stem] = Workload(read, sql, {"spark": sql.replace('"', "`"), "duckdb": for_duckdb})
     return tables, works

@@ -37,6 +37,9 @@ SELECT tiny.k, a.id FROM a LEFT JOIN tiny ON a.k = tiny.k;
 -- keys above outer joins
 SELECT label, a.id, b.id AS b_id, c.id AS c_id FROM a LEFT JOIN b ON a.k = b.k FULL JOIN b c ON c.id = a.id JOIN tiny ON tiny.k = a.k;
 
+-- keys for the side that an outer join fills with NULLs
+SELECT label, a.id, b.id AS b_id FROM a LEFT JOIN b ON a.id = b.id, tiny WHERE tiny.k = b.k;
+
 -- keys above an anti join
 SELECT label, id FROM (SELECT * FROM a WHERE NOT EXISTS (SELECT 1 FROM a c WHERE c.k = a.k AND c.v > a.v)) best JOIN tiny USING (k);
 

@@ -64,25 +64,29 @@ fn executors_grow_while_tasks_wait_and_go_when_idle() {
     assert!(totals["taskAttempts"] == 8 && totals["executorsLost"] == 0, "{totals}");
 }
 
-#[test]
-#[ignore = "needs a cluster"]
-fn ten_jobs_in_a_cluster_with_room_for_one_all_finish() {
-    let namespace = Namespace::alone();
-    // A node that takes jobs has room for one such pod, and a job needs two.
-    let cores: f64 =
-        namespace.list("nodes").pop().unwrap()["status"]["allocatable"]["cpu"].as_str().unwrap().parse().unwrap();
-    let pod = |role: &str| json!({"spec": {"containers": [{"name": role, "resources": {"requests": {"cpu": format!("{}", 0.6 * cores)}}}]}});
-    let spec = json!({
-        "outputs": [{"sql": "SELECT 1"}],
-        "driver": {"cores": cores as u32, "template": pod("driver")},
-        "executors": {"instances": 1, "cores": cores as u32, "template": pod("executor")},
-        "backoffLimit": 0,
-    });
-    namespace.submit_all((0..10).map(|number| job(&format!("job-{number}"), spec.clone())));
-    for done in 1..=10 {
-        eventually("the next job's end", || {
-            (namespace.kubectl("get shufflejobs").matches("Succeeded").count() >= done).then_some(())
+mod large {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn ten_jobs_in_a_cluster_with_room_for_one_all_finish() {
+        let namespace = Namespace::alone();
+        // A node that takes jobs has room for one such pod, and a job needs two.
+        let cores: f64 =
+            namespace.list("nodes").pop().unwrap()["status"]["allocatable"]["cpu"].as_str().unwrap().parse().unwrap();
+        let pod = |role: &str| json!({"spec": {"containers": [{"name": role, "resources": {"requests": {"cpu": format!("{}", 0.6 * cores)}}}]}});
+        let spec = json!({
+            "outputs": [{"sql": "SELECT 1"}],
+            "driver": {"cores": cores as u32, "template": pod("driver")},
+            "executors": {"instances": 1, "cores": cores as u32, "template": pod("executor")},
+            "backoffLimit": 0,
         });
+        namespace.submit_all((0..10).map(|number| job(&format!("job-{number}"), spec.clone())));
+        for done in 1..=10 {
+            eventually("the next job's end", || {
+                (namespace.kubectl("get shufflejobs").matches("Succeeded").count() >= done).then_some(())
+            });
+        }
+        assert_eq!(namespace.all_succeeded().unwrap().len(), 10);
     }
-    assert_eq!(namespace.all_succeeded().unwrap().len(), 10);
 }

@@ -21,49 +21,6 @@ const OPERATOR: &str = "system:serviceaccount:shuffle-system:shuffle-operator";
 
 #[test]
 #[ignore = "needs a cluster"]
-fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
-    let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
-    namespace.hold(json!({"backoffLimit": 0}));
-    let before = namespace.until("the job to run", |status| status["phase"] == "Running");
-    install_operator(&format!(
-        " --set workerImage=NoSuchImage,replicas=2,jsonLogs=true,networkPolicy.enabled=true,namespaces={{{}}}",
-        namespace.name
-    ));
-    assert!(can(OPERATOR, &format!("create pods -n {}", namespace.name)) && !can(OPERATOR, "create pods -n default"));
-    assert_eq!(namespace.list("networkpolicies").len(), 1);
-
-    let replicas = eventually("the old replica to go", || Some(replicas()).filter(|names| names.len() == 2));
-    let leads = |pod: &&String| Namespace::metrics("shuffle-system", pod, 8080).contains("shufflejob_leader 1\n");
-    let first = eventually("a leader", || replicas.iter().find(leads));
-    assert!(replicas.iter().filter(leads).count() == 1 && leader() == *first);
-    run("kubectl", &format!("-n shuffle-system delete pod {first}"));
-    eventually("another leader", || Some(leader()).filter(|next| !next.is_empty() && next != first));
-    // As if the leader had been cut off, and its successor had died without a word.
-    run("kubectl", r#"-n shuffle-system patch lease/shuffle-operator -p {"spec":{"holderIdentity":"dead"}}"#);
-    let last = eventually("the lease to expire", || Some(leader()).filter(|next| next != "dead"));
-
-    namespace.edit(json!({"executors": {"instances": 3}}));
-    namespace.until("an executor of the driver's own image", |status| status["executors"] == 3);
-    assert_eq!(namespace.release()["driverPod"], before["driverPod"]);
-    let metrics = Namespace::metrics("shuffle-system", &last, 8080);
-    let finished =
-        |reason| format!(r#"shufflejob_runs_finished_total{{namespace="{}",reason="{reason}"}}"#, namespace.name);
-    for series in [
-        r#"shufflejob_jobs{phase="Succeeded"} 1"#,
-        r#"shufflejob_phases_entered_total{phase="Failed"} 0"#,
-        &(finished("Succeeded") + " 1"),
-        &(finished("JobFailed") + " 0"),
-    ] {
-        assert!(metrics.contains(series), "{metrics}");
-    }
-    assert!(!metrics.contains(r#""job""#), "no label has a job's name: {metrics}");
-    let log = run("kubectl", &format!("-n shuffle-system logs {last}"));
-    let is_json = |line: &str| serde_json::from_str::<Value>(line).is_ok();
-    assert!(!log.is_empty() && log.lines().all(is_json), "{log}");
-}
-
-#[test]
-#[ignore = "needs a cluster"]
 fn uninstalling_keeps_the_jobs_and_deleting_them_needs_no_operator() {
     let (namespace, reinstall) = (Namespace::alone(), Reinstall);
     let mut finished =
@@ -116,5 +73,54 @@ fn the_chart_is_strict_and_grants_little() {
         let can = |verb: &str| can(role, &format!("{verb} shufflejobs -n {}", namespace.name));
         eventually("the role", || can("list").then_some(()));
         assert_eq!(can("create"), may_create);
+    }
+}
+
+mod large {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn a_job_outlives_an_upgrade_and_two_changes_of_leader() {
+        let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
+        namespace.hold(json!({"backoffLimit": 0}));
+        let before = namespace.until("the job to run", |status| status["phase"] == "Running");
+        install_operator(&format!(
+            " --set workerImage=NoSuchImage,replicas=2,jsonLogs=true,networkPolicy.enabled=true,namespaces={{{}}}",
+            namespace.name
+        ));
+        assert!(
+            can(OPERATOR, &format!("create pods -n {}", namespace.name)) && !can(OPERATOR, "create pods -n default")
+        );
+        assert_eq!(namespace.list("networkpolicies").len(), 1);
+
+        let replicas = eventually("the old replica to go", || Some(replicas()).filter(|names| names.len() == 2));
+        let leads = |pod: &&String| Namespace::metrics("shuffle-system", pod, 8080).contains("shufflejob_leader 1\n");
+        let first = eventually("a leader", || replicas.iter().find(leads));
+        assert!(replicas.iter().filter(leads).count() == 1 && leader() == *first);
+        run("kubectl", &format!("-n shuffle-system delete pod {first}"));
+        eventually("another leader", || Some(leader()).filter(|next| !next.is_empty() && next != first));
+        // As if the leader had been cut off, and its successor had died without a word.
+        run("kubectl", r#"-n shuffle-system patch lease/shuffle-operator -p {"spec":{"holderIdentity":"dead"}}"#);
+        let last = eventually("the lease to expire", || Some(leader()).filter(|next| next != "dead"));
+
+        namespace.edit(json!({"executors": {"instances": 3}}));
+        namespace.until("an executor of the driver's own image", |status| status["executors"] == 3);
+        assert_eq!(namespace.release()["driverPod"], before["driverPod"]);
+        let metrics = Namespace::metrics("shuffle-system", &last, 8080);
+        let finished =
+            |reason| format!(r#"shufflejob_runs_finished_total{{namespace="{}",reason="{reason}"}}"#, namespace.name);
+        for series in [
+            r#"shufflejob_jobs{phase="Succeeded"} 1"#,
+            r#"shufflejob_phases_entered_total{phase="Failed"} 0"#,
+            &(finished("Succeeded") + " 1"),
+            &(finished("JobFailed") + " 0"),
+        ] {
+            assert!(metrics.contains(series), "{metrics}");
+        }
+        assert!(!metrics.contains(r#""job""#), "no label has a job's name: {metrics}");
+        let log = run("kubectl", &format!("-n shuffle-system logs {last}"));
+        let is_json = |line: &str| serde_json::from_str::<Value>(line).is_ok();
+        assert!(!log.is_empty() && log.lines().all(is_json), "{log}");
     }
 }

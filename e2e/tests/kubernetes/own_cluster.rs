@@ -73,46 +73,54 @@ fn one_packet_in_twenty_is_lost_between_the_nodes() {
     assert!(retries(&status) == 0 && status["totals"]["bytesReadQuic"].as_i64() > Some(0), "{status}");
 }
 
-#[test]
-#[ignore = "needs a cluster"]
-fn an_operator_that_is_killed_again_and_again_neither_repeats_nor_fails_a_job() {
-    let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
-    install_operator(" --set replicas=0");
-    let pipe = json!({"from": "one", "command": ["sh", "-c", "cat; echo ran >>runs"]});
-    let spec = json!({
-        "volumes": [{"mountPath": "/data", "claimName": "data"}],
-        "steps": [{"name": "one", "sql": "SELECT 1 AS one"}, {"name": "logged", "pipe": pipe}],
-        "outputs": [{"sql": "SELECT * FROM logged"}],
-        "executors": {"instances": 1},
-        "backoffLimit": 0,
-    });
-    namespace.submit_all((0..3).map(|number| job(&format!("job-{number}"), spec.clone())));
-    let cluster = crate::harness::repository().join("e2e/cluster/cluster");
-    let operator = std::env::current_exe().unwrap().parent().unwrap().with_file_name("shuffle-operator");
-    let kubeconfig = setting("CLUSTER_SHARED").replace("/shared", "/credentials/admin.kubeconfig");
-    let (mut random, mut kills) = (rand::rngs::StdRng::seed_from_u64(0), 0);
-    let statuses = eventually("the jobs' end", || {
-        for _ in 0..5 {
-            // Within the cluster's own network, and for longer each time, so that a slow machine gets there too.
-            let life = random.random_range(0.02..0.15) + 0.005 * f64::from(kills);
-            let line = format!(
-                "on control env KUBECONFIG={kubeconfig} timeout -s KILL {life} {} --identity=same --listen=127.0.0.1:0 --worker-image={}",
-                operator.display(),
-                setting("SHUFFLE_TEST_IMAGE")
-            );
-            attempt(cluster.to_str().unwrap(), &line.split(' ').collect::<Vec<_>>(), "").unwrap_err();
-            kills += 1;
-        }
-        namespace.all_succeeded()
-    });
-    assert!(statuses.iter().all(|status| status["attempt"] == 0), "{statuses:?}");
-    assert_eq!(std::fs::read_to_string(namespace.data.join("runs")).unwrap(), "ran\n".repeat(3), "after {kills} kills");
-}
-
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs a cluster"]
 async fn the_nightly_tutorial_goes_as_it_is_written() {
     let (_, bucket) = shuffle_s3::testing::fresh_bucket().await.unwrap();
     let git = "GIT_AUTHOR_NAME=test GIT_COMMITTER_NAME=test EMAIL=test@example.com";
     crate::tutorial::follow("docs/nightly.md", &Namespace::alone(), &format!("export BUCKET={bucket} {git}"));
+}
+
+mod large {
+    use super::*;
+
+    #[test]
+    #[ignore = "needs a cluster"]
+    fn an_operator_that_is_killed_again_and_again_neither_repeats_nor_fails_a_job() {
+        let (namespace, _reinstall) = (Namespace::alone(), Reinstall);
+        install_operator(" --set replicas=0");
+        let pipe = json!({"from": "one", "command": ["sh", "-c", "cat; echo ran >>runs"]});
+        let spec = json!({
+            "volumes": [{"mountPath": "/data", "claimName": "data"}],
+            "steps": [{"name": "one", "sql": "SELECT 1 AS one"}, {"name": "logged", "pipe": pipe}],
+            "outputs": [{"sql": "SELECT * FROM logged"}],
+            "executors": {"instances": 1},
+            "backoffLimit": 0,
+        });
+        namespace.submit_all((0..3).map(|number| job(&format!("job-{number}"), spec.clone())));
+        let cluster = crate::harness::repository().join("e2e/cluster/cluster");
+        let operator = std::env::current_exe().unwrap().parent().unwrap().with_file_name("shuffle-operator");
+        let kubeconfig = setting("CLUSTER_SHARED").replace("/shared", "/credentials/admin.kubeconfig");
+        let (mut random, mut kills) = (rand::rngs::StdRng::seed_from_u64(0), 0);
+        let statuses = eventually("the jobs' end", || {
+            for _ in 0..5 {
+                // Within the cluster's own network, and for longer each time, so that a slow machine gets there too.
+                let life = random.random_range(0.02..0.15) + 0.005 * f64::from(kills);
+                let line = format!(
+                    "on control env KUBECONFIG={kubeconfig} timeout -s KILL {life} {} --identity=same --listen=127.0.0.1:0 --worker-image={}",
+                    operator.display(),
+                    setting("SHUFFLE_TEST_IMAGE")
+                );
+                attempt(cluster.to_str().unwrap(), &line.split(' ').collect::<Vec<_>>(), "").unwrap_err();
+                kills += 1;
+            }
+            namespace.all_succeeded()
+        });
+        assert!(statuses.iter().all(|status| status["attempt"] == 0), "{statuses:?}");
+        assert_eq!(
+            std::fs::read_to_string(namespace.data.join("runs")).unwrap(),
+            "ran\n".repeat(3),
+            "after {kills} kills"
+        );
+    }
 }

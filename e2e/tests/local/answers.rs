@@ -230,9 +230,15 @@ macro_rules! query_files {
                 compare_small(stringify!($file), json!({"broadcastThreshold": 0, "adaptive": false, "partitions": 3}));
             }
 
-            #[test]
-            fn with_one_partition_and_the_hash_writer() {
-                compare_small(stringify!($file), json!({"manager": "hash", "partitions": 1, "broadcastThreshold": "2k"}));
+            mod large {
+                use super::*;
+
+                #[test]
+                #[ignore = "would make CI too long"]
+                fn with_one_partition_and_the_hash_writer() {
+                    let shuffle = json!({"manager": "hash", "partitions": 1, "broadcastThreshold": "2k"});
+                    compare_small(stringify!($file), shuffle);
+                }
             }
         }
     )*};

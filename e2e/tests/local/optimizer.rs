@@ -163,7 +163,7 @@ fn random_table(random: &mut StdRng) -> String {
             "SELECT id, k, w AS v, s FROM b",
             "SELECT k AS id, k, CAST(k AS INT) AS v, label AS s FROM tiny",
             "SELECT min(id) AS id, k, count(*) AS v, s FROM a GROUP BY k, s",
-            "SELECT id, k, CAST(rank() OVER (PARTITION BY k ORDER BY v) AS BIGINT) AS v, s FROM a",
+            "SELECT id, k, CAST(rank() OVER (PARTITION BY k ORDER BY v NULLS LAST) AS BIGINT) AS v, s FROM a",
             "SELECT id, k, v, s FROM a UNION ALL SELECT w, id, k, s FROM b",
         ],
     );

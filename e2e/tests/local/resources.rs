@@ -58,16 +58,21 @@ fn system_an_output_that_fills_its_disk_leaves_nothing_there() {
     }
 }
 
-#[test]
-fn heartbeats_stay_on_time_while_every_slot_computes() {
-    let endless = "SELECT sum(levenshtein(repeat(text, 9000), repeat(reverse(text), 9000))) FROM numbers";
-    let directory = Directory::with_numbers(2, 100_000);
-    let mut run = directory.start(&over_numbers(endless, json!({})), &[]);
-    run.until("the executors start", |run| run.executors().len() == 2);
-    let (executors, started) = (run.executors(), Instant::now());
-    run.until("more than the longest silence has passed", |_| started.elapsed() > Duration::from_secs(25));
-    assert_eq!(run.executors(), executors);
-    run.driver().signal(Signal::INT);
-    let outcome = run.finish().ended(1, &["interrupted"]);
-    assert!(outcome.report["executorsLost"] == 0 && outcome.of_stage(0, "taskAttempts") == 2, "{}", outcome.report);
+mod large {
+    use super::*;
+
+    #[test]
+    #[ignore = "keeps two cores busy for 25 s"]
+    fn heartbeats_stay_on_time_while_every_slot_computes() {
+        let endless = "SELECT sum(levenshtein(repeat(text, 9000), repeat(reverse(text), 9000))) FROM numbers";
+        let directory = Directory::with_numbers(2, 100_000);
+        let mut run = directory.start(&over_numbers(endless, json!({})), &[]);
+        run.until("the executors start", |run| run.executors().len() == 2);
+        let (executors, started) = (run.executors(), Instant::now());
+        run.until("more than the longest silence has passed", |_| started.elapsed() > Duration::from_secs(25));
+        assert_eq!(run.executors(), executors);
+        run.driver().signal(Signal::INT);
+        let outcome = run.finish().ended(1, &["interrupted"]);
+        assert!(outcome.report["executorsLost"] == 0 && outcome.of_stage(0, "taskAttempts") == 2, "{}", outcome.report);
+    }
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::harness::{Directory, over_numbers};
+use crate::harness::{Directory, over_numbers, shuffle};
 
 /// A pipe that passes its ids on only once the pipe named `other` has started too.
 fn meeting(name: &str, other: &str) -> Value {
@@ -49,7 +49,10 @@ fn a_side_that_started_in_idle_slots_is_cancelled_when_the_other_is_broadcast() 
         "shuffle": {"broadcastThreshold": "4k"},
     });
     let sql = "SELECT count(text), sum(id) FROM slow JOIN numbers USING (id)";
-    let outcome = directory.run(&over_numbers(sql, more)).succeeded();
+    let mut command = shuffle();
+    // The large side would wait for the other's keys.
+    command.env("SHUFFLE_DISABLE", "runtime-filters");
+    let outcome = directory.start_with(command, &over_numbers(sql, more), &[]).finish().succeeded();
     assert_eq!(outcome.rows(), ["3,6"]);
     assert_eq!(outcome.report["broadcasts"][0]["name"], "slow");
     assert!(outcome.stages().iter().all(|stage| stage["tasksDone"] == stage["tasks"]), "{}", outcome.report);

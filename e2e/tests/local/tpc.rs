@@ -58,7 +58,6 @@ fn as_spark(duckdb: &mut DuckDb, sql: &str) -> Answer {
 #[ignore = "needs bench/tpc.py"]
 fn tpc_h() {
     compare_suite("tpch", 22, "datafusion", json!({}));
-    compare_suite("tpch", 22, "datafusion", json!({"broadcastThreshold": 0}));
 }
 
 #[test]
@@ -69,6 +68,12 @@ fn tpc_h_in_the_spark_dialect() {
 
 mod large {
     use super::*;
+
+    #[test]
+    #[ignore = "needs bench/tpc.py"]
+    fn tpc_h_with_no_broadcast() {
+        compare_suite("tpch", 22, "datafusion", json!({"broadcastThreshold": 0}));
+    }
 
     #[test]
     #[ignore = "needs bench/tpc.py"]

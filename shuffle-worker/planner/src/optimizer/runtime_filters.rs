@@ -118,6 +118,7 @@ impl<'a> FilterPlanner<'a> {
             |(a, b): &(Expr, Expr)| Some([column_of(a, join.left.schema())?, column_of(b, join.right.schema())?]);
         let is_plain = self.is_on && !join.null_aware && join.null_equality == NullEquality::NullEqualsNothing;
         let keys: Vec<[usize; 2]> = join.on.iter().filter(|_| is_plain).filter_map(column_pair).collect();
+        join.join_type = without_dropped_rows(&join, &offers);
         let mut routed = route(&join, &keys, offers);
         let mut sides = [&mut join.left, &mut join.right].map(|side| Arc::unwrap_or_clone(std::mem::take(side)));
         let mut estimates = [0, 1].map(|side| filtered(self.estimator.estimate(&sides[side]), &routed[side]));
@@ -170,6 +171,16 @@ fn drops_unmatched(join_type: JoinType, side: usize) -> bool {
         JoinType::Left | JoinType::LeftAnti | JoinType::LeftMark => side == 1,
         JoinType::Right | JoinType::RightAnti | JoinType::RightMark => side == 0,
         JoinType::Full => false,
+    }
+}
+
+/// An outer join need not fill a side with NULLs if an offer on that side's column would drop those rows.
+fn without_dropped_rows(join: &Join, offers: &[Offer]) -> JoinType {
+    let left = join.left.schema().fields().len();
+    match join.join_type {
+        JoinType::Left if offers.iter().any(|offer| offer.column >= left) => JoinType::Inner,
+        JoinType::Right if offers.iter().any(|offer| offer.column < left) => JoinType::Inner,
+        other => other,
     }
 }
 
