@@ -44,12 +44,12 @@ jobs:
           - {runner: macos-15-intel, target: x86_64-apple-darwin}
           - {runner: macos-15, target: aarch64-apple-darwin}
     runs-on: ${{ matrix.runner }}
-    timeout-minutes: 120
+    timeout-minutes: 180
     steps:
       - uses: actions/checkout@v4
       # On Linux it builds against an old glibc, so that the wheels run on old systems too.
       - uses: PyO3/maturin-action@v1
-        with: {target: "${{ matrix.target }}", manylinux: "2_28", rust-toolchain: "1.95", args: --release --out wheels}
+        with: {target: "${{ matrix.target }}", manylinux: "2_28", rust-toolchain: "1.95", args: --out wheels}
       - run: scripts/test-wheel wheels/*.whl dist && cp wheels/*.whl dist/
       - uses: actions/upload-artifact@v4
         with: {name: "dist-${{ matrix.runner }}", path: dist}
