@@ -8,7 +8,9 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray, RecordBatch, UInt32Arra
 use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::compute::{cast, take};
 use datafusion::arrow::datatypes::{Field, Int32Type, Schema, SchemaRef};
+use datafusion::common::tree_node::TreeNode;
 use datafusion::error::Result;
+use datafusion::physical_expr::expressions::LambdaExpr;
 use datafusion::physical_expr::utils::{collect_columns, reassign_expr_columns};
 use datafusion::physical_expr::{conjunction, split_conjunction};
 use datafusion::physical_expr_common::physical_expr::is_volatile;
@@ -65,7 +67,11 @@ impl Test {
     /// One for the conditions on each set of columns.
     pub(super) fn of_predicate(predicate: &Expr, schema: &Schema) -> Result<Vec<Self>> {
         let mut groups: Vec<(Vec<usize>, Vec<Expr>)> = Vec::new();
-        for condition in split_conjunction(predicate).into_iter().filter(|condition| !is_volatile(condition)) {
+        for condition in split_conjunction(predicate) {
+            // A lambda's variables are numbered after the scan's columns, of which a test has fewer.
+            if is_volatile(condition) || condition.exists(|part| Ok(part.is::<LambdaExpr>()))? {
+                continue;
+            }
             let mut columns: Vec<usize> = collect_columns(condition).iter().map(|column| column.index()).collect();
             columns.sort_unstable();
             match groups.iter_mut().find(|(others, _)| *others == columns) {
