@@ -60,14 +60,14 @@ fn tpc_h() {
     compare_suite("tpch", 22, "datafusion", json!({}));
 }
 
-#[test]
-#[ignore = "needs bench/tpc.py"]
-fn tpc_h_in_the_spark_dialect() {
-    compare_suite("tpch", 22, "spark", json!({}));
-}
-
 mod large {
     use super::*;
+
+    #[test]
+    #[ignore = "needs bench/tpc.py"]
+    fn tpc_h_in_the_spark_dialect() {
+        compare_suite("tpch", 22, "spark", json!({}));
+    }
 
     #[test]
     #[ignore = "needs bench/tpc.py"]
