@@ -17,6 +17,8 @@ PEERS = ["spark", "sail", "datafusion", "duckdb"]
 chosen = PEERS
 # Up to so many rows are compared one by one.
 MAX_LISTED_ROWS = 200_000
+# Compressing so much takes a few milliseconds.
+MAX_UNTIMED_BYTES = 2 << 20
 
 
 def python_of(engine: str) -> str:
@@ -63,7 +65,8 @@ def agree(a: Path, b: Path) -> bool:
 
 def check_output(name: str, work: Workload, out: Path) -> None:
     share = f"sum(total_compressed_size) FILTER (lower(compression) = '{work.codec}') / sum(total_compressed_size)"
-    if duckdb.sql(f"SELECT 1 FROM parquet_metadata('{out}/*.parquet') HAVING {share} < 0.8").fetchall():
+    differs = f"{share} < 0.8 AND sum(total_compressed_size) > {MAX_UNTIMED_BYTES}"
+    if duckdb.sql(f"SELECT 1 FROM parquet_metadata('{out}/*.parquet') HAVING {differs}").fetchall():
         raise SystemExit(f"{name}: much of our output is not {work.codec}, as that of the peers is")
     disorder = f"SELECT count(*) FROM (SELECT k < lag(k) OVER () AS falls FROM '{out}/*.parquet') WHERE falls"
     if name == "sort" and duckdb.sql(disorder).fetchone() != (0,):
