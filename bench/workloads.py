@@ -13,6 +13,7 @@ WORKLOADS = {
         {"lines": "text"},
         COUNT.format("unnest(string_to_array(line, ' '))"),
         {"spark": COUNT.format("explode(split(line, ' '))")},
+        codec="uncompressed",
     ),
     "aggregate": Workload(
         {"lineitem": "parquet"},
