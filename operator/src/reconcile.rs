@@ -137,7 +137,10 @@ impl Reconciler {
             Attempt { job, run: status.run.as_deref().unwrap_or_default(), number: status.attempt.unwrap_or(0) };
         let pods = self.api_for::<Pod>(job);
         let post = PostParams::default();
-        if decision.create_driver {
+        // The cache may lack a pod that was just made. A quota sees a second request before the API server finds the name
+        // taken, and refuses it as one pod too many, or counts the pod twice for some minutes.
+        let is_missing = async |name: &str| pods.get_metadata_opt(name).await.map(|pod| pod.is_none());
+        if decision.create_driver && is_missing(&attempt.driver_name()).await? {
             if self.worker.has_budget {
                 ignore_status(409, self.api_for::<PodDisruptionBudget>(job).create(&post, &attempt.budget()?).await)?;
             }
@@ -146,7 +149,10 @@ impl Reconciler {
         }
         let worker = self.worker.as_of(present.iter().copied().find(|pod| pod.name_any() == attempt.driver_name()));
         for name in &decision.create_executors {
-            ignore_status(409, pods.create(&post, &attempt.executor(name, decision.driver_address, &worker)?).await)?;
+            if is_missing(name).await? {
+                let executor = attempt.executor(name, decision.driver_address, &worker)?;
+                ignore_status(409, pods.create(&post, &executor).await)?;
+            }
         }
         Ok(())
     }

@@ -38,6 +38,13 @@ fn the_default_job_fits_a_limit_range_a_quota_and_940_millicores() {
     namespace.ends("Succeeded");
     let events = namespace.kubectl("get events --field-selector=reason=PodsBlocked");
     assert!(!events.contains("refused"), "{events}");
+
+    // Whether a pod is asked for twice depends on a race, so this looks at all jobs that the cluster has had.
+    let metrics = namespace.kubectl("get --raw /metrics");
+    let labels = ["apiserver_request_total{", r#",resource="pods""#, r#"subresource="""#, r#"verb="POST""#];
+    let creations: Vec<&str> = metrics.lines().filter(|line| labels.iter().all(|label| line.contains(label))).collect();
+    assert!(creations.iter().any(|line| line.contains(r#"code="201""#)), "{creations:?}");
+    assert!(!creations.iter().any(|line| line.contains(r#"code="409""#)), "{creations:?}");
 }
 
 /// Each needs the cluster to itself, and some wait for a timeout of a minute or so.
