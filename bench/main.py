@@ -10,10 +10,6 @@ import scaling
 from data import generate
 
 TABLES = {
-    "workloads": peers.four_workloads,
-    "everyday": peers.everyday,
-    "tpch": peers.tpc_h,
-    "tpcds": peers.tpc_ds,
     "start-up": scaling.start_up,
     "growth": scaling.growth,
     "partitions": scaling.partitions,
@@ -27,19 +23,22 @@ TABLES = {
 
 
 def main() -> None:
+    names = [*peers.SUITES, *TABLES]
     parser = argparse.ArgumentParser(prog="bench/run")
-    parser.add_argument("tables", nargs="*", help=f"of {', '.join(TABLES)}; by default all but the last two")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(names)}; by default all but the last two")
     parser.add_argument("--runs", type=int, default=3, help="of which the median is taken")
     parser.add_argument("--scale", type=float, default=1, help="of the data; at 1, TPC-H has scale factor 5")
-    parser.add_argument("--peers", nargs="+", choices=peers.PEERS, help="leaves the others out")
+    parser.add_argument("--peers", nargs="+", choices=peers.PEERS, default=peers.PEERS, help="leaves the others out")
     arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(TABLES):
+    if unknown := set(arguments.tables) - set(names):
         parser.error(f"there is no table {unknown.pop()}")
-    peers.chosen = arguments.peers or peers.PEERS
     ours.SCRATCH.mkdir(parents=True, exist_ok=True)
     data = generate(arguments.scale)
-    for table in arguments.tables or list(TABLES)[:-2]:
-        TABLES[table](data, arguments.runs)
+    for table in arguments.tables or names[:-2]:
+        if table in peers.SUITES:
+            peers.compare(table, arguments.peers, data, arguments.runs)
+        else:
+            TABLES[table](data, arguments.runs)
     ours.fresh(ours.SCRATCH)
 
 

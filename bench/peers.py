@@ -13,8 +13,13 @@ from workload import Workload
 from workloads import suite
 
 PEERS = ["spark", "sail", "datafusion", "duckdb"]
-# Those that this run wants.
-chosen = PEERS
+# Each suite's title and peers.
+SUITES = {
+    "workloads": ("The four workloads", PEERS),
+    "everyday": ("Everyday jobs", ["spark", "duckdb"]),
+    "tpch": ("TPC-H", ["spark", "sail", "duckdb"]),
+    "tpcds": ("TPC-DS", ["sail", "duckdb"]),
+}
 # Up to so many rows are compared one by one.
 MAX_LISTED_ROWS = 200_000
 # Compressing so much takes a few milliseconds.
@@ -39,12 +44,9 @@ def run_peer(engine: str, name: str, data: Path) -> list[float]:
     return [float(seconds) for seconds in ended.stdout.split()]
 
 
-def digest(out: Path) -> Any:
-    """The number of rows, and a hash of them that ignores their order and the width of their types."""
-    rows = duckdb.sql(f"FROM '{out}/*.parquet'")
-    # DuckDB writes a sum of integers as a double.
-    numbers = ("tinyint", "smallint", "integer", "bigint", "ubigint", "decimal", "double")
-    columns = [f"#{at + 1}::{'DOUBLE' if kind.id in numbers else 'VARCHAR'}" for at, kind in enumerate(rows.types)]
+def digest(rows: duckdb.DuckDBPyRelation, types: list[str]) -> Any:
+    """The number of rows, and a hash of them that ignores their order."""
+    columns = [f"#{at + 1}::{kind}" for at, kind in enumerate(types)]
     return rows.aggregate(f"count(*), sum(hash({', '.join(columns)}))").fetchone()
 
 
@@ -52,11 +54,15 @@ def agree(a: Path, b: Path) -> bool:
     """Averages and ratios differ in their last digits, as each engine has its own rules for decimals."""
 
     def is_close(x: Any, y: Any) -> bool:
-        if x is None or y is None or isinstance(x, str):
+        if x is None or y is None or isinstance(x, str) or (isinstance(x, int) and isinstance(y, int)):
             return bool(x == y)
-        return bool(x == y) or math.isclose(x, y, rel_tol=1e-6, abs_tol=1e-4)
+        return bool(x == y) or math.isclose(x, y, rel_tol=1e-9, abs_tol=2e-6)
 
-    digest_a, digest_b = digest(a), digest(b)
+    outputs = [duckdb.sql(f"FROM '{out}/*.parquet'") for out in (a, b)]
+    # Text is exact, whatever a type's width. But DuckDB writes a sum of integers as a double.
+    pairs = zip(*(rows.types for rows in outputs), strict=True)
+    types = ["DOUBLE" if "double" in (x.id, y.id) else "VARCHAR" for x, y in pairs]
+    digest_a, digest_b = (digest(rows, types) for rows in outputs)
     if digest_a == digest_b or digest_a[0] != digest_b[0] or digest_a[0] > MAX_LISTED_ROWS:
         return bool(digest_a == digest_b)
     rows_a, rows_b = (duckdb.sql(f"FROM '{out}/*.parquet' ORDER BY ALL").fetchall() for out in (a, b))
@@ -73,8 +79,9 @@ def check_output(name: str, work: Workload, out: Path) -> None:
         raise SystemExit("our sort is not in order")
 
 
-def compare(title: str, name_of_suite: str, peers: list[str], data: Path, runs: int) -> None:
-    """Our rows must be DuckDB's. Where another peer's are not, or it fails, its cell is left out."""
+def compare(name_of_suite: str, chosen: list[str], data: Path, runs: int) -> None:
+    """Our rows must be those of every peer. A job that a peer cannot run is left out of its total."""
+    title, peers = SUITES[name_of_suite]
     peers = [peer for peer in peers if peer in chosen]
     ours.heading(f"{title}: seconds, and the peer's time over ours", "Job", "ours", *peers)
     tables, works = suite(name_of_suite, data)
@@ -98,7 +105,7 @@ def compare(title: str, name_of_suite: str, peers: list[str], data: Path, runs: 
                 cells.append(f"{seconds:.2f} ({seconds / own:.2f}x)")
             else:
                 cells.append("other rows")
-                wrong += [name] if peer == "duckdb" else []
+                wrong.append(f"{name} ({peer})")
         ours.row(name, own, *cells)
     sums = [[sum(times) for times in zip(*both, strict=True)] for both in pairs.values()]
     ours.row("total", total, *(f"{peer:.1f} ({peer / own:.2f}x)" for peer, own in sums))
@@ -107,20 +114,4 @@ def compare(title: str, name_of_suite: str, peers: list[str], data: Path, runs: 
     for peer in peers:
         ours.fresh(ours.SCRATCH / peer)
     if wrong:
-        raise SystemExit(f"our rows and DuckDB's differ: {', '.join(wrong)}")
-
-
-def four_workloads(data: Path, runs: int) -> None:
-    compare("The four workloads", "workloads", PEERS, data, runs)
-
-
-def everyday(data: Path, runs: int) -> None:
-    compare("Everyday jobs", "everyday", ["spark", "duckdb"], data, runs)
-
-
-def tpc_h(data: Path, runs: int) -> None:
-    compare("TPC-H", "tpch", ["spark", "sail", "duckdb"], data, runs)
-
-
-def tpc_ds(data: Path, runs: int) -> None:
-    compare("TPC-DS", "tpcds", ["sail", "duckdb"], data, runs)
+        raise SystemExit(f"our rows and a peer's differ: {', '.join(wrong)}")
