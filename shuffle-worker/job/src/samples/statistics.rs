@@ -51,8 +51,7 @@ impl Sample {
             {
                 distinct = distinct.min(counts.distinct(rows * selectivity));
             }
-            let magnitude = range.map(|(low, high)| low.abs().max(high.abs()));
-            columns.insert(*column, ColumnStatistics { domain, distinct, magnitude });
+            columns.insert(*column, ColumnStatistics { domain, distinct });
         }
         Some(ScanStatistics { selectivity, columns })
     }

@@ -42,13 +42,13 @@ pub(super) fn push_down(plan: LogicalPlan, estimator: &Estimator, tuning: &Tunin
 
 fn split(aggregate: &Aggregate, estimator: &Estimator, tuning: &Tuning) -> Result<Option<LogicalPlan>> {
     let schema = aggregate.input.schema();
-    let joined = estimator.estimate(&aggregate.input);
     let mut calls = Calls::default();
     for call in &aggregate.aggr_expr {
-        if calls.add(call, schema, &joined)?.is_none() {
+        if calls.add(call, schema)?.is_none() {
             return Ok(None);
         }
     }
+    let joined = estimator.estimate(&aggregate.input);
     let keys: HashSet<Column> = aggregate.group_expr.iter().flat_map(Expr::column_refs).cloned().collect();
     let key_bytes: f64 = keys.iter().map(|key| joined.of(&key.clone().into(), schema).bytes.round()).sum();
     let has_wide_keys = key_bytes >= WIDE_KEY_BYTES;
@@ -71,7 +71,7 @@ struct Calls {
 
 impl Calls {
     /// `None` if the call cannot be split, or if it could fail on rows that the join would drop.
-    fn add(&mut self, expr: &Expr, schema: &DFSchema, rows: &Estimate) -> Result<Option<()>> {
+    fn add(&mut self, expr: &Expr, schema: &DFSchema) -> Result<Option<()>> {
         let Expr::AggregateFunction(call) = expr.clone().unalias_nested().data else { return Ok(None) };
         let AggregateFunction { func, params } = &call;
         let [argument] = &params.args[..] else { return Ok(None) };
@@ -87,9 +87,10 @@ impl Calls {
                 when(total.clone().is_not_null(), total).otherwise(lit(0i64))?
             }
             ("min" | "max", _) => self.step(func.call(vec![argument.clone()]), |partial| func.call(vec![partial])),
-            ("sum", terms) if cannot_overflow(argument, &terms, schema, rows) => {
-                cast(self.step(sum(argument.clone()), sum), result_type)
-            }
+            ("sum", _) => match widened(argument, schema)? {
+                Some(terms) => cast(self.step(sum(terms), sum), result_type),
+                None => return Ok(None),
+            },
             ("avg", DataType::Float64) => {
                 let total = self.step(sum(argument.clone()), sum);
                 total / cast(self.step(count(argument.clone()), sum), DataType::Float64)
@@ -109,17 +110,20 @@ impl Calls {
     }
 }
 
-fn cannot_overflow(argument: &Expr, terms: &DataType, schema: &DFSchema, rows: &Estimate) -> bool {
-    match terms {
-        DataType::Float64 => true,
-        // A sum has ten more digits than its terms, up to 38.
-        DataType::Decimal128(precision, _) => *precision <= 28,
-        DataType::Int64 => {
-            let is_narrow = matches!(argument, Expr::Cast(cast) if cast.expr.get_type(schema).is_ok_and(|it| it == DataType::Int32));
-            is_narrow || rows.of(argument, schema).values.magnitude.is_some_and(|most| most <= f64::from(i32::MAX))
-        }
+/// The terms of a sum, in a type in which it cannot overflow. A partial sum may be of rows that the join drops.
+fn widened(terms: &Expr, schema: &DFSchema) -> Result<Option<Expr>> {
+    let is_narrow = match terms {
+        Expr::Cast(cast) => cast.expr.get_type(schema)? == DataType::Int32,
         _ => false,
-    }
+    };
+    Ok(match terms.get_type(schema)? {
+        DataType::Float64 => Some(terms.clone()),
+        // A sum has ten more digits than its terms, up to 38.
+        DataType::Decimal128(..=28, _) => Some(terms.clone()),
+        DataType::Int64 if is_narrow => Some(terms.clone()),
+        DataType::Int64 => Some(cast(terms.clone(), DataType::Decimal128(19, 0))),
+        _ => None,
+    })
 }
 
 struct Search<'a> {

@@ -38,8 +38,6 @@ pub struct ColumnStatistics {
     pub domain: f64,
     /// How many it has in the rows that pass.
     pub distinct: f64,
-    /// Of integers, how far they are from zero at most.
-    pub magnitude: Option<f64>,
 }
 
 #[derive(Clone, Debug)]
@@ -61,7 +59,7 @@ pub(super) struct ColumnEstimate {
 impl ColumnEstimate {
     fn unknown(field: &Field, rows: f64) -> Self {
         let bytes = field.data_type().primitive_width().map_or(UNKNOWN_BYTES, |width| width as f64);
-        let values = ColumnStatistics { domain: rows, distinct: rows, magnitude: None };
+        let values = ColumnStatistics { domain: rows, distinct: rows };
         Self { values, bytes, table: None, table_rows: rows }
     }
 }
@@ -94,13 +92,10 @@ impl Estimate {
         indices.sort_unstable();
         let columns = indices.into_iter().filter_map(|at| self.columns.get(at));
         let Some(column) = columns.max_by(|a, b| a.values.distinct.total_cmp(&b.values.distinct)) else {
-            let values = ColumnStatistics { domain: 1.0, distinct: 1.0, magnitude: None };
+            let values = ColumnStatistics { domain: 1.0, distinct: 1.0 };
             return ColumnEstimate { values, bytes: 8.0, table: None, table_rows: 1.0 };
         };
-        let mut column = column.clone();
-        column.values.magnitude =
-            column.values.magnitude.filter(|_| super::runtime_filters::column_of(expr, schema).is_some());
-        column
+        column.clone()
     }
 
     /// How many different combinations some of its columns have.
