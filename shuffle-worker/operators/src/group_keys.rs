@@ -2,6 +2,7 @@
 //!
 //! A row is packed into a few words, in which a text stands as its own number among its column's.
 
+mod dense;
 mod table;
 mod text;
 
@@ -18,6 +19,15 @@ pub(crate) use self::text::TextKeys;
 
 /// Each has a bit that says whether it is NULL.
 const MAX_COLUMNS: usize = 64;
+/// In place of the number of a key that is not there. It is what a slot's 0 gives, less one.
+pub(crate) const ABSENT: u32 = u32::MAX;
+
+/// Mixes every bit of `value` into every bit of the result.
+#[inline]
+pub(crate) fn folded_multiply(value: u64, by: u64) -> u64 {
+    let product = u128::from(value) * u128::from(by);
+    product as u64 ^ (product >> 64) as u64
+}
 
 pub(crate) enum GroupKeys {
     Text(TextKeys),
@@ -55,6 +65,14 @@ impl GroupKeys {
         match self {
             Self::Text(keys) => Ok(keys.intern(columns[0].as_string())),
             Self::Packed(keys) => keys.intern(columns),
+        }
+    }
+
+    /// The number of each row, or [`ABSENT`].
+    pub(crate) fn find(&self, columns: &[ArrayRef]) -> Result<Vec<u32>> {
+        match self {
+            Self::Text(keys) => Ok(keys.find(columns[0].as_string())),
+            Self::Packed(keys) => keys.find(columns),
         }
     }
 
@@ -128,14 +146,30 @@ impl PackedKeys {
                 continue;
             }
             place.pack(array, &mut rows, words)?;
-            let Some((nulls, null_word)) = array.nulls().zip(self.null_word) else { continue };
-            for row in (!nulls.inner()).set_indices() {
-                let row = &mut rows[row * words..][..words];
-                place.clear(row);
-                row[null_word] |= 1 << index;
-            }
+            place.mark_nulls(array, index, &mut rows, words, self.null_word);
         }
         Ok(self.table.intern(&rows))
+    }
+
+    fn find(&self, arrays: &[ArrayRef]) -> Result<Vec<u32>> {
+        let words = self.table.words();
+        let mut rows = vec![0u64; words * arrays[0].len()];
+        let mut unknown_nulls = Vec::new();
+        for (index, (Column { place, texts }, array)) in self.columns.iter().zip(arrays).enumerate() {
+            if let Some(texts) = texts {
+                // No key has the number of a text that is absent.
+                place.fill(&mut rows, words, texts.find(array.as_string()).into_iter().map(u64::from));
+                continue;
+            }
+            place.pack(array, &mut rows, words)?;
+            place.mark_nulls(array, index, &mut rows, words, self.null_word);
+            unknown_nulls.extend(array.nulls().filter(|_| self.null_word.is_none()));
+        }
+        let mut numbers = self.table.find(&rows);
+        for nulls in unknown_nulls {
+            (!nulls.inner()).set_indices().for_each(|row| numbers[row] = ABSENT);
+        }
+        Ok(numbers)
     }
 }
 
@@ -162,6 +196,16 @@ impl Place {
             }
         }
         Ok(())
+    }
+
+    /// `index` is the column's bit in the `null_word`.
+    fn mark_nulls(&self, array: &ArrayRef, index: usize, rows: &mut [u64], words: usize, null_word: Option<usize>) {
+        let Some((nulls, null_word)) = array.nulls().zip(null_word) else { return };
+        for row in (!nulls.inner()).set_indices() {
+            let row = &mut rows[row * words..][..words];
+            self.clear(row);
+            row[null_word] |= 1 << index;
+        }
     }
 
     fn clear(&self, row: &mut [u64]) {
@@ -240,6 +284,9 @@ mod tests {
                 // The first NULL comes when there are keys already.
                 let made = types.iter().map(|it| column(&mut random, it, 300, 40 / types.len().pow(2) + 2, batch > 1));
                 let columns: Vec<ArrayRef> = made.map(|column| column.slice(7, 250)).collect();
+                for (row, number) in keys.find(&columns).unwrap().into_iter().enumerate() {
+                    assert_eq!(number, expected.get(&text(&columns, row)).map_or(ABSENT, |known| *known as u32));
+                }
                 for (row, number) in keys.intern(&columns).unwrap().into_iter().enumerate() {
                     let next = expected.len();
                     assert_eq!(number, *expected.entry(text(&columns, row)).or_insert(next), "{types:?}");

@@ -11,7 +11,7 @@ use parking_lot::Mutex;
 use shuffle_core::{BroadcastId, StageId};
 use tokio::sync::OnceCell;
 
-use crate::nodes::{KeyFilter, KeySet, Plan};
+use crate::nodes::{JoinTable, KeyFilter, KeySet, Plan};
 
 type HashTable = Option<Arc<PreparedHashJoinBuild>>;
 
@@ -42,6 +42,8 @@ type Shared<K, V> = Mutex<BTreeMap<K, Arc<OnceCell<V>>>>;
 #[derive(Default)]
 pub(crate) struct JoinTables {
     /// By the join's number within the stage's plan.
+    ours: Shared<usize, Option<Arc<JoinTable>>>,
+    /// Likewise, for the joins that are left to DataFusion.
     tables: Shared<usize, HashTable>,
     /// By the broadcast and its column.
     key_sets: Shared<(BroadcastId, usize), Arc<KeySet>>,
@@ -51,6 +53,16 @@ impl JoinTables {
     pub(crate) async fn key_set(&self, filter: &KeyFilter, context: &Arc<TaskContext>) -> Result<Arc<KeySet>> {
         let keys = Arc::clone(self.key_sets.lock().entry((filter.source.broadcast.id, filter.key)).or_default());
         keys.get_or_try_init(|| filter.read_keys(context)).await.cloned()
+    }
+
+    /// `build` must give the same in every task, and is awaited only by the first.
+    pub(crate) async fn ours(
+        &self,
+        number: usize,
+        build: impl Future<Output = Result<Option<Arc<JoinTable>>>>,
+    ) -> Result<Option<Arc<JoinTable>>> {
+        let table = Arc::clone(self.ours.lock().entry(number).or_default());
+        table.get_or_try_init(|| build).await.cloned()
     }
 
     /// `rows` must be the same in every task. There is no table for a join that DataFusion cannot prepare, such as an

@@ -43,7 +43,7 @@ use shuffle_schema::differ_only_in_zones;
 pub(crate) use aggregate::HashAggregate;
 pub use broadcast_read::{BroadcastRead, is_broadcast};
 pub(crate) use explode::Explode;
-pub(crate) use join::TaskJoin;
+pub(crate) use join::{JoinTable, TaskJoin};
 pub use partition_selector::PartitionSelector;
 pub use pipe::Pipe;
 pub use row_position::RowPosition;

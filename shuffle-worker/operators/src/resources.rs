@@ -82,7 +82,7 @@ pub(crate) struct TaskResources {
     pub(crate) executor: Arc<ExecutorResources>,
     /// The blocks of each shuffle that the stage reads.
     pub(crate) inputs: Vec<Vec<Block>>,
-    /// See [`crate::TaskPlan::splits`].
+    /// See [`crate::PartitionPlan::splits`].
     pub(crate) splits: Vec<Option<Bytes>>,
     pub(crate) read_limits: ReadLimits,
     pub(crate) join_tables: Arc<JoinTables>,

@@ -15,14 +15,17 @@ const MAX_TOP_K_ROWS: usize = 20_000;
 
 pub(super) fn for_task(plan: Plan, optimizations: Optimizations) -> Result<Plan> {
     let is_fast = optimizations.has(Optimization::FastOperators);
+    let tests_in_scans = optimizations.has(Optimization::ScanFilters);
     let mut node_number = 0;
     let rewritten = plan.transform_up(|node| {
         node_number += 1;
-        let replacement = TaskJoin::wrap(&node, node_number)
+        let replacement = TaskJoin::wrap(&node, node_number, is_fast)
             .or_else(|| Window::replace(&node, is_fast))
             .or_else(|| Explode::replace(&node))
-            .or_else(|| HashAggregate::replace(&node).or_else(|| MemorySort::replace(&node)).filter(|_| is_fast))
-            .or_else(|| Scan::test_below(&node).filter(|_| optimizations.has(Optimization::ScanFilters)))
+            .or_else(
+                || if is_fast { HashAggregate::replace(&node).or_else(|| MemorySort::replace(&node)) } else { None },
+            )
+            .or_else(|| if tests_in_scans { Scan::test_below(&node) } else { None })
             .or_else(|| replace_large_top_k(&node));
         Ok(match replacement {
             Some(replacement) => Transformed::yes(replacement),

@@ -6,6 +6,8 @@
 use datafusion::arrow::array::{Array, StringArray, StringBuilder};
 use twox_hash::XxHash3_64;
 
+use super::{ABSENT, folded_multiply};
+
 /// A text of up to 15 bytes itself, with its length in the last byte. For a longer one, a hash and [`LONG`].
 type Fingerprint = u128;
 
@@ -42,11 +44,8 @@ fn fingerprint(content: &[u8], start: usize, length: usize) -> Fingerprint {
 }
 
 fn hash(fingerprint: Fingerprint) -> usize {
-    let fold = |value: u64, by: u64| {
-        let product = u128::from(value) * u128::from(by);
-        product as u64 ^ (product >> 64) as u64
-    };
-    fold(fold(fingerprint as u64, 0x9e37_79b9_7f4a_7c15) ^ (fingerprint >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
+    let low = folded_multiply(fingerprint as u64, 0x9e37_79b9_7f4a_7c15);
+    folded_multiply(low ^ (fingerprint >> 64) as u64, 0xbf58_476d_1ce4_e5b9) as usize
 }
 
 impl TextKeys {
@@ -67,6 +66,25 @@ impl TextKeys {
 
     /// The number of each row's text. New ones are numbered in the order they come.
     pub(crate) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
+        let (mut numbers, fingerprints, missed) = self.try_first_slots(texts);
+        for row in missed.into_iter().map(|row| row as usize) {
+            let found = self.search(fingerprints[row], texts, row);
+            numbers[row] = found.unwrap_or_else(|slot| self.add(slot, fingerprints[row], texts, row));
+        }
+        numbers
+    }
+
+    /// The number of each row's text, or [`ABSENT`].
+    pub(crate) fn find(&self, texts: &StringArray) -> Vec<u32> {
+        let (mut numbers, fingerprints, missed) = self.try_first_slots(texts);
+        for row in missed.into_iter().map(|row| row as usize) {
+            numbers[row] = self.search(fingerprints[row], texts, row).unwrap_or(ABSENT as usize);
+        }
+        numbers.into_iter().map(|number| number as u32).collect()
+    }
+
+    /// Each row's number and fingerprint, and the rows whose numbers are not settled.
+    fn try_first_slots(&self, texts: &StringArray) -> (Vec<usize>, Vec<Fingerprint>, Vec<u32>) {
         let content = texts.value_data();
         let ends = texts.value_offsets().windows(2);
         let mut fingerprints: Vec<Fingerprint> =
@@ -75,7 +93,7 @@ impl TextKeys {
             (!nulls.inner()).set_indices().for_each(|row| fingerprints[row] = NULL);
         }
         let mask = self.slots.len() - 1;
-        let mut numbers: Vec<usize> = fingerprints
+        let numbers: Vec<usize> = fingerprints
             .iter()
             .map(|fingerprint| (self.slots[hash(*fingerprint) & mask] as usize).wrapping_sub(1))
             .collect();
@@ -87,23 +105,27 @@ impl TextKeys {
                 (self.fingerprints[number.wrapping_add(1)] != *fingerprint) | (fingerprint >> 120 == LONG >> 120),
             );
         }
-        for row in to_probe[..count].iter().map(|row| *row as usize) {
-            numbers[row] = self.find_or_add(fingerprints[row], texts, row);
-        }
-        numbers
+        to_probe.truncate(count);
+        (numbers, fingerprints, to_probe)
     }
 
-    fn find_or_add(&mut self, fingerprint: Fingerprint, texts: &StringArray, row: usize) -> usize {
+    /// The row's number, or else the empty slot where it belongs.
+    #[inline]
+    fn search(&self, fingerprint: Fingerprint, texts: &StringArray, row: usize) -> Result<usize, usize> {
         let mask = self.slots.len() - 1;
         let mut slot = hash(fingerprint) & mask;
         while let Some(number) = (self.slots[slot] as usize).checked_sub(1) {
             if self.fingerprints[number + 1] == fingerprint
                 && (fingerprint >> 120 != LONG >> 120 || self.text(number) == texts.value(row).as_bytes())
             {
-                return number;
+                return Ok(number);
             }
             slot = (slot + 1) & mask;
         }
+        Err(slot)
+    }
+
+    fn add(&mut self, slot: usize, fingerprint: Fingerprint, texts: &StringArray, row: usize) -> usize {
         self.slots[slot] = self.fingerprints.len() as u32;
         self.fingerprints.push(fingerprint);
         self.texts.append_option((fingerprint != NULL).then(|| texts.value(row)));

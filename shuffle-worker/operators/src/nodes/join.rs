@@ -1,15 +1,19 @@
 //! Runs one partition of a join with no help from the others, and within the task's memory.
 
+mod pairs;
+mod probe;
 mod repeated_keys;
+mod table;
 
 use std::fmt;
 use std::sync::Arc;
 
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::compute::SortOptions;
 use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
+use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::MemoryConsumer;
-use datafusion::execution::{SendableRecordBatchStream, TaskContext};
 use datafusion::physical_expr::{LexOrdering, PhysicalSortExpr};
 use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::execution_plan::replace_children_if_necessary;
@@ -21,6 +25,7 @@ use datafusion::physical_plan::sorts::sort::SortExec;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use futures::{StreamExt, TryStreamExt, stream};
 
+pub(crate) use self::table::JoinTable;
 use super::{
     Batches, Expr, Operator, PartitionSelector, Plan, Shape, StreamSource, children, holding, is_broadcast, partitions,
 };
@@ -34,15 +39,18 @@ pub(crate) struct TaskJoin {
     join: Plan,
     /// Which node of its stage it is.
     number: usize,
+    /// Whether our hash join stands in for DataFusion's.
+    is_ours: bool,
 }
 
 impl TaskJoin {
     /// `None` for anything but the joins whose partitions wait for each other or cannot spill.
-    pub(crate) fn wrap(plan: &Plan, number: usize) -> Option<Plan> {
+    pub(crate) fn wrap(plan: &Plan, number: usize, is_fast: bool) -> Option<Plan> {
         if !plan.is::<HashJoinExec>() && !plan.is::<NestedLoopJoinExec>() {
             return None;
         }
-        Some(Self { join: Arc::clone(plan), number }.over(children(plan)))
+        let is_ours = is_fast && plan.downcast_ref::<HashJoinExec>().is_some_and(probe::can_run);
+        Some(Self { join: Arc::clone(plan), number, is_ours }.over(children(plan)))
     }
 }
 
@@ -62,18 +70,29 @@ impl Operator for TaskJoin {
     fn execute(&self, sides: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
         let build = PartitionSelector::only(&sides[0], if partitions(&sides[0]) == 1 { 0 } else { partition });
         let probe = PartitionSelector::only(&sides[1], partition);
-        let Self { join, number } = self.clone();
+        let Self { join, number, is_ours } = self.clone();
         let is_shared = is_broadcast(&sides[0]);
         let chosen = async move {
-            if let Some(hash) = join.downcast_ref::<HashJoinExec>().filter(|_| is_shared)
-                && let Some(table) = TaskResources::of(&context)?.join_tables.get(number, hash, &build, &context).await
+            // Only DataFusion's hash join can answer NOT IN.
+            let Some(hash) = join.downcast_ref::<HashJoinExec>().filter(|hash| !hash.null_aware) else {
+                return Ok(replace_children_if_necessary(join, vec![build, probe])?.execute(0, context)?.boxed());
+            };
+            let tables = &TaskResources::of(&context)?.join_tables;
+            if is_shared
+                && is_ours
+                && let Some(table) = tables.ours(number, build_shared(hash, &build, &context)).await?
             {
+                return probe_ours(hash, table, &probe, context);
+            }
+            if is_shared && let Some(table) = tables.get(number, hash, &build, &context).await {
                 return probe_table(hash, table, vec![build, probe], context);
             }
-            let plan = match join.downcast_ref::<HashJoinExec>() {
-                // Only a hash join can answer NOT IN.
-                Some(hash) if !hash.null_aware => hash_or_merge(hash, &build, probe, &context).await?,
-                _ => replace_children_if_necessary(join, vec![build, probe])?,
+            let plan = match read_build_side(&build, &context).await? {
+                BuildSide::Held(rows) if is_ours => {
+                    return probe_ours(hash, Arc::new(JoinTable::new(hash, rows)?), &probe, context);
+                }
+                BuildSide::Held(rows) => hash_join(hash, rows, &build, &probe, &context)?,
+                BuildSide::TooLarge(rows) => merge_join(hash, StreamSource::plan(build.schema(), rows), probe)?,
             };
             Ok(plan.execute(0, context)?.boxed())
         };
@@ -81,42 +100,75 @@ impl Operator for TaskJoin {
     }
 }
 
-/// Each task that uses the table counts it as its own memory.
+enum BuildSide {
+    Held(Vec<RecordBatch>),
+    TooLarge(Batches),
+}
+
+/// A hash join cannot spill. So the build side is read first, to see whether it fits.
+async fn read_build_side(build: &Plan, context: &Arc<TaskContext>) -> Result<BuildSide> {
+    let reservation = MemoryConsumer::new("join build side").with_can_spill(true).register(context.memory_pool());
+    let mut rest = build.execute(0, Arc::clone(context))?;
+    let mut held = Vec::new();
+    while let Some(batch) = rest.try_next().await? {
+        // Twice, as the join copies the batches into one.
+        let bytes = 2 * get_record_batch_memory_size(&batch) + TABLE_BYTES_PER_ROW * batch.num_rows();
+        held.push(batch);
+        if reservation.try_grow(bytes).is_err() {
+            return Ok(BuildSide::TooLarge(stream::iter(held).map(Ok).chain(rest).boxed()));
+        }
+    }
+    Ok(BuildSide::Held(held))
+}
+
+/// `None` if it does not fit.
+async fn build_shared(join: &HashJoinExec, build: &Plan, context: &Arc<TaskContext>) -> Result<Option<Arc<JoinTable>>> {
+    Ok(match read_build_side(build, context).await? {
+        BuildSide::Held(rows) => Some(Arc::new(JoinTable::new(join, rows)?)),
+        BuildSide::TooLarge(_) => None,
+    })
+}
+
+/// Each task that uses a table counts it as its own memory.
+fn counted(rows: Batches, table_bytes: usize, context: &TaskContext) -> Batches {
+    let reservation = MemoryConsumer::new("hash join").register(context.memory_pool());
+    reservation.grow(table_bytes);
+    holding(rows, reservation)
+}
+
+fn probe_ours(join: &HashJoinExec, table: Arc<JoinTable>, rows: &Plan, context: Arc<TaskContext>) -> Result<Batches> {
+    let bytes = table.bytes();
+    let rows = rows.execute(0, Arc::clone(&context))?.boxed();
+    Ok(counted(probe::run(join, table, rows, context.session_config().batch_size()), bytes, &context))
+}
+
 fn probe_table(
     join: &HashJoinExec,
     table: Arc<PreparedHashJoinBuild>,
     sides: Vec<Plan>,
     context: Arc<TaskContext>,
 ) -> Result<Batches> {
-    let reservation = MemoryConsumer::new("broadcast join").register(context.memory_pool());
-    reservation.grow(table.reserved_bytes());
+    let bytes = table.reserved_bytes();
     let join = join.builder().with_new_children(sides)?.with_prepared_build(table).build()?;
-    Ok(holding(join.execute(0, context)?.boxed(), reservation))
+    Ok(counted(join.execute(0, Arc::clone(&context))?.boxed(), bytes, &context))
 }
 
-/// DataFusion's hash join cannot spill. So this reads the build side first, and sorts instead if it does not fit.
-async fn hash_or_merge(join: &HashJoinExec, build: &Plan, probe: Plan, context: &Arc<TaskContext>) -> Result<Plan> {
-    let reservation = MemoryConsumer::new("join build side").with_can_spill(true).register(context.memory_pool());
-    let mut rest: SendableRecordBatchStream = build.execute(0, Arc::clone(context))?;
-    let mut held = Vec::new();
-    let mut fits = true;
-    while fits && let Some(batch) = rest.try_next().await? {
-        // Twice, as the join copies the batches into one.
-        let bytes = 2 * get_record_batch_memory_size(&batch) + TABLE_BYTES_PER_ROW * batch.num_rows();
-        fits = reservation.try_grow(bytes).is_ok();
-        held.push(batch);
-    }
-    if fits {
-        let [build_rows, probe_rows] =
-            repeated_keys::reduce(join, held, probe.execute(0, Arc::clone(context))?.boxed())?;
-        let (build, probe) =
-            (StreamSource::plan(build.schema(), build_rows), StreamSource::rows_of(&probe, probe_rows));
-        let join = join.builder().reset_state().with_partition_mode(PartitionMode::Partitioned);
-        return join.with_new_children(vec![build, probe])?.recompute_properties().build_exec();
-    }
+/// DataFusion's, over the `rows` that were read from `build`.
+fn hash_join(
+    join: &HashJoinExec,
+    rows: Vec<RecordBatch>,
+    build: &Plan,
+    probe: &Plan,
+    context: &Arc<TaskContext>,
+) -> Result<Plan> {
+    let [build_rows, probe_rows] = repeated_keys::reduce(join, rows, probe.execute(0, Arc::clone(context))?.boxed())?;
+    let sides = vec![StreamSource::plan(build.schema(), build_rows), StreamSource::rows_of(probe, probe_rows)];
+    let join = join.builder().reset_state().with_partition_mode(PartitionMode::Partitioned);
+    join.with_new_children(sides)?.recompute_properties().build_exec()
+}
 
+fn merge_join(join: &HashJoinExec, build: Plan, probe: Plan) -> Result<Plan> {
     tracing::debug!("a hash join falls back to a sort-merge join, as its build side does not fit");
-    let build = StreamSource::plan(build.schema(), stream::iter(held).map(Ok).chain(rest).boxed());
     let (build_keys, probe_keys): (Vec<Expr>, Vec<Expr>) = join.on().iter().cloned().unzip();
     let merge = SortMergeJoinExec::try_new(
         sorted(build, build_keys)?,

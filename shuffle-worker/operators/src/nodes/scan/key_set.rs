@@ -5,10 +5,13 @@ use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::datatypes::DataType;
 use twox_hash::XxHash3_64;
 
+use crate::group_keys::folded_multiply;
 use crate::ordinals::{Ordinals, is_plain_integer};
 
 /// With three bits set in one word, about one value in a hundred passes by mistake.
 const BLOOM_BITS_PER_KEY: usize = 16;
+/// A filter of few keys is as quick with this many words, and then passes next to none by mistake.
+const MIN_BLOOM_WORDS: usize = 2 << 10;
 /// A bit for each value of the keys' range is exact and faster, so it may take this many for each key.
 const BITMAP_BITS_PER_KEY: u64 = 64;
 /// Or this many in all, which the processor's cache holds.
@@ -37,6 +40,17 @@ fn codes(values: &ArrayRef) -> Option<Vec<u64>> {
     }
 }
 
+/// Eight at a time, so that every shift is by a constant.
+#[inline]
+fn test_each(codes: &[u64], test: impl Fn(u64) -> bool) -> BooleanBuffer {
+    let byte = |codes: &[u64]| codes.iter().rev().fold(0, |byte, code| byte << 1 | u8::from(test(*code)));
+    let (eights, rest) = codes.as_chunks::<8>();
+    let mut bytes = Vec::with_capacity(eights.len() + 1);
+    bytes.extend(eights.iter().map(|eight| byte(eight)));
+    bytes.push(byte(rest));
+    BooleanBuffer::new(bytes.into(), 0, codes.len())
+}
+
 impl KeySet {
     /// Appends the codes of the keys that are not NULL.
     pub(crate) fn collect(keys: &ArrayRef, all: &mut Vec<u64>) -> Option<()> {
@@ -48,7 +62,12 @@ impl KeySet {
         let (min, max) = codes.iter().fold((u64::MAX, 0), |(min, max), code| (min.min(*code), max.max(*code)));
         let span = max.saturating_sub(min);
         let is_bitmap = span < CACHED_BITS.max(BITMAP_BITS_PER_KEY * codes.len() as u64);
-        let words = if is_bitmap { span as usize / 64 } else { codes.len() * BLOOM_BITS_PER_KEY / 64 } + 1;
+        // A bitmap ends with a bit that is clear, which stands for all values outside its range.
+        let words = if is_bitmap {
+            (span as usize + 1) / 64 + 1
+        } else {
+            MIN_BLOOM_WORDS.max(codes.len() * BLOOM_BITS_PER_KEY / 64)
+        };
         let mut set = Self { min, max, words: vec![0; words], is_bitmap };
         for code in codes {
             let (word, bits) = if is_bitmap { set.in_bitmap(*code) } else { set.in_bloom_filter(*code) };
@@ -65,7 +84,7 @@ impl KeySet {
         self.min > self.max
     }
 
-    /// A word's index and its bits. A code below the range has none of the words.
+    /// A word's index and its bits, for a code within the range.
     #[inline]
     fn in_bitmap(&self, code: u64) -> (usize, u64) {
         let at = code.wrapping_sub(self.min);
@@ -74,8 +93,7 @@ impl KeySet {
 
     #[inline]
     fn in_bloom_filter(&self, code: u64) -> (usize, u64) {
-        let product = u128::from(code) * 0x9e37_79b9_7f4a_7c15;
-        let hash = (product as u64 ^ (product >> 64) as u64).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let hash = folded_multiply(code, 0x9e37_79b9_7f4a_7c15).wrapping_mul(0xbf58_476d_1ce4_e5b9);
         let bit = |shift: u32| 1 << ((hash >> shift) % 64);
         ((((hash >> 32) * self.words.len() as u64) >> 32) as usize, bit(14) | bit(20) | bit(26))
     }
@@ -83,12 +101,18 @@ impl KeySet {
     /// False for each value that is surely no key. A NULL may get either.
     pub(crate) fn may_contain(&self, values: &ArrayRef) -> Option<BooleanBuffer> {
         let codes = codes(values)?;
-        let last = self.words.len() - 1;
-        let has = |(word, bits): (usize, u64)| (self.words[word.min(last)] & bits == bits) & (word <= last);
+        let (words, min) = (self.words.as_slice(), self.min);
+        let outside = 64 * words.len() as u64 - 1;
         Some(if self.is_bitmap {
-            BooleanBuffer::collect_bool(codes.len(), |row| has(self.in_bitmap(codes[row])))
+            test_each(&codes, |code| {
+                let at = outside.min(code.wrapping_sub(min));
+                words[(at / 64) as usize] >> (at % 64) & 1 == 1
+            })
         } else {
-            BooleanBuffer::collect_bool(codes.len(), |row| has(self.in_bloom_filter(codes[row])))
+            test_each(&codes, |code| {
+                let (word, bits) = self.in_bloom_filter(code);
+                words[word] & bits == bits
+            })
         })
     }
 
