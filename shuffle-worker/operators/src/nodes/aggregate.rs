@@ -3,29 +3,28 @@
 //! A partial one gives its states out when memory is short. A final one then hands them, and the rest of its input, to
 //! DataFusion's, which can spill.
 
+mod set_table;
+mod text_extreme;
+
 use std::fmt;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{ArrayRef, AsArray, RecordBatch};
+use datafusion::arrow::array::RecordBatch;
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
-use datafusion::common::internal_datafusion_err;
 use datafusion::error::Result;
 use datafusion::execution::TaskContext;
 use datafusion::execution::memory_pool::{MemoryConsumer, MemoryReservation};
-use datafusion::logical_expr::{EmitTo, GroupsAccumulator};
+use datafusion::logical_expr::EmitTo;
 use datafusion::physical_plan::aggregates::{
     AggregateExec, AggregateMode, aggregate_expressions, evaluate_group_by, evaluate_many,
 };
 use datafusion::physical_plan::{ExecutionPlan, ExecutionPlanProperties};
 use futures::{StreamExt, TryStreamExt, stream};
 
+use self::set_table::{Arguments, Emit, SetTable};
 use super::{Batches, Expr, Operator, Plan, Shape, StreamSource, children};
 use crate::group_keys::GroupKeys;
 
-/// After this many rows, a partial aggregate stops unless it pays.
-const TRIAL_ROWS: usize = 100_000;
-/// It does not pay if a greater share of the rows began a group.
-const MAX_GROUPS_PER_ROW: f64 = 0.8;
 /// Within the reach of 32-bit offsets, for the keys and for states of text.
 const MAX_BYTES: usize = 1 << 30;
 
@@ -54,14 +53,6 @@ impl HashAggregate {
 
     fn reads_states(&self) -> bool {
         matches!(self.aggregate.mode(), AggregateMode::Final | AggregateMode::FinalPartitioned)
-    }
-
-    fn keys(&self) -> Result<GroupKeys> {
-        GroupKeys::new(&self.key_types).ok_or_else(|| internal_datafusion_err!("the keys cannot be packed"))
-    }
-
-    fn accumulators(&self) -> Result<Vec<Box<dyn GroupsAccumulator>>> {
-        self.aggregate.aggr_expr().iter().map(|call| call.create_groups_accumulator()).collect()
     }
 
     /// DataFusion's operator for the same calls.
@@ -98,6 +89,7 @@ impl Operator for HashAggregate {
     }
 
     fn execute(&self, children: &[Plan], partition: usize, context: Arc<TaskContext>) -> Result<Batches> {
+        let set_count = self.aggregate.group_expr().groups().len();
         let table = GroupTable {
             operator: self.clone(),
             arguments: aggregate_expressions(self.aggregate.aggr_expr(), self.aggregate.mode(), self.key_types.len())?,
@@ -105,11 +97,8 @@ impl Operator for HashAggregate {
             reservation: MemoryConsumer::new(Self::NAME).with_can_spill(true).register(context.memory_pool()),
             input: Some(children[0].execute(partition, Arc::clone(&context))?.boxed()),
             context,
-            keys: self.keys()?,
-            accumulators: self.accumulators()?,
-            rows: 0,
+            sets: (0..set_count).map(|set| SetTable::new(self, set)).collect::<Result<_>>()?,
             has_had_rows: false,
-            is_passing_through: false,
         };
         if *self.aggregate.mode() == AggregateMode::Partial {
             return Ok(table.states());
@@ -127,13 +116,9 @@ struct GroupTable {
     /// Absent once it has ended.
     input: Option<Batches>,
     context: Arc<TaskContext>,
-    keys: GroupKeys,
-    accumulators: Vec<Box<dyn GroupsAccumulator>>,
-    /// The rows that went into the table since it was last emptied, once for each grouping set.
-    rows: usize,
+    /// A plain `GROUP BY` has one.
+    sets: Vec<SetTable>,
     has_had_rows: bool,
-    /// Whether each row becomes a state of its own.
-    is_passing_through: bool,
 }
 
 impl GroupTable {
@@ -153,24 +138,27 @@ impl GroupTable {
 
     async fn results(mut self) -> Result<Batches> {
         while let Some(batch) = self.read().await? {
-            if !self.add(&batch)? {
+            self.add(&batch)?;
+            if !self.fits() {
                 return self.hand_over();
             }
         }
         if !self.has_had_rows {
             return self.of_no_rows();
         }
-        let results = self.empty(self.operator.aggregate.schema(), |calls| Ok(vec![calls.evaluate(EmitTo::All)?]))?;
+        let schema = self.operator.aggregate.schema();
+        let results = self.empty(|_| true, &schema, |calls| Ok(vec![calls.evaluate(EmitTo::All)?]))?;
         Ok(super::holding(results, self.reservation))
     }
 
     fn hand_over(mut self) -> Result<Batches> {
         let (operator, context) = (self.operator.clone(), Arc::clone(&self.context));
         let schema = Arc::clone(&self.state_schema);
-        let first = self.flush()?;
+        self.sets.iter_mut().for_each(|set| set.is_passing_through = true);
+        let first = self.flush(|_| true)?;
         let rest = match self.input.take() {
             Some(states) if operator.reads_states() => states,
-            rows => Self { input: rows, is_passing_through: true, ..self }.states(),
+            rows => Self { input: rows, ..self }.states(),
         };
         let states = StreamSource::plan(schema, first.chain(rest).boxed());
         Ok(operator.in_mode(AggregateMode::Final, states)?.execute(0, context)?.boxed())
@@ -196,86 +184,72 @@ impl GroupTable {
             return Ok(None);
         }
         while let Some(batch) = self.read().await? {
-            if self.is_passing_through {
-                return self.pass_through(&batch).map(Some);
+            let passed = self.add(&batch)?;
+            let mut has_stopped = false;
+            for set in self.sets.iter_mut().filter(|set| set.has_failed_to_reduce()) {
+                set.is_passing_through = true;
+                has_stopped = true;
             }
-            let fits = self.add(&batch)?;
-            self.is_passing_through =
-                self.rows >= TRIAL_ROWS && self.keys.len() as f64 > MAX_GROUPS_PER_ROW * self.rows as f64;
-            if self.is_passing_through || !fits {
-                return self.flush().map(Some);
-            }
+            let flushed = if !self.fits() {
+                self.flush(|_| true)?
+            } else if has_stopped {
+                self.flush(|set| set.is_passing_through)?
+            } else if passed.is_empty() {
+                continue;
+            } else {
+                stream::empty().boxed()
+            };
+            return Ok(Some(stream::iter(passed).map(Ok).chain(flushed).boxed()));
         }
-        if self.has_had_rows { self.flush().map(Some) } else { self.of_no_rows().map(Some) }
+        if self.has_had_rows { self.flush(|_| true).map(Some) } else { self.of_no_rows().map(Some) }
     }
 
-    fn filters(&self, batch: &RecordBatch) -> Result<Vec<Option<ArrayRef>>> {
-        let evaluate = |filter: &Expr| filter.evaluate(batch)?.into_array(batch.num_rows());
-        let filters = self.operator.aggregate.filter_expr().iter();
-        filters
-            .map(|filter| filter.as_ref().filter(|_| !self.operator.reads_states()).map(evaluate).transpose())
-            .collect()
+    fn arguments(&self, batch: &RecordBatch) -> Result<Arguments> {
+        let are_states = self.operator.reads_states();
+        let mut filters = Vec::new();
+        for filter in self.operator.aggregate.filter_expr() {
+            filters.push(match filter {
+                Some(filter) if !are_states => Some(filter.evaluate(batch)?.into_array(batch.num_rows())?),
+                _ => None,
+            });
+        }
+        Ok(Arguments { values: evaluate_many(&self.arguments, batch)?, filters, are_states })
     }
 
-    /// Returns whether the table still fits.
-    fn add(&mut self, batch: &RecordBatch) -> Result<bool> {
-        let (arguments, filters) = (evaluate_many(&self.arguments, batch)?, self.filters(batch)?);
-        for keys in evaluate_group_by(self.operator.aggregate.group_expr(), batch)? {
-            let groups = self.keys.intern(&keys)?;
-            for ((accumulator, values), filter) in self.accumulators.iter_mut().zip(&arguments).zip(&filters) {
-                if self.operator.reads_states() {
-                    accumulator.merge_batch(values, &groups, self.keys.len())?;
-                } else {
-                    let filter = filter.as_ref().map(AsArray::as_boolean);
-                    accumulator.update_batch(values, &groups, filter, self.keys.len())?;
-                }
+    /// Returns the states of the sets that pass their rows through.
+    fn add(&mut self, batch: &RecordBatch) -> Result<Vec<RecordBatch>> {
+        let arguments = self.arguments(batch)?;
+        let mut passed = Vec::new();
+        for (set, keys) in self.sets.iter_mut().zip(evaluate_group_by(self.operator.aggregate.group_expr(), batch)?) {
+            if set.is_passing_through {
+                passed.push(RecordBatch::try_new(Arc::clone(&self.state_schema), set.pass_through(keys, &arguments)?)?);
+            } else {
+                set.add(&keys, &arguments)?;
             }
-            self.rows += batch.num_rows();
         }
-        let bytes = self.keys.bytes() + self.accumulators.iter().map(|it| it.size()).sum::<usize>();
+        Ok(passed)
+    }
+
+    fn fits(&self) -> bool {
+        let bytes: usize = self.sets.iter().filter(|set| !set.is_passing_through).map(SetTable::bytes).sum();
         // Twice, for a vector that grows, and for the copy that emptying may make.
-        Ok(bytes <= MAX_BYTES && self.reservation.try_resize(2 * bytes).is_ok())
+        bytes <= MAX_BYTES && self.reservation.try_resize(2 * bytes).is_ok()
     }
 
-    fn pass_through(&self, batch: &RecordBatch) -> Result<Batches> {
-        let (arguments, filters) = (evaluate_many(&self.arguments, batch)?, self.filters(batch)?);
-        let mut states = Vec::new();
-        for ((accumulator, values), filter) in self.accumulators.iter().zip(&arguments).zip(&filters) {
-            states.extend(accumulator.convert_to_state(values, filter.as_ref().map(AsArray::as_boolean))?);
-        }
-        let schema = Arc::clone(&self.state_schema);
-        let assemble = move |keys| Ok(RecordBatch::try_new(Arc::clone(&schema), [keys, states.clone()].concat())?);
-        Ok(stream::iter(evaluate_group_by(self.operator.aggregate.group_expr(), batch)?).map(assemble).boxed())
-    }
-
-    fn flush(&mut self) -> Result<Batches> {
+    /// The next batch reserves what the other sets hold.
+    fn flush(&mut self, is_chosen: fn(&SetTable) -> bool) -> Result<Batches> {
         self.reservation.free();
-        self.empty(Arc::clone(&self.state_schema), |calls| calls.state(EmitTo::All))
+        self.empty(is_chosen, &Arc::clone(&self.state_schema), |calls| calls.state(EmitTo::All))
     }
 
-    /// Gives out the keys, with the columns that `emit` takes from each accumulator.
-    fn empty(
-        &mut self,
-        schema: SchemaRef,
-        emit: impl Fn(&mut dyn GroupsAccumulator) -> Result<Vec<ArrayRef>>,
-    ) -> Result<Batches> {
-        let groups = self.keys.len();
-        if groups == 0 {
-            return Ok(stream::empty().boxed());
-        }
-        let keys = std::mem::replace(&mut self.keys, self.operator.keys()?).finish();
-        let mut values = Vec::new();
-        for mut accumulator in std::mem::replace(&mut self.accumulators, self.operator.accumulators()?) {
-            values.extend(emit(&mut *accumulator)?);
-        }
-        self.rows = 0;
+    fn empty(&mut self, is_chosen: fn(&SetTable) -> bool, schema: &SchemaRef, emit: Emit) -> Result<Batches> {
         let batch_rows = self.context.session_config().batch_size();
-        let piece = move |start: usize| {
-            let length = batch_rows.min(groups - start);
-            let mut columns = keys.slice(start, length)?;
-            columns.extend(values.iter().map(|column| column.slice(start, length)));
-            Ok(RecordBatch::try_new(Arc::clone(&schema), columns)?)
-        };
-        Ok(stream::iter((0..groups).step_by(batch_rows).map(piece)).boxed())
+        let mut groups = Vec::new();
+        for (number, set) in self.sets.iter_mut().enumerate().filter(|(_, set)| is_chosen(set)) {
+            let full = std::mem::replace(set, SetTable::new(&self.operator, number)?);
+            set.is_passing_through = full.is_passing_through;
+            groups.push(full.finish(Arc::clone(schema), batch_rows, emit)?);
+        }
+        Ok(stream::iter(groups).flatten().boxed())
     }
 }
