@@ -2,6 +2,8 @@
 
 mod chunks;
 mod conform;
+mod flat;
+mod flat_group;
 pub(crate) mod int96;
 pub(crate) mod logged;
 mod row_group;

@@ -1,5 +1,5 @@
-//! Decodes one row group. While a filter keeps few rows, its columns are decoded first, and the others only for the rows
-//! that it keeps.
+//! Decodes one row group, through the library unless it is [flat](FlatGroup). While a filter keeps few rows, its columns
+//! are decoded first, and the others only for the rows that it keeps.
 
 use std::sync::Arc;
 
@@ -12,6 +12,7 @@ use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReader
 use super::Reader;
 use super::chunks::ColumnChunks;
 use super::conform::conform;
+use super::flat_group::FlatGroup;
 use super::text::dictionary_of_text;
 use crate::error::refuse;
 use crate::selection::{Selection, take_rows};
@@ -23,7 +24,7 @@ const MAX_HELD_BYTES: usize = 2 << 20;
 const MAX_TESTED_ROWS: usize = 8 << 20;
 
 /// An entry for each column of the reader.
-type Columns = Vec<Option<ArrayRef>>;
+pub(super) type Columns = Vec<Option<ArrayRef>>;
 
 /// What the row groups of a split share.
 pub(super) struct Decoder {
@@ -43,6 +44,11 @@ pub(super) struct RowGroup {
 impl RowGroup {
     pub(super) fn read(self) -> Result<Batches> {
         let Decoder { reader, selection, .. } = &*self.decoder;
+        if reader.deleted.is_none()
+            && let Some(flat) = FlatGroup::open(&self)
+        {
+            return Ok(flat.read());
+        }
         let first = selection.filter_columns();
         let is_worth_it = selection.filter.as_ref().is_some_and(|filter| filter.keeps_few())
             && first.contains(&true)
@@ -54,12 +60,15 @@ impl RowGroup {
         }
     }
 
-    fn read_from(self, first_row: usize) -> Result<Batches> {
-        let Decoder { reader, footer, .. } = &*self.decoder;
-        let rows = footer.metadata().row_group(self.index).num_rows().max(0) as usize;
+    pub(super) fn rows(&self) -> usize {
+        self.decoder.footer.metadata().row_group(self.index).num_rows().max(0) as usize
+    }
+
+    pub(super) fn read_from(self, first_row: usize) -> Result<Batches> {
+        let rows = self.rows();
         let rest =
             (first_row > 0).then(|| RowSelection::from_consecutive_ranges(std::iter::once(first_row..rows), rows));
-        let mut decoded = self.decode(vec![true; reader.columns.len()], rest)?;
+        let mut decoded = self.decode(vec![true; self.decoder.reader.columns.len()], rest)?;
         Ok(batches(move || {
             let Some((columns, rows)) = decoded.next().transpose()? else { return Ok(None) };
             self.decoder.selection.apply(columns, rows).map(Some)
@@ -85,7 +94,7 @@ impl RowGroup {
             start += rows;
             selection.complete(columns, rows).map(Some)
         });
-        if tested as i64 >= self.decoder.footer.metadata().row_group(self.index).num_rows() {
+        if tested >= self.rows() {
             return Ok(kept);
         }
         Ok(Box::new(kept.chain(self.read_from(tested)?)))
@@ -153,23 +162,24 @@ impl RowGroup {
 }
 
 impl Decoder {
-    /// `batch` has the file's columns `roots`. A dictionary of text stays one.
+    /// `batch` has the file's columns `roots`.
     fn conform(&self, batch: &RecordBatch, roots: &[usize], wanted: &[bool]) -> Result<Columns> {
         let mut columns = Vec::new();
-        for ((root, field), is_wanted) in self.reader.columns.iter().zip(self.reader.schema.fields()).zip(wanted) {
+        for (at, (root, is_wanted)) in self.reader.columns.iter().zip(wanted).enumerate() {
             let stored = root.and_then(|root| roots.binary_search(&root).ok()).map(|at| batch.column(at));
-            columns.push(match (stored, field.data_type()) {
-                _ if !is_wanted => None,
-                (None, to) => Some(new_null_array(to, batch.num_rows())),
-                (Some(stored), DataType::Utf8) if *stored.data_type() == dictionary_of_text() => {
-                    Some(Arc::clone(stored))
-                }
-                (Some(stored), to) => Some(
-                    conform(stored, to, field.name(), &self.selection.tally)
-                        .map_err(|error| InputError::new(format!("column {}: {error}", field.name())))?,
-                ),
-            });
+            columns.push(is_wanted.then(|| self.conform_column(at, stored, batch.num_rows())).transpose()?);
         }
         Ok(columns)
+    }
+
+    /// The reader's column `at`, from what the file has of it. A dictionary of text stays one.
+    pub(super) fn conform_column(&self, at: usize, stored: Option<&ArrayRef>, rows: usize) -> Result<ArrayRef> {
+        let field = self.reader.schema.field(at);
+        match (stored, field.data_type()) {
+            (None, to) => Ok(new_null_array(to, rows)),
+            (Some(stored), DataType::Utf8) if *stored.data_type() == dictionary_of_text() => Ok(Arc::clone(stored)),
+            (Some(stored), to) => conform(stored, to, field.name(), &self.selection.tally)
+                .map_err(|error| InputError::new(format!("column {}: {error}", field.name()))),
+        }
     }
 }
