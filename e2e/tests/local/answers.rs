@@ -239,6 +239,18 @@ macro_rules! query_files {
                     let shuffle = json!({"manager": "hash", "partitions": 1, "broadcastThreshold": "2k"});
                     compare_small(stringify!($file), shuffle);
                 }
+
+                #[test]
+                #[ignore = "would make CI too long"]
+                fn with_no_broadcast() {
+                    compare_small(stringify!($file), json!({"broadcastThreshold": 0, "manager": "tungsten-sort"}));
+                }
+
+                #[test]
+                #[ignore = "would make CI too long"]
+                fn with_merged_map_outputs() {
+                    compare_small(stringify!($file), json!({"broadcastThreshold": 0, "adaptive": false, "partitions": 150}));
+                }
             }
         }
     )*};

@@ -11,11 +11,13 @@ use datafusion::parquet::file::properties::WriterProperties;
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
-use crate::answers::{TABLES, compare, compare_with, tables};
+use crate::answers::{TABLES, compare, compare_with, tables, write_parquet};
 use crate::duckdb::DuckDb;
-use crate::harness::{Directory, shuffle};
+use crate::faults::Held;
+use crate::harness::{Directory, Outcome, shuffle};
 use crate::rows::Answer;
 
 fn explain(directory: &Directory, queries: &[String]) -> String {
@@ -80,6 +82,55 @@ fn a_few_rows_are_sorted_by_one_task() {
     command.env("SHUFFLE_DISABLE", "small-sort");
     let run = directory.start_with(command, &json!({"outputs": [{"sql": "SELECT 1"}]}), &[]);
     run.finish().ended(2, &["SHUFFLE_DISABLE", "small-sorts"]);
+}
+
+#[test]
+fn a_sum_below_a_join_does_not_overflow_on_rows_that_the_join_drops() {
+    let directory = Directory::new();
+    for file in 0..40 {
+        // No sample sees the large terms.
+        let term = |row: i64| if file == 7 && row % 4 == 3 { i64::MAX } else { 1 };
+        let columns: [(&str, ArrayRef); 2] = [
+            ("k", Arc::new(Int64Array::from_iter_values((0..4000).map(|row| row % 4)))),
+            ("v", Arc::new(Int64Array::from_iter_values((0..4000).map(term)))),
+        ];
+        write_parquet(&directory, &format!("facts/{file:02}.parquet"), &RecordBatch::try_from_iter(columns).unwrap());
+    }
+    let inputs = json!([{"name": "facts", "path": "facts"}, {"name": "kinds", "path": "kinds.csv"}]);
+    let output = json!({"sql": "SELECT sum(v) FROM facts JOIN kinds USING (k) GROUP BY name", "format": "csv"});
+    let spec = json!({"inputs": inputs, "outputs": [output]});
+    directory.write("kinds.csv", "k,name\n0,a\n1,a\n2,a\n");
+    let outcome = directory.run(&spec).succeeded();
+    assert_eq!(outcome.rows(), ["120000"]);
+    assert!(outcome.stages().iter().any(|stage| stage["name"].as_str().unwrap().starts_with("scan facts, aggregate")));
+
+    directory.write("kinds.csv", "k,name\n1,a\n2,a\n3,a\n");
+    directory.run(&spec).ended(1, &["Int64"]);
+}
+
+#[test]
+fn map_outputs_with_small_blocks_are_merged() {
+    let directory = tables();
+    let query = [("join", "SELECT a.v, count(*) AS n, max(b.s) AS s FROM a JOIN b USING (k) GROUP BY a.v")];
+    let mut spec = json!({
+        "shuffle": {"partitions": 150, "adaptive": false, "broadcastThreshold": 0},
+        "executors": {"instances": 2, "cores": 1},
+    });
+    let tasks = |outcome: Outcome| [2, 3].map(|stage| outcome.of_stage(stage, "tasks"));
+    assert_eq!(tasks(compare(&directory, &TABLES, &query, spec.clone())), [17, 150]);
+    spec["disable"] = json!("merged-outputs");
+    assert_eq!(tasks(compare(&tables(), &TABLES, &query, spec)), [150, 150]);
+}
+
+#[test]
+fn a_merged_map_output_that_is_lost_is_computed_again() {
+    let mut spec = Held::spec("k", json!({}));
+    spec["shuffle"]["partitions"] = json!(150);
+    spec["steps"][0]["sql"] = json!("SELECT id, max(k) % 9 AS key FROM numbers GROUP BY id");
+    let held = Held::with(shuffle(), &spec, &[]);
+    held.run.executors().into_iter().for_each(|executor| executor.signal(Signal::KILL));
+    let outcome = held.release();
+    assert_eq!(["tasks", "taskAttempts"].map(|counter| outcome.of_stage(1, counter)), [17, 34]);
 }
 
 /// Four days of four row groups. `id` rises through them, and `kind` is stored as a dictionary.

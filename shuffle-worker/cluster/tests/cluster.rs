@@ -96,7 +96,7 @@ fn start_driver(credentials: Credentials, work_dir: &Path) -> Driver {
 async fn run_stage(driver: &Driver, id: u32, kind: StageKind, tasks: u32) {
     let mut inputs = Vec::new();
     if id > 0 {
-        let reads = (0..tasks).map(|task| Some(Slice { partitions: task..task + 1, maps: 0..WIDTH }));
+        let reads = (0..tasks).map(|task| vec![Slice { partitions: task..task + 1, maps: 0..WIDTH }]);
         inputs.push(StageInput { stage: StageId(id - 1), reads: reads.collect() });
     }
     driver.submit(StageSpec {

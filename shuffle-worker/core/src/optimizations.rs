@@ -21,11 +21,13 @@ pub enum Optimization {
     TopRows,
     /// A scan applies its filter before it decodes the other columns.
     ScanFilters,
-    /// Our sort, window and aggregate stand in for DataFusion's.
+    /// Our sort, window, aggregate and join stand in for DataFusion's.
     FastOperators,
+    /// Map outputs whose blocks would be many and small are merged.
+    MergedOutputs,
 }
 
-const NAMES: [(&str, Optimization); 8] = [
+const NAMES: [(&str, Optimization); 9] = [
     ("join-order", Optimization::JoinOrder),
     ("runtime-filters", Optimization::RuntimeFilters),
     ("eager-aggregation", Optimization::EagerAggregation),
@@ -34,6 +36,7 @@ const NAMES: [(&str, Optimization); 8] = [
     ("top-rows", Optimization::TopRows),
     ("scan-filters", Optimization::ScanFilters),
     ("fast-operators", Optimization::FastOperators),
+    ("merged-outputs", Optimization::MergedOutputs),
 ];
 
 /// Those that a job uses. By default that is all.

@@ -9,7 +9,7 @@ use async_trait::async_trait;
 use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 
-use crate::{AttemptId, BlockSize, BroadcastId, MapStatus, RunError, StageId, WriterKind};
+use crate::{AttemptId, Block, BlockSize, BroadcastId, MapStatus, RunError, StageId, WriterKind};
 
 /// A stage as the scheduler sees it.
 #[derive(Clone, Debug)]
@@ -57,17 +57,30 @@ pub enum StageKind {
 pub struct StageInput {
     /// The stage that writes it.
     pub stage: StageId,
-    /// What each task reads of it, if anything.
-    pub reads: Vec<Option<Slice>>,
+    /// What each task reads of it. A task's slices do not overlap.
+    pub reads: Vec<Vec<Slice>>,
 }
 
 /// The blocks that these map tasks wrote for these reduce partitions.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Slice {
     /// The reduce partitions.
     pub partitions: Range<u32>,
     /// The map tasks.
     pub maps: Range<u32>,
+}
+
+impl Slice {
+    /// Whether some block is in both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let meet = |a: &Range<u32>, b: &Range<u32>| a.start.max(b.start) < a.end.min(b.end);
+        meet(&self.partitions, &other.partitions) && meet(&self.maps, &other.maps)
+    }
+
+    /// Whether a block that was listed for one of a task's slices was listed for this one.
+    pub fn contains(&self, block: &Block) -> bool {
+        self.partitions.contains(&block.partition) && self.maps.contains(&block.map)
+    }
 }
 
 /// A finished shuffle, in the form in which another driver can take it over from S3.

@@ -25,7 +25,7 @@ pub struct Task {
     pub plan: Bytes,
     /// This task's entry in [`crate::StageSpec::tasks`].
     pub task_plan: Bytes,
-    /// For each of the stage's inputs, the blocks to read, by map task and then by partition.
+    /// For each of the stage's inputs, the blocks of this task's slices.
     pub inputs: Vec<Vec<Block>>,
 }
 

@@ -1,6 +1,7 @@
 //! Runs tasks on an executor.
 
 mod combine;
+mod partitions;
 mod rewrite;
 mod sample;
 mod sinks;
@@ -10,10 +11,10 @@ use std::sync::Arc;
 
 use async_trait::async_trait;
 use datafusion::error::Result;
+use datafusion::execution::SessionState;
 use datafusion::execution::disk_manager::DiskManagerBuilder;
-use datafusion::execution::runtime_env::RuntimeEnvBuilder;
-use datafusion::execution::{SessionState, TaskContext};
-use shuffle_blocks::{ReadLimits, SharedCounters};
+use datafusion::execution::runtime_env::{RuntimeEnv, RuntimeEnvBuilder};
+use shuffle_blocks::SharedCounters;
 use shuffle_core::{Buckets, StageId, Storing, Task, TaskEngine, TaskFailure, TaskOutput, TaskServices};
 use shuffle_pipe::Reaper;
 use tokio::runtime::Handle;
@@ -23,18 +24,17 @@ use tokio_util::sync::CancellationToken;
 use tokio_util::task::{AbortOnDropHandle, TaskTracker};
 use tracing::Instrument;
 
+use self::partitions::{Partitions, Started};
 use self::sinks::TaskSink;
 use self::spill::SpillFactory;
 use crate::failure::task_failure;
 use crate::join_tables::LatestJoinTables;
 use crate::memory::TaskPool;
-use crate::resources::{ExecutorResources, Tallies, TaskResources};
+use crate::resources::{ExecutorResources, Tallies};
 use crate::{EngineSetup, Sink, StagePlan, TaskPlan, codec};
 
 /// Runs that DataFusion merges at once.
 const SPILL_FAN_IN: usize = 16;
-/// A sort sets memory aside for merging its spills: at most the task's pool divided by this.
-const SORT_RESERVE_DIVISOR: usize = 16;
 
 /// An executor's task runner.
 pub struct Engine {
@@ -46,7 +46,7 @@ pub struct Engine {
 struct Runner {
     executor: Arc<ExecutorResources>,
     /// Made for the first task, so that an executor which gets none stays small.
-    session: OnceCell<SessionState>,
+    session: OnceCell<Arc<SessionState>>,
     join_tables: LatestJoinTables,
 }
 
@@ -104,58 +104,44 @@ impl TaskEngine for Engine {
 
 impl Runner {
     async fn run(self: Arc<Self>, mut task: Task) -> Result<TaskOutput> {
-        let stage: StagePlan = codec::from_bytes(&task.plan)?;
-        let TaskPlan { partition, splits } = codec::from_bytes(&task.task_plan)?;
-        let inputs = std::mem::take(&mut task.inputs);
+        let StagePlan { operators, batch_rows, time_zone, sink } = codec::from_bytes(&task.plan)?;
+        let TaskPlan { partitions } = codec::from_bytes(&task.task_plan)?;
         let memory = self.executor.setup.memory;
-        let limits = if inputs.is_empty() { memory.map } else { memory.reduce };
-        let readers = inputs.iter().filter(|blocks| !blocks.is_empty()).count().max(1);
-        let read_limits = ReadLimits {
-            batch_rows: stage.batch_rows,
-            in_flight: memory.in_flight / readers,
-            merge: limits.operators / readers,
-        };
+        let limits = if task.inputs.is_empty() { memory.map } else { memory.reduce };
         let counters = SharedCounters::default();
         let tallies = Tallies::default();
-        let resources = TaskResources {
+        let new_session = || async { shuffle_sql::session(Vec::new(), time_zone.as_deref()).map(Arc::new) };
+        let shared = Partitions {
             executor: Arc::clone(&self.executor),
-            inputs,
-            splits,
-            read_limits,
+            session: Arc::clone(self.session.get_or_try_init(new_session).await?),
+            runtime: self.runtime(&counters, limits.operators)?,
+            pool_bytes: limits.operators,
+            operators,
+            batch_rows,
+            blocks: std::mem::take(&mut task.inputs),
             join_tables: self.join_tables.of(task.stage),
             counters: counters.clone(),
             tallies: Arc::clone(&tallies),
         };
-        let new_session = || async { shuffle_sql::session(Vec::new(), stage.time_zone.as_deref()) };
-        let context = self.context(self.session.get_or_try_init(new_session).await?, resources, limits.operators)?;
+        let Started { plan, context, rows } = shared.start_in_turn(partitions)?;
 
-        // Decoded anew for each attempt, as operators keep state between executions.
-        let plan = codec::decode(&stage.operators, &context)?;
-        let rows = rewrite::for_task(Arc::clone(&plan), self.executor.setup.optimizations)?;
-        let rows = rows.execute(partition, Arc::clone(&context))?;
-        let sink =
-            TaskSink { executor: &self.executor, task: &task, context, memory: limits.sink, counters: &counters };
         // The rows of a sample are read again.
-        let is_counted = !matches!(stage.sink, Sink::Sample { .. });
-        let mut output = sink.write(stage.sink, &plan, rows).await?;
+        let is_counted = !matches!(sink, Sink::Sample { .. });
+        let task_sink =
+            TaskSink { executor: &self.executor, task: &task, context, memory: limits.sink, counters: &counters };
+        let mut output = task_sink.write(sink, &plan, rows).await?;
         if is_counted {
             output.counters.scans = tallies.lock().iter().map(|(input, tally)| (input.clone(), tally.get())).collect();
         }
         Ok(output)
     }
 
-    fn context(&self, session: &SessionState, resources: TaskResources, pool_bytes: usize) -> Result<Arc<TaskContext>> {
-        let spills = SpillFactory { executor: Arc::clone(&self.executor), counters: resources.counters.clone() };
+    fn runtime(&self, counters: &SharedCounters, pool_bytes: usize) -> Result<Arc<RuntimeEnv>> {
+        let spills = SpillFactory { executor: Arc::clone(&self.executor), counters: counters.clone() };
         let disk = DiskManagerBuilder::default()
             .with_temp_file_factory(Arc::new(spills))
             .with_max_spill_merge_fan_in(SPILL_FAN_IN);
         let pool = Arc::new(TaskPool::new(pool_bytes));
-        let runtime = RuntimeEnvBuilder::new().with_memory_pool(pool).with_disk_manager_builder(disk).build_arc()?;
-
-        let batch_rows = resources.read_limits.batch_rows;
-        let mut config = session.config().clone().with_batch_size(batch_rows).with_extension(Arc::new(resources));
-        let sort_reserve = &mut config.options_mut().execution.sort_spill_reservation_bytes;
-        *sort_reserve = (*sort_reserve).min(pool_bytes / SORT_RESERVE_DIVISOR);
-        Ok(Arc::new(TaskContext::from(session).with_session_config(config).with_runtime(runtime)))
+        RuntimeEnvBuilder::new().with_memory_pool(pool).with_disk_manager_builder(disk).build_arc()
     }
 }

@@ -1,7 +1,7 @@
 //! What runs inside a task: our operators, the sinks that their rows go to, and the [`Engine`] that runs them.
 //!
 //! It also defines the form in which a stage travels, [`StagePlan`] and [`TaskPlan`]. It knows nothing of how stages
-//! are planned. A task executes one partition of its stage's operators, and shares no state with the other tasks.
+//! are planned. Each partition of a stage's operators is executed alone, and shares no state with the others.
 //!
 //! With a job's encryption key, no row is written to a scratch disk in plain text.
 
@@ -25,7 +25,9 @@ pub use failure::{external, failed, is_outage};
 pub use memory::{MemoryLimits, TaskMemory};
 pub use resources::EngineSetup;
 pub use scratch::{MemoryFile, RowFiles};
-pub use stage_plan::{BroadcastRef, PartsSink, Route, SampleSummary, ShuffleSink, Sink, SortKey, StagePlan, TaskPlan};
+pub use stage_plan::{
+    BroadcastRef, PartitionPlan, PartsSink, Route, SampleSummary, ShuffleSink, Sink, SortKey, StagePlan, TaskPlan,
+};
 
 /// Plans recurse as deeply as the SQL nests. The stacks cost only the pages that are touched.
 const STACK_BYTES: usize = 256 << 20;

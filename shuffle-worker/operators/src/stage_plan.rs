@@ -3,7 +3,7 @@
 use bytes::Bytes;
 use datafusion::arrow::compute::SortOptions;
 use serde::{Deserialize, Serialize};
-use shuffle_core::{BroadcastId, WriterKind};
+use shuffle_core::{BroadcastId, Slice, WriterKind};
 use shuffle_output::{Format, Staging};
 
 /// What all tasks of a stage share.
@@ -22,8 +22,17 @@ pub struct StagePlan {
 /// What one task alone is sent, besides the list of its shuffle blocks.
 #[derive(Serialize, Deserialize)]
 pub struct TaskPlan {
-    /// The partition of the stage's operators that it executes.
+    /// It executes them in turn, into one sink. There are several only where map outputs are merged.
+    pub partitions: Vec<PartitionPlan>,
+}
+
+/// One partition of a stage's operators, and what it reads.
+#[derive(Serialize, Deserialize)]
+pub struct PartitionPlan {
+    /// Its number.
     pub partition: usize,
+    /// By input: which of the task's blocks it reads, if any.
+    pub slices: Vec<Option<Slice>>,
     /// By [`crate::nodes::Scan::number`]: the encoded splits that it reads there, if any.
     pub splits: Vec<Option<Bytes>>,
 }

@@ -21,6 +21,7 @@ mod exchange;
 mod graph;
 mod job_plan;
 mod leaves;
+mod merging;
 mod node;
 mod optimizer;
 mod physical;

@@ -11,12 +11,13 @@ use datafusion::physical_plan::displayable;
 use shuffle_core::{MAX_PARTITIONS, StageId, StageInput, StageKind, StageSpec};
 use shuffle_input::TableSize;
 use shuffle_operators::nodes::{Operator, Plan, partitions};
-use shuffle_operators::{Route, ShuffleSink, Sink, StagePlan, TaskPlan, codec};
+use shuffle_operators::{PartitionPlan, Route, ShuffleSink, Sink, StagePlan, TaskPlan, codec};
 
 use crate::analysis::{self, Kind};
 use crate::exchange::{Routing, ShuffleTarget};
 use crate::graph::{Target, WaitingStage};
 use crate::leaves::StageRead;
+use crate::merging::{self, MergedTask};
 use crate::properties::{StageProperties, stage_determinism};
 use crate::tasks::{self, Task};
 use crate::{Tuning, size};
@@ -100,6 +101,8 @@ pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStag
     if tasks.len() > MAX_PARTITIONS as usize {
         return plan_err!("a stage would have {} tasks, and the limit is {MAX_PARTITIONS}", tasks.len());
     }
+    let estimated_size = size::estimate(&rows);
+    let tasks = merging::merge(tasks, reads.len(), expected_shuffle(&stage.target, estimated_size), tuning);
     let Destination { sink, kind, delivery, purpose, text } = Destination::new(&rows, &stage.target)?;
     let batch_bytes = tuning.settings.memory.reduce.operators as u64 / BATCHES_IN_MEMORY;
     let plan = StagePlan {
@@ -112,7 +115,7 @@ pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStag
     words.push(purpose.to_owned());
     let input = |read: &StageRead| StageInput {
         stage: read.stage.id,
-        reads: tasks.iter().map(|task| task.slice(read.read.input)).collect(),
+        reads: tasks.iter().map(|task| task.slices[read.read.input].clone()).collect(),
     };
     let spec = StageSpec {
         id: stage.id,
@@ -138,7 +141,17 @@ pub(crate) fn prepare(stage: &WaitingStage, tuning: &Tuning) -> Result<ReadyStag
         destination: text,
         operators: displayable(rows.as_ref()).indent(false).to_string(),
     };
-    Ok(ReadyStage { spec, part: stage.part.clone(), delivery, description, estimated_size: size::estimate(&rows) })
+    Ok(ReadyStage { spec, part: stage.part.clone(), delivery, description, estimated_size })
+}
+
+/// The map outputs of a shuffle into one partition are left apart, as they may be read one by one.
+fn expected_shuffle(target: &Target, size: TableSize) -> Option<merging::Expected> {
+    match target {
+        Target::Shuffle(shuffle) if !matches!(shuffle.routing, Routing::Single) => {
+            Some(merging::Expected { partitions: shuffle.routing.partitions(), bytes: size.bytes })
+        }
+        _ => None,
+    }
 }
 
 /// A cut plan whose shuffle readers and scans know which of their stage's they are.
@@ -181,9 +194,13 @@ fn executable(rows: &Plan) -> Result<Plan> {
     Ok(executable.data)
 }
 
-fn encode_task(task: &Task, scans: usize) -> Result<Bytes> {
-    let splits = (0..scans).map(|scan| task.splits.get(&scan).cloned()).collect();
-    Ok(codec::to_bytes(&TaskPlan { partition: task.partition, splits })?.into())
+fn encode_task(task: &MergedTask, scans: usize) -> Result<Bytes> {
+    let partition_plan = |member: &Task| PartitionPlan {
+        partition: member.partition,
+        slices: (0..task.slices.len()).map(|input| member.slice(input)).collect(),
+        splits: (0..scans).map(|scan| member.splits.get(&scan).cloned()).collect(),
+    };
+    Ok(codec::to_bytes(&TaskPlan { partitions: task.members.iter().map(partition_plan).collect() })?.into())
 }
 
 /// A stage's target, as each party needs it.

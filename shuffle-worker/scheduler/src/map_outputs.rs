@@ -133,16 +133,19 @@ impl Shuffle {
         self.outputs.iter().flatten().filter_map(|output| output.status.clone()).collect()
     }
 
-    /// The blocks that a task reads. Panics unless the slice's outputs are all there, with their statuses in memory:
+    /// The blocks that a task reads. Panics unless the slices' outputs are all there, with their statuses in memory:
     /// leaving one out would lose rows.
-    pub(crate) fn blocks(&self, slice: &Slice) -> Vec<Block> {
-        let mut blocks = Vec::with_capacity(slice.maps.len());
-        for map in slice.maps.clone() {
-            let Some(MapOutput { attempt, location, status: Some(ref status), .. }) = self.outputs[map as usize] else {
-                panic!("a task was placed while the output of task {map} of stage {} was not at hand", self.id);
-            };
-            for (partition, extent, rows) in status.extents(slice.partitions.clone()) {
-                blocks.push(Block { stage: self.id, map, attempt, location, partition, extent, rows });
+    pub(crate) fn blocks(&self, slices: &[Slice]) -> Vec<Block> {
+        let mut blocks = Vec::with_capacity(slices.iter().map(|slice| slice.maps.len()).sum());
+        for slice in slices {
+            for map in slice.maps.clone() {
+                let Some(MapOutput { attempt, location, status: Some(ref status), .. }) = self.outputs[map as usize]
+                else {
+                    panic!("a task was placed while the output of task {map} of stage {} was not at hand", self.id);
+                };
+                for (partition, extent, rows) in status.extents(slice.partitions.clone()) {
+                    blocks.push(Block { stage: self.id, map, attempt, location, partition, extent, rows });
+                }
             }
         }
         blocks

@@ -99,11 +99,11 @@ impl Placement<'_> {
         let mut local_bytes = 0;
         let mut all_bytes = 0;
         for input in &self.graph.stage(task.stage).spec().inputs {
-            let Some(slice) = &input.reads[task.partition as usize] else { continue };
-            if slice.maps.len() > MAX_LOCALITY_MAPS {
+            let slices = &input.reads[task.partition as usize];
+            if slices.iter().map(|slice| slice.maps.len()).sum::<usize>() > MAX_LOCALITY_MAPS {
                 return false;
             }
-            for block in self.graph.map_outputs().shuffle(input.stage).blocks(slice) {
+            for block in self.graph.map_outputs().shuffle(input.stage).blocks(slices) {
                 all_bytes += block.extent.length;
                 if block.location == location {
                     local_bytes += block.extent.length;
@@ -122,10 +122,7 @@ impl Placement<'_> {
         let spec = self.graph.stage(stage).spec();
         let mut inputs = Vec::new();
         for input in &spec.inputs {
-            inputs.push(match &input.reads[partition as usize] {
-                Some(slice) => self.graph.map_outputs().shuffle(input.stage).blocks(slice),
-                None => Vec::new(),
-            });
+            inputs.push(self.graph.map_outputs().shuffle(input.stage).blocks(&input.reads[partition as usize]));
         }
         let acknowledge = self.attempts.block_list_sent(attempt, executor, inputs.iter().map(Vec::len).sum());
         let plan = spec.plan.clone();

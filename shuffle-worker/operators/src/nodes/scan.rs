@@ -32,7 +32,7 @@ const BATCHES_READ_AHEAD: usize = 2;
 /// Reads the splits that its task was sent, whichever partition is executed.
 #[derive(Clone)]
 pub struct Scan {
-    /// Which of its stage's scans this is. See [`crate::TaskPlan::splits`].
+    /// Which of its stage's scans this is. See [`crate::PartitionPlan::splits`].
     pub number: usize,
     /// The input's name.
     pub table: String,

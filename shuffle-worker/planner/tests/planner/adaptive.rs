@@ -80,7 +80,8 @@ fn each_task_is_given_its_own_splits_alone() {
     let mut story = Story::new(&[], &["SELECT id FROM users UNION ALL SELECT id FROM tiny"]);
     story.expect(&["0: scan users, scan tiny, union, print"]);
     let spec = &story.stages[&0].spec;
-    let splits: Vec<_> = spec.tasks.iter().map(|task| codec::from_bytes::<TaskPlan>(task).unwrap().splits).collect();
+    let partitions = spec.tasks.iter().flat_map(|task| codec::from_bytes::<TaskPlan>(task).unwrap().partitions);
+    let splits: Vec<_> = partitions.map(|partition| partition.splits).collect();
     let mut expected: Vec<_> = (0..4).map(|task| vec![Some(split("users", task)), None]).collect();
     expected.push(vec![None, Some(split("tiny", 0))]);
     assert_eq!(splits, expected);

@@ -90,7 +90,7 @@ impl Chain {
         let width = self.width;
         let mut inputs = Vec::new();
         if id > 0 {
-            let reads = (0..width).map(|task| Some(Slice { partitions: task..task + 1, maps: 0..width }));
+            let reads = (0..width).map(|task| vec![Slice { partitions: task..task + 1, maps: 0..width }]);
             inputs.push(StageInput { stage: StageId(id - 1), reads: reads.collect() });
         }
         let shuffle = StageKind::Shuffle { partitions: width, writer: WriterKind::Tungsten };

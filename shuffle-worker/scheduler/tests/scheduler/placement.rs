@@ -42,7 +42,7 @@ fn a_task_goes_to_the_executor_that_has_its_input() {
     let map = rig.submit(SHUFFLE, 2, &[]);
     rig.run_all();
     let mut crosswise = rig.spec(StageKind::Output, 2, &[map]);
-    crosswise.inputs[0].reads = [1..2, 0..1].map(|maps| Some(Slice { partitions: 0..1, maps })).to_vec();
+    crosswise.inputs[0].reads = [1..2, 0..1].map(|maps| vec![Slice { partitions: 0..1, maps }]).to_vec();
     rig.submit_spec(crosswise);
     let placed = rig.launched().map(|launch| (launch.executor, launch.task.partition));
     assert_eq!(placed, [(executors[0], 1), (executors[1], 0)]);

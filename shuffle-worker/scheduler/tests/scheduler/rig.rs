@@ -71,7 +71,7 @@ impl Rig {
     pub(crate) fn spec(&self, kind: StageKind, tasks: u32, inputs: &[StageId]) -> StageSpec {
         let input = |stage: &StageId| {
             let maps = self.specs[stage].tasks.len() as u32;
-            let reads = (0..tasks).map(|task| Some(Slice { partitions: task..task + 1, maps: 0..maps }));
+            let reads = (0..tasks).map(|task| vec![Slice { partitions: task..task + 1, maps: 0..maps }]);
             StageInput { stage: *stage, reads: reads.collect() }
         };
         StageSpec {

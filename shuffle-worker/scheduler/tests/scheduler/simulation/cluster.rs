@@ -223,17 +223,18 @@ impl Cluster {
             assert!(self.is_durable || !job.is_deterministic(), "stage {} was freed too soon", task.stage);
         }
         for (blocks, input) in task.inputs.iter().zip(&job.node(task.stage).inputs) {
-            let Some(slice) = &input.reads[task.partition as usize] else {
-                assert!(blocks.is_empty());
-                continue;
-            };
-            assert!(blocks.iter().map(|block| block.map).eq(slice.maps.clone()), "each map is read once");
-            for block in blocks {
-                assert_eq!((block.partition, block.rows), (slice.partitions.start, slice.partitions.len() as u64));
-                if slice.maps.len() < job.node(block.stage).tasks as usize {
-                    world.reached.insert(Reached::SplitSlice);
+            let mut blocks = blocks.iter();
+            for slice in &input.reads[task.partition as usize] {
+                for map in slice.maps.clone() {
+                    let block = blocks.next().expect("each map is read");
+                    let expected = (map, slice.partitions.start, slice.partitions.len() as u64);
+                    assert_eq!((block.map, block.partition, block.rows), expected);
+                    if slice.maps.len() < job.node(block.stage).tasks as usize {
+                        world.reached.insert(Reached::SplitSlice);
+                    }
                 }
             }
+            assert!(blocks.next().is_none(), "each map is read once");
         }
     }
 

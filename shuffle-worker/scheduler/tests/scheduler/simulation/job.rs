@@ -29,7 +29,7 @@ pub(super) struct Node {
 
 pub(super) struct Input {
     node: usize,
-    pub(super) reads: Vec<Option<Slice>>,
+    pub(super) reads: Vec<Vec<Slice>>,
 }
 
 /// A stage that was submitted.
@@ -71,16 +71,17 @@ struct Run {
     is_finished: bool,
 }
 
-fn random_reads(random: &mut StdRng, tasks: u32, maps: u32) -> Vec<Option<Slice>> {
+fn random_reads(random: &mut StdRng, tasks: u32, maps: u32) -> Vec<Vec<Slice>> {
     let mut reads = Vec::new();
     for task in 0..tasks {
         let split = random.random_range(0..maps);
         reads.push(match random.random_range(0..8) {
-            0 => None,
-            1 => Some(Slice { partitions: task..task + 1, maps: split..maps }),
-            2 => Some(Slice { partitions: task..task + 1, maps: 0..split + 1 }),
-            3 => Some(Slice { partitions: task..PARTITIONS, maps: 0..maps }),
-            _ => Some(Slice { partitions: task..task + 1, maps: 0..maps }),
+            0 => Vec::new(),
+            1 => vec![Slice { partitions: task..task + 1, maps: split..maps }],
+            2 => vec![Slice { partitions: task..task + 1, maps: 0..split + 1 }],
+            3 => vec![Slice { partitions: task..PARTITIONS, maps: 0..maps }],
+            4 => [0..split, split..maps].map(|maps| Slice { partitions: task..task + 1, maps }).into(),
+            _ => vec![Slice { partitions: task..task + 1, maps: 0..maps }],
         });
     }
     reads
