@@ -127,21 +127,28 @@ fn an_executor_that_leaves_politely_migrates_its_outputs() {
     assert_eq!((outcome.report["executorsLost"].as_u64(), outcome.of_stage(0, "taskAttempts")), (Some(0), MAPS));
 }
 
+/// Local tasks go first, so any one block may have been read already.
+fn flip_a_bit_of_each_block(data: &Path) {
+    let index = fs::read(data.with_extension("index")).unwrap();
+    let number_at = |at: usize| u64::from_le_bytes(index[at..at + 8].try_into().unwrap()) as usize;
+    let mut bytes = fs::read(data).unwrap();
+    for partition in 0..number_at(8) {
+        let end = number_at(24 + 8 * partition);
+        bytes[end - 1] ^= 1;
+    }
+    fs::write(data, bytes).unwrap();
+}
+
 #[test]
 fn a_damaged_map_output_is_computed_again_and_no_other() {
     let delete = |file: &Path| fs::remove_file(file).unwrap();
     let truncate = |file: &Path| fs::write(file, &fs::read(file).unwrap()[..200]).unwrap();
-    let flip_the_last_bit = |file: &Path| {
-        let mut bytes = fs::read(file).unwrap();
-        *bytes.last_mut().unwrap() ^= 1;
-        fs::write(file, bytes).unwrap();
-    };
     let cases = [
         ("lz4", &delete as &dyn Fn(&Path)),
         ("lz4", &truncate),
-        ("lz4", &flip_the_last_bit),
-        ("zstd", &flip_the_last_bit),
-        ("none", &flip_the_last_bit),
+        ("lz4", &flip_a_bit_of_each_block),
+        ("zstd", &flip_a_bit_of_each_block),
+        ("none", &flip_a_bit_of_each_block),
     ];
     for (codec, corrupt) in cases {
         let outcome = Held::new(json!({"compression": codec})).damage(corrupt);
