@@ -2,10 +2,6 @@
 //!
 //! A row is packed into a few words, in which a text stands as its own number among its column's.
 
-mod dense;
-mod table;
-mod text;
-
 use std::sync::Arc;
 
 use datafusion::arrow::array::{Array, ArrayData, ArrayRef, AsArray, UInt32Array, make_array};
@@ -13,21 +9,10 @@ use datafusion::arrow::buffer::{BooleanBuffer, Buffer, NullBuffer};
 use datafusion::arrow::compute::{cast, take};
 use datafusion::arrow::datatypes::{ArrowNativeType, DataType};
 use datafusion::error::Result;
-
-use self::table::WordTable;
-pub(crate) use self::text::TextKeys;
+use shuffle_keys::{ABSENT, TextKeys, WordTable};
 
 /// Each has a bit that says whether it is NULL.
 const MAX_COLUMNS: usize = 64;
-/// In place of the number of a key that is not there. It is what a slot's 0 gives, less one.
-pub(crate) const ABSENT: u32 = u32::MAX;
-
-/// Mixes every bit of `value` into every bit of the result.
-#[inline]
-pub(crate) fn folded_multiply(value: u64, by: u64) -> u64 {
-    let product = u128::from(value) * u128::from(by);
-    product as u64 ^ (product >> 64) as u64
-}
 
 pub(crate) enum GroupKeys {
     Text(TextKeys),

@@ -2,9 +2,9 @@
 
 use datafusion::arrow::array::{BooleanBufferBuilder, RecordBatch, UInt32Array};
 use datafusion::arrow::buffer::NullBuffer;
+use shuffle_keys::ABSENT;
 
 use super::table::JoinTable;
-use crate::group_keys::ABSENT;
 
 /// The rows' numbers on each side. Those of the probe side rise.
 pub(super) struct Pairs {

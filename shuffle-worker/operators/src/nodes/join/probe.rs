@@ -16,10 +16,11 @@ use datafusion::physical_plan::ExecutionPlan;
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, build_join_schema};
 use futures::{StreamExt, TryStreamExt, stream};
+use shuffle_keys::ABSENT;
 
 use super::pairs::{Pairs, ProbeBatch};
 use super::table::{JoinTable, evaluate};
-use crate::group_keys::{ABSENT, GroupKeys};
+use crate::group_keys::GroupKeys;
 use crate::nodes::{Batches, Expr};
 
 /// A batch of more than the usual rows divided by this is not worth copying into a larger one.

@@ -7,8 +7,9 @@ use datafusion::common::{NullEquality, internal_datafusion_err};
 use datafusion::error::Result;
 use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
+use shuffle_keys::ABSENT;
 
-use crate::group_keys::{ABSENT, GroupKeys};
+use crate::group_keys::GroupKeys;
 use crate::nodes::Expr;
 use crate::ordinals::is_plain_integer;
 

@@ -3,9 +3,9 @@
 use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::buffer::BooleanBuffer;
 use datafusion::arrow::datatypes::DataType;
+use shuffle_keys::folded_multiply;
 use twox_hash::XxHash3_64;
 
-use crate::group_keys::folded_multiply;
 use crate::ordinals::{Ordinals, is_plain_integer};
 
 /// With three bits set in one word, about one value in a hundred passes by mistake.

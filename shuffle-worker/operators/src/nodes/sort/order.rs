@@ -5,8 +5,8 @@ use datafusion::arrow::array::{Array, ArrayRef, AsArray};
 use datafusion::arrow::buffer::NullBuffer;
 use datafusion::arrow::compute::{LexicographicalComparator, SortColumn, SortOptions, rank};
 use datafusion::error::Result;
+use shuffle_keys::TextKeys;
 
-use crate::group_keys::TextKeys;
 use crate::ordinals::Ordinals;
 
 /// The radix pass scatters the rows by so many of their first bits. More would thrash the processor's caches.

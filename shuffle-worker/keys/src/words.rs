@@ -3,8 +3,8 @@
 //! A batch is looked up in passes that have no branch on what they load, so that the processor overlaps their cache
 //! misses. Only the rows that are not in their first slot are then probed one by one.
 
-use super::dense::DenseIndex;
-use super::{ABSENT, folded_multiply};
+use crate::dense::DenseIndex;
+use crate::{ABSENT, folded_multiply};
 
 /// At least, so that most keys are in their first slot.
 const SLOTS_PER_KEY: usize = 2;
@@ -15,7 +15,8 @@ const FIRST_SLOTS: usize = 256;
 /// Rows are looked up so many at a time, so that what one pass has loaded is still at hand in the next.
 const ROWS_PER_PASS: usize = 512;
 
-pub(super) struct WordTable {
+/// Numbers rows of words.
+pub struct WordTable {
     words: usize,
     /// A row's hash in the high half, and its number plus one in the low half. An empty slot is 0.
     slots: Vec<u64>,
@@ -54,30 +55,39 @@ fn are_equal(a: &[u64], b: &[u64]) -> bool {
 }
 
 impl WordTable {
-    pub(super) fn new(words: usize) -> Self {
+    /// For rows of so many words.
+    pub fn new(words: usize) -> Self {
         Self { words, slots: vec![0; FIRST_SLOTS], rows: vec![0; words], keys: 0, dense: None }
     }
 
-    pub(super) fn words(&self) -> usize {
+    /// In a row.
+    pub fn words(&self) -> usize {
         self.words
     }
 
-    pub(super) fn len(&self) -> usize {
+    /// The number of keys.
+    pub fn len(&self) -> usize {
         self.keys
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    /// Whether there is no key.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
         size_of::<u64>() * (self.slots.len() + self.rows.len()) + self.dense.as_ref().map_or(0, DenseIndex::bytes)
     }
 
     /// The words in a row, and the rows in the order of their numbers.
-    pub(super) fn into_rows(mut self) -> (usize, Vec<u64>) {
+    pub fn into_rows(mut self) -> (usize, Vec<u64>) {
         self.rows.drain(..self.words);
         (self.words, self.rows)
     }
 
     /// Appends a 0 to every row. Returns its index.
-    pub(super) fn add_word(&mut self) -> usize {
+    pub fn add_word(&mut self) -> usize {
         let (words, rows) = std::mem::replace(self, Self::new(self.words + 1)).into_rows();
         let widened: Vec<u64> = rows.chunks_exact(words).flat_map(|row| row.iter().copied().chain([0])).collect();
         self.intern(&widened);
@@ -85,7 +95,7 @@ impl WordTable {
     }
 
     /// The number of each row.
-    pub(super) fn intern(&mut self, rows: &[u64]) -> Vec<usize> {
+    pub fn intern(&mut self, rows: &[u64]) -> Vec<usize> {
         let mut numbers = vec![0; rows.len() / self.words];
         for (rows, numbers) in rows.chunks(ROWS_PER_PASS * self.words).zip(numbers.chunks_mut(ROWS_PER_PASS)) {
             // With a constant, the loops over a row's words are unrolled.
@@ -106,7 +116,7 @@ impl WordTable {
     }
 
     /// The number of each row, or [`ABSENT`].
-    pub(super) fn find(&self, rows: &[u64]) -> Vec<u32> {
+    pub fn find(&self, rows: &[u64]) -> Vec<u32> {
         if let Some(dense) = &self.dense {
             return dense.find(rows);
         }
@@ -238,14 +248,15 @@ impl WordTable {
 mod tests {
     use std::collections::HashMap;
 
-    use rand::RngExt;
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
 
     use super::*;
 
     #[test]
     fn a_word_keeps_its_number_as_the_keys_draw_together_and_spread_apart() {
         for (seed, base) in [0, 1 << 40, u64::MAX - 400_000].into_iter().enumerate() {
-            let random = &mut crate::testing::random(seed);
+            let random = &mut StdRng::seed_from_u64(seed as u64);
             let (mut table, mut expected) = (WordTable::new(1), HashMap::new());
             let mut forms = Vec::new();
             for span in [100, 5000, 30_000, 400_000, 400_000, 400_000, 400_000, u64::MAX, 100] {

@@ -5,7 +5,7 @@ const ENTRIES_PER_KEY: u64 = 8;
 /// Or so many in all, which the processor's cache holds.
 const CACHED_ENTRIES: u64 = 16 << 10;
 
-pub(super) struct DenseIndex {
+pub(crate) struct DenseIndex {
     min: u64,
     /// For each value from `min` on, its number plus one, or 0.
     entries: Vec<u32>,
@@ -17,7 +17,7 @@ fn bounds(words: impl Iterator<Item = u64>) -> (u64, u64) {
 
 impl DenseIndex {
     /// Of `keys`, which are in the order of their numbers, with room for `more`. `None` if they lie too far apart.
-    pub(super) fn new(keys: &[u64], more: &[u64]) -> Option<Self> {
+    pub(crate) fn new(keys: &[u64], more: &[u64]) -> Option<Self> {
         let (min, max) = bounds(keys.iter().chain(more).copied());
         let span = max.checked_sub(min)?;
         if span > CACHED_ENTRIES.max(ENTRIES_PER_KEY * keys.len() as u64) {
@@ -33,13 +33,13 @@ impl DenseIndex {
         Some(Self { min, entries })
     }
 
-    pub(super) fn bytes(&self) -> usize {
+    pub(crate) fn bytes(&self) -> usize {
         size_of_val(self.entries.as_slice())
     }
 
     /// Sets the number of each row, and appends the new ones to `keys`, whose first is no key. It stops at a row that is
     /// out of its range, and returns how many it has done.
-    pub(super) fn intern(&mut self, rows: &[u64], numbers: &mut [usize], keys: &mut Vec<u64>) -> usize {
+    pub(crate) fn intern(&mut self, rows: &[u64], numbers: &mut [usize], keys: &mut Vec<u64>) -> usize {
         for (done, (row, number)) in rows.iter().zip(numbers).enumerate() {
             let Some(entry) = self.entries.get_mut(row.wrapping_sub(self.min) as usize) else { return done };
             if *entry == 0 {
@@ -51,8 +51,8 @@ impl DenseIndex {
         rows.len()
     }
 
-    /// The number of each row, or [`super::ABSENT`].
-    pub(super) fn find(&self, rows: &[u64]) -> Vec<u32> {
+    /// The number of each row, or [`crate::ABSENT`].
+    pub(crate) fn find(&self, rows: &[u64]) -> Vec<u32> {
         let entry = |row: &u64| self.entries.get(row.wrapping_sub(self.min) as usize).copied().unwrap_or(0);
         rows.iter().map(|row| entry(row).wrapping_sub(1)).collect()
     }

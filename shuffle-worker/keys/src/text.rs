@@ -3,10 +3,10 @@
 //! A batch is looked up in passes that have no branch on what they load, so that the processor overlaps their cache
 //! misses. Only the rows that are not in their first slot are then probed one by one.
 
-use datafusion::arrow::array::{Array, StringArray, StringBuilder};
+use arrow::array::{Array, StringArray, StringBuilder};
 use twox_hash::XxHash3_64;
 
-use super::{ABSENT, folded_multiply};
+use crate::{ABSENT, folded_multiply};
 
 /// A text of up to 15 bytes itself, with its length in the last byte. For a longer one, a hash and [`LONG`].
 type Fingerprint = u128;
@@ -18,7 +18,8 @@ const VACANT: Fingerprint = 0xfd << 120;
 /// At least, so that most keys are in their first slot.
 const SLOTS_PER_KEY: usize = 3;
 
-pub(crate) struct TextKeys {
+/// Numbers texts. NULL is a key like any other.
+pub struct TextKeys {
     /// Each an index into `fingerprints`.
     slots: Vec<u32>,
     fingerprints: Vec<Fingerprint>,
@@ -49,23 +50,33 @@ fn hash(fingerprint: Fingerprint) -> usize {
 }
 
 impl TextKeys {
-    pub(crate) fn len(&self) -> usize {
+    /// The number of keys.
+    pub fn len(&self) -> usize {
         self.fingerprints.len() - 1
     }
 
-    pub(crate) fn bytes(&self) -> usize {
-        size_of_val(self.slots.as_slice())
-            + (size_of::<Fingerprint>() + 4) * self.len()
-            + self.texts.values_slice().len()
+    /// Whether there is no key.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(self.slots.as_slice()) + (size_of::<Fingerprint>() + 4) * self.len() + self.text_bytes()
+    }
+
+    /// The length of all keys together.
+    pub fn text_bytes(&self) -> usize {
+        self.texts.values_slice().len()
     }
 
     /// The keys, in the order of their numbers.
-    pub(crate) fn finish(mut self) -> StringArray {
+    pub fn finish(mut self) -> StringArray {
         self.texts.finish()
     }
 
     /// The number of each row's text. New ones are numbered in the order they come.
-    pub(crate) fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
+    pub fn intern(&mut self, texts: &StringArray) -> Vec<usize> {
         let (mut numbers, fingerprints, missed) = self.try_first_slots(texts);
         for row in missed.into_iter().map(|row| row as usize) {
             let found = self.search(fingerprints[row], texts, row);
@@ -75,7 +86,7 @@ impl TextKeys {
     }
 
     /// The number of each row's text, or [`ABSENT`].
-    pub(crate) fn find(&self, texts: &StringArray) -> Vec<u32> {
+    pub fn find(&self, texts: &StringArray) -> Vec<u32> {
         let (mut numbers, fingerprints, missed) = self.try_first_slots(texts);
         for row in missed.into_iter().map(|row| row as usize) {
             numbers[row] = self.search(fingerprints[row], texts, row).unwrap_or(ABSENT as usize);
