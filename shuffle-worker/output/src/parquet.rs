@@ -1,5 +1,12 @@
 //! Rows as Parquet, with each column's compression and encoding chosen from the first rows.
 
+mod dictionary;
+mod extremes;
+mod file;
+mod flat;
+mod hybrid;
+mod plain;
+
 use std::collections::HashSet;
 use std::io::Write;
 
@@ -7,11 +14,12 @@ use anyhow::{Context, Result};
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::compute::{CastOptions, cast_with_options};
 use arrow::datatypes::{DataType, SchemaRef, TimeUnit};
-use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 use shuffle_schema::map_schema;
+
+use self::file::FileWriter;
 
 const MIN_ROW_GROUP_BYTES: usize = 1 << 20;
 const MAX_ROW_GROUP_BYTES: usize = 64 << 20;
@@ -28,7 +36,7 @@ pub(crate) struct ParquetWriter<W: Write + Send> {
     memory: usize,
     /// The file waits here until the first rows have chosen the properties of `writer`.
     out: Option<W>,
-    writer: Option<ArrowWriter<W>>,
+    writer: Option<FileWriter<W>>,
 }
 
 impl<W: Write + Send> ParquetWriter<W> {
@@ -42,7 +50,8 @@ impl<W: Write + Send> ParquetWriter<W> {
             let mut properties = WriterProperties::builder()
                 .set_compression(Compression::SNAPPY)
                 .set_statistics_enabled(EnabledStatistics::Chunk)
-                .set_max_row_group_bytes(Some((self.memory / 2).clamp(MIN_ROW_GROUP_BYTES, MAX_ROW_GROUP_BYTES)));
+                // It is of use only beside statistics of pages.
+                .set_offset_index_disabled(true);
             for (field, column) in self.schema.fields().iter().zip(batch.columns()) {
                 let path = || ColumnPath::new(vec![field.name().clone()]);
                 if is_incompressible(column) {
@@ -52,10 +61,11 @@ impl<W: Write + Send> ParquetWriter<W> {
                     properties = properties.set_column_dictionary_enabled(path(), false);
                 }
             }
-            self.writer = Some(ArrowWriter::try_new(out, self.schema.clone(), Some(properties.build()))?);
+            let group_bytes = (self.memory / 2).clamp(MIN_ROW_GROUP_BYTES, MAX_ROW_GROUP_BYTES);
+            self.writer = Some(FileWriter::new(out, &self.schema, properties.build(), group_bytes)?);
         }
         let stored = self.stored(batch)?;
-        Ok(self.writer.as_mut().context("the file was never begun")?.write(&stored)?)
+        self.writer.as_mut().context("the file was never begun")?.write(&stored)
     }
 
     fn stored(&self, batch: &RecordBatch) -> Result<RecordBatch> {
@@ -74,7 +84,7 @@ impl<W: Write + Send> ParquetWriter<W> {
 
     pub(crate) fn finish(mut self) -> Result<W> {
         self.write(&RecordBatch::new_empty(self.schema.clone()))?;
-        Ok(self.writer.context("the file was never begun")?.into_inner()?)
+        self.writer.context("the file was never begun")?.finish()
     }
 }
 
