@@ -1,5 +1,6 @@
 //! Runs one partition of a join with no help from the others, and within the task's memory.
 
+mod gather;
 mod pairs;
 mod probe;
 mod repeated_keys;
@@ -124,7 +125,7 @@ async fn read_build_side(build: &Plan, context: &Arc<TaskContext>) -> Result<Bui
 /// `None` if it does not fit.
 async fn build_shared(join: &HashJoinExec, build: &Plan, context: &Arc<TaskContext>) -> Result<Option<Arc<JoinTable>>> {
     Ok(match read_build_side(build, context).await? {
-        BuildSide::Held(rows) => Some(Arc::new(JoinTable::new(join, rows)?)),
+        BuildSide::Held(rows) => Some(Arc::new(JoinTable::new(join, rows)?.with_coded_texts())),
         BuildSide::TooLarge(_) => None,
     })
 }

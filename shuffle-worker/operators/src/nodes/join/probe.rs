@@ -4,10 +4,8 @@
 
 use std::sync::Arc;
 
-use datafusion::arrow::array::{
-    Array, ArrayRef, AsArray, RecordBatch, RecordBatchOptions, UInt32Array, new_null_array,
-};
-use datafusion::arrow::compute::{BatchCoalescer, filter, take};
+use datafusion::arrow::array::{Array, AsArray, RecordBatch, RecordBatchOptions, UInt32Array};
+use datafusion::arrow::compute::{BatchCoalescer, filter};
 use datafusion::arrow::datatypes::{DataType, SchemaRef};
 use datafusion::common::cast::as_boolean_array;
 use datafusion::common::{JoinSide, JoinType};
@@ -18,6 +16,7 @@ use datafusion::physical_plan::joins::utils::{ColumnIndex, JoinFilter, build_joi
 use futures::{StreamExt, TryStreamExt, stream};
 use shuffle_keys::ABSENT;
 
+use super::gather::gather;
 use super::pairs::{Pairs, ProbeBatch};
 use super::table::{JoinTable, evaluate};
 use crate::group_keys::GroupKeys;
@@ -206,7 +205,7 @@ impl Prober {
             arrays.push(match side {
                 JoinSide::Right if has_each_row_once => Arc::clone(probe.column(*index)),
                 JoinSide::Right => gather(probe.column(*index), &pairs.probe)?,
-                _ => gather(self.table.rows.column(*index), &pairs.build)?,
+                _ => self.table.gather(*index, &pairs.build)?,
             });
         }
         let options = RecordBatchOptions::new().with_row_count(Some(pairs.probe.len())).with_match_field_names(false);
@@ -214,17 +213,9 @@ impl Prober {
     }
 }
 
-fn gather(column: &ArrayRef, rows: &UInt32Array) -> Result<ArrayRef> {
-    // The column may then be empty, which `take` does not allow for every type.
-    if rows.null_count() == rows.len() {
-        return Ok(new_null_array(column.data_type(), rows.len()));
-    }
-    Ok(take(column, rows, None)?)
-}
-
 #[cfg(test)]
 mod tests {
-    use datafusion::arrow::array::Int32Array;
+    use datafusion::arrow::array::{ArrayRef, Int32Array};
     use datafusion::arrow::compute::kernels::numeric::mul;
     use datafusion::arrow::datatypes::{Field, Schema};
     use datafusion::arrow::util::display::array_value_to_string;

@@ -1,6 +1,6 @@
 //! The build side of a hash join: its rows, and which of them have each key.
 
-use datafusion::arrow::array::{Array, ArrayRef, RecordBatch};
+use datafusion::arrow::array::{Array, ArrayRef, RecordBatch, UInt32Array};
 use datafusion::arrow::compute::concat_batches;
 use datafusion::arrow::datatypes::DataType;
 use datafusion::common::{NullEquality, internal_datafusion_err};
@@ -9,6 +9,7 @@ use datafusion::physical_plan::joins::HashJoinExec;
 use datafusion::physical_plan::spill::get_record_batch_memory_size;
 use shuffle_keys::ABSENT;
 
+use super::gather::{CodedTexts, gather};
 use crate::group_keys::GroupKeys;
 use crate::nodes::Expr;
 use crate::ordinals::is_plain_integer;
@@ -22,6 +23,8 @@ const ROWS_PER_PIECE: usize = 8192;
 
 pub(crate) struct JoinTable {
     pub(super) rows: RecordBatch,
+    /// By column of `rows`, if any is coded.
+    coded: Vec<Option<CodedTexts>>,
     index: KeyIndex,
     /// Absent if no two rows share a key, as a key's number is then its row's.
     pub(super) repeats: Option<Repeats>,
@@ -143,7 +146,19 @@ impl JoinTable {
             None => KeyIndex::hashed(&keys)?,
         };
         let repeats = (count < rows.num_rows()).then(|| Repeats::new(&numbers, count));
-        Ok(Self { rows, index, repeats, null_equality })
+        Ok(Self { rows, coded: Vec::new(), index, repeats, null_equality })
+    }
+
+    /// It pays for a table that is probed with many more rows than it has.
+    pub(super) fn with_coded_texts(self) -> Self {
+        Self { coded: self.rows.columns().iter().map(CodedTexts::new).collect(), ..self }
+    }
+
+    pub(super) fn gather(&self, column: usize, rows: &UInt32Array) -> Result<ArrayRef> {
+        match self.coded.get(column) {
+            Some(Some(coded)) => coded.gather(rows),
+            _ => gather(self.rows.column(column), rows),
+        }
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -152,7 +167,8 @@ impl JoinTable {
             KeyIndex::Hashed(keys) => keys.bytes(),
         };
         let repeats = self.repeats.as_ref().map_or(0, |repeats| repeats.starts.len() + repeats.rows.len());
-        get_record_batch_memory_size(&self.rows) + index + size_of::<u32>() * repeats
+        let coded: usize = self.coded.iter().flatten().map(CodedTexts::bytes).sum();
+        get_record_batch_memory_size(&self.rows) + coded + index + size_of::<u32>() * repeats
     }
 
     /// The number of each row's key, or [`ABSENT`] if it matches no row.
