@@ -3,7 +3,7 @@
 //! A condition that can fail is never evaluated on a row that the joins, as they are written, would have dropped first.
 //! It waits for all the relations that were below it, and a join on such a key stays where it is.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::sync::Arc;
 
 use datafusion::common::tree_node::{Transformed, TreeNode};
@@ -21,7 +21,7 @@ use crate::Tuning;
 
 pub(super) fn reorder(plan: LogicalPlan, estimator: &Estimator, tuning: &Tuning) -> Result<LogicalPlan> {
     if !(3..=Set::BITS as usize).contains(&count_relations(&plan)) {
-        return map_inputs(plan, |input| reorder(input, estimator, tuning));
+        return map_inputs(with_narrow_input(plan)?, |input| reorder(input, estimator, tuning));
     }
     let mut joins = Joins::default();
     let output = joins.take_apart(&plan)?;
@@ -33,6 +33,20 @@ pub(super) fn reorder(plan: LogicalPlan, estimator: &Estimator, tuning: &Tuning)
     let joined = tree.build(Set::MAX >> (Set::BITS as usize - tree.relations.len()), &order)?;
     let columns = named_as(tree.output.into_iter().map(Expr::Column), plan.schema());
     Ok(LogicalPlan::Projection(Projection::try_new(columns, Arc::new(joined))?))
+}
+
+/// A join gives all columns of both sides. Without this, those that a projection above it leaves unused, such as its keys,
+/// would be carried through the joins that come to lie above it.
+fn with_narrow_input(plan: LogicalPlan) -> Result<LogicalPlan> {
+    let LogicalPlan::Projection(Projection { expr, input, .. }) = &plan else { return Ok(plan) };
+    if !matches!(**input, LogicalPlan::Join(_)) || count_relations(input) < 3 {
+        return Ok(plan);
+    }
+    let used = expr.iter().flat_map(Expr::column_refs).map(|column| input.schema().index_of_column(column));
+    let used: BTreeSet<usize> = used.collect::<Result<_>>()?;
+    let columns: Vec<Expr> =
+        used.into_iter().map(|at| Column::from(input.schema().qualified_field(at)).into()).collect();
+    map_inputs(plan, |input| Ok(LogicalPlan::Projection(Projection::try_new(columns.clone(), Arc::new(input))?)))
 }
 
 /// How many the plan joins in a way that can be reordered. It is 1 if the plan is a relation itself.
