@@ -118,3 +118,6 @@ SELECT s, median(v) AS middle, percentile_cont(0.25) WITHIN GROUP (ORDER BY v DE
 -- expressions whose options must travel
 SELECT id, TRY_CAST(s AS INT) AS n, s ILIKE 'R%' AS r, s NOT LIKE '%e_' AS l, s SIMILAR TO '(red|green)' AS alike, s ~* '^G' AS g, k NOT IN (1, 2, NULL) AS other, -v % 7 AS rest, moment AT TIME ZONE 'UTC' AS utc, day + INTERVAL '1 month' AS later, price / 3 AS third, CASE k WHEN 1 THEN [v, k] END AS list, named_struct('k', k)['k'] AS member, arrow_cast(s, 'Dictionary(Int8, Utf8)') AS coded FROM a;
 /* DuckDB: SELECT id, TRY_CAST(s AS INT) AS n, s ILIKE 'R%' AS r, s NOT LIKE '%e_' AS l, s SIMILAR TO '(red|green)' AS alike, s ILIKE 'G%' AS g, k NOT IN (1, 2, NULL) AS other, -v % 7 AS rest, moment AT TIME ZONE 'UTC' AS utc, CAST(day + INTERVAL '1 month' AS DATE) AS later, trunc(price / 3 + 1e-9, 6) AS third, CASE k WHEN 1 THEN [v, k] END AS list, ({'k': k})['k'] AS member, s AS coded FROM a */
+
+-- intervals with and without months, on timestamps with no zone
+SELECT id, t + INTERVAL '2' DAY AS later, t - INTERVAL '1 day 90 minutes 0.25 seconds' AS earlier, t + INTERVAL '-36 hours' AS back, t + INTERVAL '1 month 1 day' AS next FROM (SELECT id, CAST(day AS TIMESTAMP) AS t FROM a);

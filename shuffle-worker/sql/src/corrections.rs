@@ -28,6 +28,7 @@ use datafusion::error::Result;
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
 
+use crate::fixed_intervals;
 use crate::session::time_zone;
 
 /// For a plan whose types have been coerced.
@@ -48,5 +49,7 @@ pub(crate) fn after_optimizing(plan: LogicalPlan, state: &SessionState) -> Resul
     let plan = null_safe_joins::extract_keys(plan, state)?;
     let plan = semi_joins::search_distinct_keys(plan)?;
     let plan = floats::correct_keys(plan)?;
-    overflow::speed_up_decimals(short_circuit::evaluate_lazily(plan)?)
+    let plan = short_circuit::evaluate_lazily(plan)?;
+    let plan = fixed_intervals::add_as_durations(plan)?;
+    overflow::speed_up_decimals(plan)
 }
