@@ -1,17 +1,20 @@
 //! Spark's `split` and `regexp_extract`, which neither DataFusion nor datafusion-spark has.
 
+use std::cell::RefCell;
+use std::rc::Rc;
 use std::sync::Arc;
 
-use datafusion::arrow::array::{Array, ArrayRef, AsArray, ListBuilder, StringBuilder};
+use datafusion::arrow::array::{Array, ArrayAccessor, ArrayRef, AsArray, ListBuilder, StringBuilder};
 use datafusion::arrow::datatypes::{DataType, Int64Type};
 use datafusion::common::{exec_datafusion_err, exec_err};
 use datafusion::error::Result;
 use datafusion::logical_expr::{
     ColumnarValue, ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, TypeSignature, Volatility,
 };
-use regex::Regex;
+use regex::{CaptureLocations, Regex};
 
-use super::splitting;
+use crate::pattern_cache::PatternCache;
+use crate::splitting;
 
 pub(crate) fn all() -> Vec<Arc<ScalarUDF>> {
     let (text, number) = (DataType::Utf8, DataType::Int64);
@@ -56,11 +59,12 @@ impl ScalarUDFImpl for RegexFunction {
     fn invoke_with_args(&self, call: ScalarFunctionArgs) -> Result<ColumnarValue> {
         if let Some((texts, byte)) = splitting::by_one_byte(&call.args)
             && self.kind == Kind::Split
-            && Pattern::new(&char::from(byte).to_string())?.character.is_some()
+            && Pattern::cached(&char::from(byte).to_string())?.character.is_some()
         {
             return splitting::split(texts, byte, true).map(ColumnarValue::Array);
         }
-        let arrays = ColumnarValue::values_to_arrays(&call.args)?;
+        // A constant becomes one row, which stands for all.
+        let arrays = call.args.iter().map(|argument| argument.to_array(1)).collect::<Result<Vec<_>>>()?;
         Ok(ColumnarValue::Array(match self.kind {
             Kind::Split => {
                 let mut lists = ListBuilder::new(StringBuilder::new());
@@ -93,29 +97,42 @@ fn for_each_row(
 ) -> Result<()> {
     let (texts, sources) = (arrays[0].as_string::<i32>(), arrays[1].as_string::<i32>());
     let numbers = arrays.get(2).map(|numbers| numbers.as_primitive::<Int64Type>());
-    let mut compiled: Option<(&str, Pattern)> = None;
-    for row in 0..texts.len() {
-        if texts.is_null(row) || sources.is_null(row) || numbers.is_some_and(|numbers| numbers.is_null(row)) {
+    let rows = arrays.iter().map(Array::len).find(|rows| *rows != 1).unwrap_or(1);
+    let mut compiled: Option<(&str, Rc<Pattern>)> = None;
+    for row in 0..rows {
+        let number = numbers.map_or(Some(default_number), |numbers| value_at(numbers, row));
+        let (Some(text), Some(source), Some(number)) = (value_at(texts, row), value_at(sources, row), number) else {
             visit(None)?;
             continue;
-        }
-        let source = sources.value(row);
+        };
         let pattern = match &compiled {
             Some((compiled_source, pattern)) if *compiled_source == source => pattern,
-            _ => &compiled.insert((source, Pattern::new(source)?)).1,
+            _ => &compiled.insert((source, Pattern::cached(source)?)).1,
         };
-        visit(Some((texts.value(row), pattern, numbers.map_or(default_number, |numbers| numbers.value(row)))))?;
+        visit(Some((text, pattern, number)))?;
     }
     Ok(())
 }
 
+fn value_at<A: ArrayAccessor>(array: A, row: usize) -> Option<A::Item> {
+    let at = row.min(array.len() - 1);
+    array.is_valid(at).then(|| array.value(at))
+}
+
 struct Pattern {
     regex: Regex,
+    /// Of the last match. Each row would otherwise allocate its own.
+    groups: RefCell<CaptureLocations>,
     /// Set when the pattern is one plain character, which is much faster to look for.
     character: Option<char>,
 }
 
 impl Pattern {
+    fn cached(source: &str) -> Result<Rc<Self>> {
+        thread_local!(static CACHE: PatternCache<Pattern> = PatternCache::default());
+        CACHE.with(|cache| cache.get(source, Self::new))
+    }
+
     /// Spark's string literals unescape backslashes and DataFusion's do not, so `'\\s+'` and `'\s+'` both mean
     /// white space: a pattern whose backslashes all come in pairs is read as Spark would.
     fn new(source: &str) -> Result<Self> {
@@ -125,7 +142,7 @@ impl Pattern {
             _ => Regex::new(source).map_err(|error| exec_datafusion_err!("bad regular expression: {error}"))?,
         };
         let character = source.parse().ok().filter(|_| regex::escape(source) == source);
-        Ok(Self { regex, character })
+        Ok(Self { groups: RefCell::new(regex.capture_locations()), regex, character })
     }
 }
 
@@ -152,7 +169,9 @@ fn extract<'a>(text: &'a str, pattern: &Pattern, group: i64) -> Result<&'a str> 
     let Some(group) = usize::try_from(group).ok().filter(|group| *group <= groups) else {
         return exec_err!("regexp_extract asks for group {group}, but '{}' has {groups}; 0 is all", pattern.regex);
     };
-    Ok(pattern.regex.captures(text).and_then(|captures| captures.get(group)).map_or("", |found| found.as_str()))
+    let found = &mut *pattern.groups.borrow_mut();
+    let span = pattern.regex.captures_read(found, text).and_then(|_| found.get(group));
+    Ok(span.map_or("", |(start, end)| &text[start..end]))
 }
 
 #[cfg(test)]

@@ -1,18 +1,17 @@
 //! Java's regular expressions, written out in the syntax of fancy-regex. What cannot be matched exactly is refused.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 
 use datafusion::common::{exec_datafusion_err, plan_datafusion_err};
 use datafusion::error::Result;
 use fancy_regex::{Captures, Regex, RegexBuilder};
 
+use crate::pattern_cache::PatternCache;
+
 const LINE_ENDS: [char; 5] = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
 const LINE_END: &str = r"[\n\r\x{85}\x{2028}\x{2029}]";
 const END_OF_LAST_LINE: &str = r"(?=(?:\r\n|(?<!\r)\n|[\r\x{85}\x{2028}\x{2029}])?\z)";
 const MAX_BACKTRACKS: usize = 100_000_000;
-const MAX_CACHED: usize = 256;
 const MAX_NESTING: usize = 50;
 
 /// In Java these have only ASCII characters.
@@ -33,20 +32,10 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    /// A kernel asks for each batch, and compiling takes longer than a batch does.
     pub(crate) fn cached(source: &str) -> Result<Rc<Self>> {
-        thread_local!(static CACHE: RefCell<HashMap<String, Rc<Pattern>>> = RefCell::default());
-        CACHE.with_borrow_mut(|cache| {
-            if let Some(pattern) = cache.get(source) {
-                return Ok(Rc::clone(pattern));
-            }
-            if cache.len() == MAX_CACHED {
-                cache.clear();
-            }
-            let pattern = Rc::new(Self { exact: compile(source, END_OF_LAST_LINE)?, quick: compile(source, r"\z")? });
-            cache.insert(source.to_owned(), Rc::clone(&pattern));
-            Ok(pattern)
-        })
+        thread_local!(static CACHE: PatternCache<Pattern> = PatternCache::default());
+        let new = |source: &str| Ok(Self { exact: compile(source, END_OF_LAST_LINE)?, quick: compile(source, r"\z")? });
+        CACHE.with(|cache| cache.get(source, new))
     }
 
     pub(crate) fn groups(&self) -> usize {
