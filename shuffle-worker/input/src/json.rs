@@ -50,10 +50,10 @@ impl Reader {
             if lines.is_empty() {
                 return Ok(None);
             }
-            let mut objects = Vec::with_capacity(lines.len());
-            for (ends, line) in ends.windows(2).zip(&lines) {
-                objects.push(Some(std::str::from_utf8(&bytes[ends[0]..ends[1]]).map_err(|_| not_utf8(*line))?));
-            }
+            let line_at = |offset: usize| lines[ends.partition_point(|end| *end <= offset) - 1];
+            let text = std::str::from_utf8(&bytes).map_err(|error| not_utf8(line_at(error.valid_up_to())))?;
+            // Each begins with a brace, so none begins within a character.
+            let objects: Vec<_> = ends.windows(2).map(|ends| Some(&text[ends[0]..ends[1]])).collect();
             self.decode(&objects, &lines).map(Some)
         })
     }

@@ -29,6 +29,22 @@ pub(crate) fn positions(mut mask: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+/// Short texts are compared by their two ends, which may overlap.
+#[inline]
+pub(crate) fn are_equal(a: &[u8], b: &[u8]) -> bool {
+    #[inline]
+    fn by_ends<const N: usize>(a: &[u8], b: &[u8]) -> bool {
+        a.first_chunk::<N>() == b.first_chunk() && a.last_chunk::<N>() == b.last_chunk()
+    }
+    a.len() == b.len()
+        && match a.len() {
+            2..4 => by_ends::<2>(a, b),
+            4..8 => by_ends::<4>(a, b),
+            8..=16 => by_ends::<8>(a, b),
+            _ => a == b,
+        }
+}
+
 /// The first quote, backslash or control character.
 #[inline]
 pub(crate) fn special_in_string(text: &[u8]) -> Option<usize> {
@@ -41,4 +57,22 @@ pub(crate) fn special_in_string(text: &[u8]) -> Option<usize> {
         }
     }
     Some(text.len() - rest.len() + rest.iter().position(|byte| matches!(byte, b'"' | b'\\' | ..0x20))?)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn texts_that_differ_in_any_byte_or_in_length_are_not_equal() {
+        for length in 0..20 {
+            let text = vec![b'a'; length];
+            assert!(are_equal(&text, &text) && !are_equal(&text, &vec![b'a'; length + 1]));
+            for at in 0..length {
+                let mut other = text.clone();
+                other[at] = b'b';
+                assert!(!are_equal(&text, &other), "{at} of {length}");
+            }
+        }
+    }
 }

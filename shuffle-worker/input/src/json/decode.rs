@@ -10,7 +10,7 @@ use arrow::datatypes::{DataType, Field, FieldRef, Fields};
 
 use super::raw::{self, Raw};
 use crate::convert::{Conversion, Typing, convert, excerpt};
-use crate::{InputError, Result, normalized};
+use crate::{InputError, Result, normalized, simd};
 
 /// What becomes of a key that no field has.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,12 +47,15 @@ impl<'a> Keys<'a> {
     }
 
     /// `place` counts the keys of the object.
+    #[inline]
     fn find(&mut self, place: usize, key: &[u8]) -> Option<Match> {
-        if let Some((recent, found)) = self.recent.get(place)
-            && recent == key
-        {
-            return *found;
+        match self.recent.get(place) {
+            Some((recent, found)) if simd::are_equal(recent, key) => *found,
+            _ => self.look_up(place, key),
         }
+    }
+
+    fn look_up(&mut self, place: usize, key: &[u8]) -> Option<Match> {
         let found = match self.exact.get(key) {
             Some(field) => Some(Match { field: *field, is_exact: true }),
             None => {

@@ -209,9 +209,7 @@ impl FlatColumn {
 
     fn append_from_page(&mut self, rows: usize, kept: Option<&[u32]>) -> Option<()> {
         let Some(levels) = &mut self.page.as_mut()?.levels else { return self.append_values(rows, rows, kept) };
-        let mut present = BooleanBufferBuilder::new(rows);
-        levels.read_bits(rows, &mut present)?;
-        let present = present.finish();
+        let present = levels.read_bits(rows)?;
         let count = present.count_set_bits();
         match kept {
             Some(kept) if count < rows => {

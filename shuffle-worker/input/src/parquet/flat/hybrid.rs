@@ -1,6 +1,6 @@
 //! Parquet's hybrid of runs and bit packing, in which it stores definition levels and dictionary codes.
 
-use arrow::array::BooleanBufferBuilder;
+use arrow::buffer::BooleanBuffer;
 use bytes::Bytes;
 
 const MAX_WIDTH: usize = 32;
@@ -35,6 +35,7 @@ impl Hybrid {
         self.next == self.data.len()
     }
 
+    #[inline(always)]
     fn header(&mut self) -> Option<usize> {
         let mut header = 0;
         for shift in (0..35).step_by(7) {
@@ -48,6 +49,7 @@ impl Hybrid {
         None
     }
 
+    #[inline(always)]
     fn begin_run(&mut self) -> Option<()> {
         let header = self.header()?;
         let (count, rest) = (header >> 1, &self.data[self.next..]);
@@ -118,12 +120,24 @@ impl Hybrid {
         })
     }
 
-    /// Appends the next `count` values, which have one bit each.
-    pub(super) fn read_bits(&mut self, count: usize, bits: &mut BooleanBufferBuilder) -> Option<()> {
-        self.each_run(count, |data, run, length| match run {
-            Run::Repeated(value) => bits.append_n(length, value == 1),
-            Run::Packed(bit) => bits.append_packed_range(bit..bit + length, data),
-        })
+    /// The next `count` values, which have one bit each.
+    pub(super) fn read_bits(&mut self, count: usize) -> Option<BooleanBuffer> {
+        let mut words = vec![0u64; count / 64 + 2];
+        let mut end = 0;
+        self.each_run(count, |data, run, length| {
+            for done in (0..length).step_by(MAX_WIDTH) {
+                let width = MAX_WIDTH.min(length - done);
+                let bits = match run {
+                    Run::Repeated(value) => ((1 << width) - 1) * u64::from(value),
+                    Run::Packed(bit) => value_at(data, bit + done, width).into(),
+                };
+                let shifted = u128::from(bits) << (end % 64);
+                words[end / 64] |= shifted as u64;
+                words[end / 64 + 1] = (shifted >> 64) as u64;
+                end += width;
+            }
+        })?;
+        Some(BooleanBuffer::new(words.into_iter().map(u64::to_le).collect::<Vec<_>>().into(), 0, count))
     }
 }
 
