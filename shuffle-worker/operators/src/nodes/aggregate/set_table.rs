@@ -15,10 +15,9 @@ use super::text_extreme::TextExtreme;
 use crate::group_keys::GroupKeys;
 use crate::nodes::Batches;
 
-/// After this many rows, a partial aggregate stops unless it pays.
-const TRIAL_ROWS: usize = 100_000;
-/// It does not pay if a greater share of the rows began a group.
-const MAX_GROUPS_PER_ROW: f64 = 0.8;
+/// After so many rows, a partial aggregate stops if a greater share of them began a group. At first even a million
+/// groups, which are worth having, show few repeats.
+const TRIALS: [(usize, f64); 3] = [(100_000, 0.93), (400_000, 0.8), (1_000_000, 0.7)];
 
 /// What the calls take from one batch.
 pub(super) struct Arguments {
@@ -70,7 +69,7 @@ impl SetTable {
     }
 
     pub(super) fn has_failed_to_reduce(&self) -> bool {
-        self.rows >= TRIAL_ROWS && self.keys.len() as f64 > MAX_GROUPS_PER_ROW * self.rows as f64
+        TRIALS.iter().any(|(rows, share)| self.rows >= *rows && self.keys.len() as f64 > share * self.rows as f64)
     }
 
     /// `keys` are all those of the aggregate, and have at least one row.

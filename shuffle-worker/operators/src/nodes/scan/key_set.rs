@@ -16,6 +16,9 @@ const MIN_BLOOM_WORDS: usize = 2 << 10;
 const BITMAP_BITS_PER_KEY: u64 = 64;
 /// Or this many in all, which the processor's cache holds.
 const CACHED_BITS: u64 = 4 << 20;
+/// Up to [`MAX_SPARSE_BITS`] it may be sparser: ids are often read in their order, which takes few of its words at a time.
+const SPARSE_BITS_PER_KEY: u64 = 512;
+const MAX_SPARSE_BITS: u64 = 32 << 20;
 
 pub(crate) struct KeySet {
     /// Of the keys' codes. It is empty if there are none.
@@ -61,7 +64,9 @@ impl KeySet {
     pub(crate) fn new(codes: &[u64]) -> Self {
         let (min, max) = codes.iter().fold((u64::MAX, 0), |(min, max), code| (min.min(*code), max.max(*code)));
         let span = max.saturating_sub(min);
-        let is_bitmap = span < CACHED_BITS.max(BITMAP_BITS_PER_KEY * codes.len() as u64);
+        let keys = codes.len() as u64;
+        let sparse_bits = (SPARSE_BITS_PER_KEY * keys).clamp(CACHED_BITS, MAX_SPARSE_BITS);
+        let is_bitmap = span < sparse_bits.max(BITMAP_BITS_PER_KEY * keys);
         // A bitmap ends with a bit that is clear, which stands for all values outside its range.
         let words = if is_bitmap {
             (span as usize + 1) / 64 + 1
