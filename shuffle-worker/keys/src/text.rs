@@ -32,16 +32,35 @@ impl Default for TextKeys {
     }
 }
 
-fn fingerprint(content: &[u8], start: usize, length: usize) -> Fingerprint {
-    if length > 15 {
-        return LONG | Fingerprint::from(XxHash3_64::oneshot(&content[start..start + length]));
+/// For each length, the bits of so many bytes. A load is quicker than a shift of two words.
+static MASKS: [Fingerprint; 16] = {
+    let mut masks = [0; 16];
+    let mut length = 0;
+    while length < masks.len() {
+        masks[length] = (1 << (8 * length)) - 1;
+        length += 1;
     }
-    let bytes = content[start..].first_chunk().copied().unwrap_or_else(|| {
-        let mut padded = [0; 16];
-        padded[..length].copy_from_slice(&content[start..start + length]);
-        padded
-    });
-    Fingerprint::from_le_bytes(bytes) & ((1 << (8 * length)) - 1) | (length as Fingerprint) << 120
+    masks
+};
+
+#[inline(always)]
+fn fingerprint(content: &[u8], start: usize, length: usize) -> Fingerprint {
+    let bytes = match content[start..].first_chunk() {
+        Some(bytes) if length < MASKS.len() => Fingerprint::from_le_bytes(*bytes) & MASKS[length],
+        _ => return unusual_fingerprint(&content[start..start + length]),
+    };
+    bytes | (length as Fingerprint) << 120
+}
+
+/// Of a text that is long, or that too few bytes follow.
+#[inline(never)]
+fn unusual_fingerprint(text: &[u8]) -> Fingerprint {
+    if text.len() >= MASKS.len() {
+        return LONG | Fingerprint::from(XxHash3_64::oneshot(text));
+    }
+    let mut padded = [0; 16];
+    padded[..text.len()].copy_from_slice(text);
+    Fingerprint::from_le_bytes(padded) | (text.len() as Fingerprint) << 120
 }
 
 fn hash(fingerprint: Fingerprint) -> usize {
