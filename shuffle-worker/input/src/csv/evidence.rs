@@ -20,6 +20,8 @@ pub(super) struct Evidence {
     pub(super) has_spaces: bool,
     /// Whether any is not also an IP address.
     has_other_than_addresses: bool,
+    /// Whether a cell has no letter and no digit, as `%` for a unit or `-` for a missing value.
+    has_signs: bool,
     /// These two stop just above [`MAX_STRAY_WORDS`].
     numbers: u8,
     words: u8,
@@ -42,7 +44,8 @@ impl Evidence {
         let comma = if cell.contains(['.', ',']) { CellType::of(cell, true) } else { point };
         if !point.is_number() && !comma.is_number() {
             let is_word = point == CellType::Text && cell.contains(char::is_alphabetic);
-            return Self { point, comma, words: is_word.into(), ..Self::default() };
+            let has_signs = point == CellType::Text && !cell.contains(char::is_alphanumeric);
+            return Self { point, comma, has_signs, words: is_word.into(), ..Self::default() };
         }
         let has_point = cell.contains('.');
         let has_comma = cell.contains(',');
@@ -54,6 +57,7 @@ impl Evidence {
             has_both: has_point && has_comma,
             has_spaces: cell.contains(' '),
             has_other_than_addresses: cell.parse::<std::net::Ipv4Addr>().is_err(),
+            has_signs: false,
             numbers: 1,
             words: 0,
         }
@@ -83,6 +87,7 @@ impl Evidence {
             has_both: self.has_both || other.has_both,
             has_spaces: self.has_spaces || other.has_spaces,
             has_other_than_addresses: self.has_other_than_addresses || other.has_other_than_addresses,
+            has_signs: self.has_signs || other.has_signs,
             numbers: (self.numbers + other.numbers).min(MAX_STRAY_WORDS + 1),
             words,
         }
@@ -92,9 +97,9 @@ impl Evidence {
         self.numbers > 0 && !self.has_other_than_addresses
     }
 
-    /// Whether a word or two keep it from being numbers.
+    /// Whether a word or two, or signs, keep it from being numbers.
     pub(super) fn has_stray_words(self) -> bool {
-        self.words > 0 && self.numbers >= self.words
+        (self.words > 0 || self.has_signs) && self.numbers >= self.words.max(1)
     }
 
     /// Whether it has numbers with a decimal point, and others with a decimal comma.

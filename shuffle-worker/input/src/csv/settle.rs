@@ -161,7 +161,7 @@ fn note_types(files: &[Columns<'_>], notes: &mut BTreeSet<Note>) {
     }
     for (name, column) in all.into_values() {
         let text = if column.has_stray_words() {
-            "is kept as text: it has words among its numbers, as a row of totals or units brings; \
+            "is kept as text: it has words or signs among its numbers, as a row of totals or units brings; \
              see options.skipRows and nullValues, or give a `schema`"
         } else if column.point == CellType::Exponent {
             "is kept as text: its values, such as 12E3, may be codes or numbers; give a `schema`"

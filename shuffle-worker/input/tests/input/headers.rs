@@ -82,6 +82,7 @@ fn what_is_left_out_is_counted() {
     csv("a\n1\n\n2\n").gives("a / 1 / NULL / 2");
     file("part-0.csv", ",\n1,2\n,\n").gives("column_1|column_2 / NULL|NULL / 1|2 / NULL|NULL");
     csv("item,n\na,1\nb,2\nall,three\n").warns("item|n / a|1 / b|2 / all|three", "n is kept as text");
+    csv("item,n\n,%\na,9\nb,-\nc,10\n").warns("item|n / NULL|% / a|9 / b|- / c|10", "n is kept as text");
 }
 
 #[test]
