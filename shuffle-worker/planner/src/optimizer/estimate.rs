@@ -62,6 +62,17 @@ impl ColumnEstimate {
         let values = ColumnStatistics { domain: rows, distinct: rows };
         Self { values, bytes, table: None, table_rows: rows }
     }
+
+    /// Within `some` of the `rows` that it is of.
+    pub(super) fn in_share(&self, some: f64, rows: f64) -> Self {
+        let most = some.max(1.0);
+        let mut column = self.clone();
+        if some < rows && most < self.values.distinct {
+            column.values.domain *= most / self.values.distinct;
+            column.values.distinct = most;
+        }
+        column
+    }
 }
 
 impl Estimate {

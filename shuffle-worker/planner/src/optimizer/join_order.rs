@@ -115,15 +115,23 @@ impl<'a> Search<'a> {
     /// It takes the relations in an order of its own, so that a set has one estimate however it is joined.
     fn rows(&self, set: Set) -> f64 {
         let (mut rows, mut joined) = (1.0, 0);
+        // By relation, how many of its rows can have found a match. That bounds the values of its other keys.
+        let mut matched: Vec<f64> = self.graph.relations.iter().map(|relation| relation.rows).collect();
         while let Some(next) = members(self.around(joined) & set).chain(members(set & !joined)).next() {
-            let fewest_within = |class: &'a [(usize, ColumnEstimate)], within: Set| {
-                let keys = class.iter().filter(|(relation, _)| within >> relation & 1 == 1).map(|(_, key)| key);
+            let fewest_within = |class: &[(usize, ColumnEstimate)], within: Set| {
+                let keys = class.iter().filter(|(relation, _)| within >> relation & 1 == 1);
+                let keys =
+                    keys.map(|(relation, key)| key.in_share(matched[*relation], self.graph.relations[*relation].rows));
                 keys.min_by(|a, b| a.values.distinct.total_cmp(&b.values.distinct))
             };
             let classes = self.graph.classes.iter();
-            let keys =
-                classes.filter_map(|class| Some((fewest_within(class, 1 << next)?, fewest_within(class, joined)?)));
-            rows *= self.graph.relations[next].rows / pairs_per_match(keys);
+            let keys: Vec<_> = classes
+                .filter_map(|class| Some((fewest_within(class, 1 << next)?, fewest_within(class, joined)?)))
+                .collect();
+            rows *= self.graph.relations[next].rows / pairs_per_match(keys.iter().map(|(own, other)| (own, other)));
+            for (own, other) in &keys {
+                matched[next] *= (other.values.domain / own.values.domain).min(1.0);
+            }
             joined |= 1 << next;
         }
         let applied = self.graph.conditions.iter().filter(|(needs, _)| needs & !set == 0);
