@@ -35,7 +35,8 @@ def suite(name: str, data: Path) -> tuple[Path, dict[str, Workload]]:
     tables = data / name / "tables"
     works = {}
     for query in sorted((data / name / "queries").iterdir()):
-        sql = query.read_text()
+        # TPC-DS 58 multiplies a quotient of decimals, to which each engine gives its own number of digits.
+        sql = re.sub(r"(\w+_item_rev)/\(\(", r"CAST(\1 AS DOUBLE)/((", query.read_text())
         read = {table.name: "parquet" for table in sorted(tables.iterdir()) if re.search(rf"\b{table.name}\b", sql)}
         # DuckDB divides decimals as doubles, whose rounding would break ties in the ranks of TPC-DS 49.
         for_duckdb = re.sub(r"ORDER BY (\w+_ratio)\)", r"ORDER BY round(\1, 12))", sql)
