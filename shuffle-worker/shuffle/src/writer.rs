@@ -118,7 +118,7 @@ impl Writer {
             match &mut self.method {
                 Method::Scatter(writer) => writer.insert(&mut self.context, &page, partitions)?,
                 Method::Tungsten(writer) => writer.insert(&mut self.context, page, partitions)?,
-                Method::Sort(writer) => writer.insert(&self.context, &page, partitions)?,
+                Method::Sort(writer) => writer.insert(&mut self.context, &page, partitions)?,
             }
         }
         Ok(())

@@ -16,8 +16,12 @@ use crate::batch::frames;
 use crate::frame::FRAME_BYTES;
 use crate::{Result, error};
 
-/// Rows are scattered while they are still in the CPU's cache, unless that would make the frames tiny.
 const COLUMN_BUFFER_BYTES: usize = 4 << 20;
+
+/// Rows are scattered while they are still in the CPU's cache, unless that would make the frames tiny.
+pub(super) fn column_buffer_bytes(partitions: usize) -> usize {
+    COLUMN_BUFFER_BYTES.max(partitions * FRAME_BYTES / 2)
+}
 
 pub(super) struct ScatterWriter {
     rows: ColumnBuffer,
@@ -63,7 +67,7 @@ impl ScatterWriter {
 
     pub(super) fn insert(&mut self, context: &mut Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
         self.rows.push(page, partitions);
-        let max_bytes = COLUMN_BUFFER_BYTES.max(self.buffers.len() * FRAME_BYTES / 2).min(context.spec.memory / 2);
+        let max_bytes = column_buffer_bytes(self.buffers.len()).min(context.spec.memory / 2);
         if self.rows.exceeds(max_bytes) { self.scatter(context) } else { Ok(()) }
     }
 

@@ -10,10 +10,14 @@ use shuffle_core::MapOutputLayout;
 use super::Context;
 use super::column_buffer::ColumnBuffer;
 use super::data_file::DataFile;
+use super::scatter::column_buffer_bytes;
 use super::tungsten::SpilledRuns;
 use crate::batch::{array_bytes, convert, frame_rows, frames, row_bytes};
 use crate::merge::{KeyEncoder, Merger, key_prefix};
 use crate::{Result, error};
+
+/// Rows are encoded as they come until their frames take this part of the memory.
+const ENCODED_DIVISOR: usize = 4;
 
 /// A row that is being sorted, which stands for its key by that key's prefix.
 struct SortEntry {
@@ -25,6 +29,9 @@ pub(super) struct SortWriter {
     rows: ColumnBuffer,
     /// What sorting takes if all rows are of one partition: their encoded keys, and a prefix for each.
     sorting_bytes: usize,
+    /// By partition, the frames of the first rows, if no order is wanted. They take far less memory than the rows.
+    encoded: Vec<Vec<u8>>,
+    encoded_bytes: usize,
     spills: SpilledRuns,
     merger: Merger,
     key_columns: Vec<usize>,
@@ -46,18 +53,38 @@ impl SortWriter {
         Ok(Self {
             rows: ColumnBuffer::default(),
             sorting_bytes: 0,
+            encoded: vec![Vec::new(); context.spec.partitioner.partitions() as usize],
+            encoded_bytes: 0,
             spills: SpilledRuns::default(),
             merger,
             key_columns,
         })
     }
 
-    pub(super) fn insert(&mut self, context: &Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
+    pub(super) fn insert(&mut self, context: &mut Context, page: &RecordBatch, partitions: &[u32]) -> Result<()> {
         let key_bytes: usize = self.key_columns.iter().map(|column| array_bytes(page.column(*column))).sum();
         self.sorting_bytes += key_bytes + size_of::<SortEntry>() * page.num_rows();
         self.rows.push(page, partitions);
-        let is_full = self.rows.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes));
-        if is_full { self.spill(context) } else { Ok(()) }
+        if self.rows.exceeds(context.spec.memory.saturating_sub(self.sorting_bytes + self.encoded_bytes)) {
+            return self.spill(context);
+        }
+        let piece_bytes = column_buffer_bytes(self.encoded.len());
+        let has_room = self.encoded_bytes + piece_bytes <= context.spec.memory / ENCODED_DIVISOR;
+        if context.spec.order.is_none() && has_room && self.rows.exceeds(piece_bytes) {
+            self.encode(context)?;
+        }
+        Ok(())
+    }
+
+    /// The rows were combined in a hash table on their way here, so only a wish for order or a spill calls for sorting.
+    fn encode(&mut self, context: &mut Context) -> Result<()> {
+        self.sorting_bytes = 0;
+        self.rows.drain(&context.stored.clone(), self.encoded.len() as u32, |partition, batch| {
+            let buffer = &mut self.encoded[partition as usize];
+            frames(&batch).try_for_each(|frame| context.stats.encode(&context.storage.codec, partition, &frame, buffer))
+        })?;
+        self.encoded_bytes = self.encoded.iter().map(Vec::capacity).sum();
+        Ok(())
     }
 
     fn spill(&mut self, context: &Context) -> Result<()> {
@@ -74,9 +101,11 @@ impl SortWriter {
         let partitions = context.spec.partitioner.partitions();
         let mut data = DataFile::new(context)?;
         if self.spills.is_empty() {
-            // The rows were combined in a hash table on their way here, so only a wish for order calls for sorting.
             let is_ordered = context.spec.order.is_some();
+            let mut copied = 0;
             self.rows.drain(&context.stored.clone(), partitions, |partition, batch| {
+                self.encoded[copied..=partition as usize].iter().try_for_each(|frames| data.copy(frames))?;
+                copied = partition as usize + 1;
                 let write = |rows| data.write(context, partition, &rows);
                 if is_ordered {
                     sorted_frames(&batch, &self.merger.keys, write)
@@ -84,13 +113,17 @@ impl SortWriter {
                     frames(&batch).try_for_each(write)
                 }
             })?;
+            self.encoded[copied..].iter().try_for_each(|frames| data.copy(frames))?;
             return data.commit(context);
         }
         if !self.rows.is_empty() {
             self.spill(context)?;
         }
         let combiner = context.spec.combiner.clone();
+        // They are held until their turn, beside what the merge takes.
+        self.merger.memory -= self.encoded_bytes.min(self.merger.memory / 2);
         for partition in 0..partitions {
+            data.copy(&std::mem::take(&mut self.encoded[partition as usize]))?;
             let runs =
                 self.spills.ranges_of(partition).into_iter().map(|(file, range)| self.merger.spilled_run(file, range));
             let runs = runs.collect();

@@ -213,6 +213,30 @@ async fn merging_spills_combines_equal_keys() {
     assert_eq!(rig.counters.get().records_written, 400);
 }
 
+#[tokio::test]
+async fn rows_that_are_encoded_early_stay_in_their_blocks_with_and_without_a_spill() {
+    for (count, spills) in [(250_000, false), (700_000, true)] {
+        let rows = keyed(0..count);
+        let schema = rows[0].0.schema();
+        let mut rig = Rig::new(ShuffleSettings::default(), false);
+        let mut spec = rig.spec(Sort, schema.clone(), 5, 18 << 20);
+        spec.combiner = Some(Arc::new(KeepFirst));
+        rig.write(spec, &rows).await;
+        assert_eq!(rig.counters.get().spills > 0, spills);
+        let mut all = Vec::new();
+        for partition in 0..5 {
+            let read = rig.read(schema.clone(), rig.blocks(partition..partition + 1), None, 1 << 20);
+            let keys = keys_of(&read.try_collect::<Vec<_>>().await.unwrap());
+            let column: ArrayRef = Arc::new(Int64Array::from(keys.clone()));
+            let routes = Partitioner::hash(5).route(&[column], keys.len()).unwrap();
+            assert!(routes.iter().all(|route| *route == partition));
+            all.extend(keys);
+        }
+        all.sort_unstable();
+        assert!(all.into_iter().eq(0..count));
+    }
+}
+
 #[test]
 fn the_first_rule_that_matches_chooses_the_writer() {
     for (manager, partitions, combine, ordered, expected) in [
