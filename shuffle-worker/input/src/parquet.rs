@@ -32,6 +32,8 @@ use crate::{Batches, Result, ScanSpec, Tally, batches};
 
 /// Holds the footer of all but a very wide file.
 const TAIL_BYTES: u64 = 64 << 10;
+/// No row group has more rows, values or bytes.
+const MAX_COUNT: i64 = 1 << 40;
 
 /// The end of a file of `size` bytes, which is read first.
 pub(crate) fn tail(size: u64) -> Range<u64> {
@@ -41,7 +43,14 @@ pub(crate) fn tail(size: u64) -> Range<u64> {
 pub(crate) fn footer(blob: &Arc<OpenBlob>) -> Result<ArrowReaderMetadata> {
     blob.preload(tail(blob.blob.size));
     let chunks = ColumnChunks::new(blob, Vec::new(), 0);
-    ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).map_err(|error| chunks.root_cause(error))
+    let footer =
+        ArrowReaderMetadata::load(&chunks, ArrowReaderOptions::new()).map_err(|error| chunks.root_cause(error))?;
+    // A query that reads no column takes these for the answer.
+    let mut rows = footer.metadata().row_groups().iter().map(|group| group.num_rows());
+    match rows.find(|rows| !(0..=MAX_COUNT).contains(rows)) {
+        Some(rows) => refuse(format!("it is damaged: its footer gives a row group {rows} rows")),
+        None => Ok(footer),
+    }
 }
 
 pub(crate) struct Reader {

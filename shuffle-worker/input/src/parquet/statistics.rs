@@ -8,7 +8,7 @@ use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::file::metadata::RowGroupMetaData;
 
-use super::{Reader, widen};
+use super::{MAX_COUNT, Reader, widen};
 
 const OFFSET_BYTES: u64 = 4;
 /// A value of unknown length is taken to have this much at least.
@@ -20,18 +20,19 @@ pub type RowGroupFilter = Arc<dyn Fn(&RowGroupStatistics<'_>) -> Vec<bool> + Sen
 /// Estimates the bytes that each top-level column takes in memory.
 pub(crate) fn column_bytes(footer: &ArrowReaderMetadata) -> Vec<u64> {
     let fields = footer.schema().fields();
+    let bounded = |count: i64| count.clamp(0, MAX_COUNT) as u64;
     let mut bytes = vec![0u64; fields.len()];
     for group in footer.metadata().row_groups() {
         for (leaf, chunk) in group.columns().iter().enumerate() {
             let column = footer.parquet_schema().get_column_root_idx(leaf);
-            let values = chunk.num_values().max(0) as u64;
+            let values = bounded(chunk.num_values());
             bytes[column] += match fields[column].data_type().primitive_width() {
                 Some(width) => width as u64 * values,
                 // A dictionary hides the size of strings, unless the writer noted it.
                 None => match chunk.unencoded_byte_array_data_bytes() {
-                    Some(content) => OFFSET_BYTES * values + content as u64,
+                    Some(content) => OFFSET_BYTES * values + bounded(content),
                     None => {
-                        OFFSET_BYTES * values + (chunk.uncompressed_size() as u64).max(MIN_ASSUMED_VALUE_BYTES * values)
+                        OFFSET_BYTES * values + bounded(chunk.uncompressed_size()).max(MIN_ASSUMED_VALUE_BYTES * values)
                     }
                 },
             };

@@ -209,7 +209,7 @@ impl<'a> Examiner<'a> {
         let fields = footer.schema().fields().iter();
         let fields = fields.map(|field| Field::new(field.name(), parquet::table_type(field.data_type()), true));
         let group_rows: Box<[u64]> =
-            footer.metadata().row_groups().iter().map(|group| group.num_rows().max(0) as u64).collect();
+            footer.metadata().row_groups().iter().map(|group| group.num_rows() as u64).collect();
         Ok(Opened {
             kind: self.table.kinds.add(Kind::Parquet(fields.collect())),
             rows: group_rows.iter().sum(),

@@ -281,3 +281,12 @@ fn a_file_of_a_config_map_is_known_by_its_content_as_each_pod_has_its_own_copy()
     assert_eq!(with_copy("a\n1\n").unwrap().rows, ["1"]);
     assert_refused(with_copy("a\n2\n"), &["has changed"]);
 }
+
+#[test]
+fn a_footer_with_a_negative_number_of_rows_is_refused() {
+    let mut bytes = parquet(vec![("n", Arc::new(Int64Array::from(vec![7; 61])))]);
+    // In Thrift, the row group's field `num_rows` and 61. The lowest bit is the sign.
+    let at = bytes.windows(2).rposition(|pair| pair == [0x16, 2 * 61]).unwrap();
+    bytes[at + 1] |= 1;
+    file("a.parquet", bytes).fails("its footer gives a row group -62 rows");
+}
