@@ -169,6 +169,13 @@ impl FlatColumn {
         // Freed first, its memory can hold the next.
         self.page = None;
         let page = self.pages.get_next_page()?;
+        // The library would take the memory for them before it looks. Only the two booleans share a byte.
+        if let Some(Page::DictionaryPage { buf, num_values, .. }) = &page
+            && *num_values as usize > buf.len().max(2)
+        {
+            let cause = format!("it is damaged: a dictionary of {} bytes cannot have {num_values} values", buf.len());
+            return Err(ParquetError::General(cause).into());
+        }
         page.and_then(|page| self.begin(page)).ok_or(Stop::Unusual)
     }
 

@@ -10,7 +10,7 @@ use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::parser::parse_message_type;
 use shuffle_input::Options;
 
-use crate::rig::{assert_reads, assert_refused, parquet, read, read_with};
+use crate::rig::{assert_reads, assert_refused, file, parquet, read, read_with};
 
 #[test]
 fn a_csv_table_is_the_same_however_it_was_saved() {
@@ -289,4 +289,13 @@ fn a_footer_with_a_negative_number_of_rows_is_refused() {
     let at = bytes.windows(2).rposition(|pair| pair == [0x16, 2 * 61]).unwrap();
     bytes[at + 1] |= 1;
     file("a.parquet", bytes).fails("its footer gives a row group -62 rows");
+}
+
+#[test]
+fn a_dictionary_with_more_values_than_bytes_is_an_error() {
+    let mut bytes = parquet(vec![("n", Arc::new(Int64Array::from(vec![7; 61])))]);
+    // In Thrift, the header of a dictionary page, and its one value.
+    let at = bytes.windows(3).position(|three| three == [0x4c, 0x15, 2]).unwrap();
+    bytes[at + 2] = 2 * 63;
+    file("a.parquet", bytes).fails("a dictionary of 8 bytes cannot have 63 values");
 }
