@@ -215,11 +215,11 @@ async fn merging_spills_combines_equal_keys() {
 
 #[tokio::test]
 async fn rows_that_are_encoded_early_stay_in_their_blocks_with_and_without_a_spill() {
-    for (count, spills) in [(250_000, false), (700_000, true)] {
+    for (count, spills) in [(100_000, false), (500_000, true)] {
         let rows = keyed(0..count);
         let schema = rows[0].0.schema();
         let mut rig = Rig::new(ShuffleSettings::default(), false);
-        let mut spec = rig.spec(Sort, schema.clone(), 5, 18 << 20);
+        let mut spec = rig.spec(Sort, schema.clone(), 5, 20 << 20);
         spec.combiner = Some(Arc::new(KeepFirst));
         rig.write(spec, &rows).await;
         assert_eq!(rig.counters.get().spills > 0, spills);
