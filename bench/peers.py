@@ -58,6 +58,9 @@ def agree(a: Path, b: Path) -> bool:
             return bool(x == y)
         return bool(x == y) or math.isclose(x, y, rel_tol=1e-9, abs_tol=2e-6)
 
+    # Sail writes no file for no rows.
+    if not any(b.glob("*.parquet")):
+        return not duckdb.sql(f"FROM '{a}/*.parquet' LIMIT 1").fetchall()
     outputs = [duckdb.sql(f"FROM '{out}/*.parquet'") for out in (a, b)]
     # Text is exact, whatever a type's width. But DuckDB writes a sum of integers as a double.
     pairs = zip(*(rows.types for rows in outputs), strict=True)
