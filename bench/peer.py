@@ -27,6 +27,9 @@ SCHEMAS = {
     "events_json": f"{EVENT}, url STRING, quantity LONG, amount DOUBLE, client STRUCT<device: STRING, build: LONG>",
 }
 
+# Sail takes all of 24 GiB for this, and is killed with its whole session.
+LEFT_OUT = {("sail", "tpcds", "72")}
+
 Runner = Callable[[Workload, str, str], None]
 # Called after the last query.
 stopping: list[Callable[[], None]] = []
@@ -116,6 +119,9 @@ def main(engine: str, name_of_suite: str, data: str, out: str) -> None:
     run(WARM_UP, data, f"{out}/warm-up")
     tables, works = suite(name_of_suite, Path(data))
     for name, work in works.items():
+        if (engine, name_of_suite, name) in LEFT_OUT:
+            print(math.nan, flush=True)
+            continue
         os.sync()
         start = time.perf_counter()
         try:
