@@ -8,7 +8,7 @@ spec:
     path: charts/shuffle-operator
     helm:
       valuesObject:
-        image: {repository: registry.example/shufflejob, tag: 0.5.0}
+        image: {repository: registry.example/shufflejob, tag: 0.6.0}
   destination: {server: https://kubernetes.default.svc, namespace: shuffle-system}
   syncPolicy:
     automated: {prune: true, selfHeal: true}

@@ -21,7 +21,7 @@ spec:
       reconcileStrategy: Revision
       sourceRef: {kind: GitRepository, name: shufflejob}
   values:
-    image: {repository: registry.example/shufflejob, tag: 0.5.0}
+    image: {repository: registry.example/shufflejob, tag: 0.6.0}
 ---
 apiVersion: v1
 kind: Namespace
