@@ -16,7 +16,7 @@ use datafusion::error::{DataFusionError, Result};
 use datafusion::logical_expr::binary::BinaryTypeCoercer;
 use datafusion::logical_expr::{
     AggregateUDF, BinaryExpr, ColumnarValue, Expr, ExprSchemable, LogicalPlan, Operator, ReturnFieldArgs,
-    ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, binary_expr, cast, lit,
+    ScalarFunctionArgs, ScalarUDF, ScalarUDFImpl, Signature, Volatility, cast, lit,
 };
 use datafusion::physical_expr_common::datum;
 
@@ -124,7 +124,7 @@ impl ScalarUDFImpl for Checked {
 
     /// As the operator's, so that no column needs an alias.
     fn schema_name(&self, arguments: &[Expr]) -> Result<String> {
-        Ok(binary_expr(arguments[0].clone(), self.operator, arguments[1].clone()).schema_name().to_string())
+        Ok(format!("{} {} {}", arguments[0].schema_name(), self.operator, arguments[1].schema_name()))
     }
 
     fn signature(&self) -> &Signature {
