@@ -73,6 +73,24 @@ SELECT count(*) AS n, sum(v) AS total FROM a JOIN b ON a.s = b.s WHERE b.w + b.i
 -- an aggregate that is used three times
 WITH totals AS (SELECT k, s, sum(v) AS total FROM a GROUP BY k, s) SELECT x.k, x.s, x.total - y.total AS change FROM totals x JOIN totals y ON x.total > y.total AND x.k = y.k WHERE x.total > (SELECT min(total) FROM totals);
 
+-- a step whose readers want different rows
+WITH t AS (SELECT k, s, avg(CAST(v AS DOUBLE)) AS mean FROM a GROUP BY k, s) SELECT x.k, x.mean, y.s, y.mean AS other FROM t x JOIN t y USING (k) WHERE x.s = 'red' AND (y.s IS NULL OR y.s IN ('', 'green')) AND x.k > 5;
+
+-- a step whose readers filter different columns, or none
+WITH t AS (SELECT k, s, avg(CAST(v AS DOUBLE)) AS mean FROM a GROUP BY k, s) SELECT * FROM t WHERE k = 1 UNION ALL SELECT * FROM t WHERE s = 'red' UNION ALL SELECT * FROM t WHERE k = 2 AND mean < (SELECT max(mean) FROM t);
+
+-- a step whose readers want rows that an outer join pads
+WITH t AS (SELECT a.k, label, avg(CAST(v AS DOUBLE)) AS mean FROM a LEFT JOIN tiny USING (k) GROUP BY a.k, label) SELECT * FROM t WHERE label IS NULL AND k < 9 UNION ALL SELECT * FROM t WHERE label <> 'red' AND k = 25;
+
+-- a step whose readers want subtotals
+WITH t AS (SELECT k, s, avg(CAST(v AS DOUBLE)) AS mean FROM a GROUP BY ROLLUP (k, s)) SELECT * FROM t WHERE k IS NULL UNION ALL SELECT * FROM t WHERE k = 3;
+
+-- a step whose window needs the rows that its readers drop
+WITH t AS (SELECT id, k, row_number() OVER (PARTITION BY k ORDER BY id) AS n FROM a) SELECT * FROM t WHERE id > 500 AND k = 3 AND n > 2 UNION ALL SELECT * FROM t WHERE id < 90 AND k = 4 AND n <= 2;
+
+-- a step whose limit counts the rows that its readers drop
+WITH t AS (SELECT id, k FROM a ORDER BY id LIMIT 100) SELECT * FROM t WHERE k = 3 UNION ALL SELECT * FROM t WHERE k = 4;
+
 -- the latest row of each key
 SELECT id, k FROM (SELECT *, row_number() OVER (PARTITION BY k ORDER BY moment DESC NULLS LAST, id) AS n FROM a) WHERE n = 1;
 

@@ -200,6 +200,50 @@ fn a_runtime_filter_removes_files_row_groups_and_rows() {
     assert!(page.contains("<td>events.k in wanted.k</td>") && page.contains("Joins of outputs[2]"));
 }
 
+#[test]
+fn a_step_reads_only_the_files_that_its_readers_want() {
+    let directory = events();
+    directory.write("events/day=0/part.parquet", "damaged");
+    let of = |rows: &str| json!({"sql": format!("SELECT sum(n) FROM daily WHERE {rows}"), "format": "csv"});
+    let mut spec = json!({
+        "inputs": [{"name": "events", "path": "events"}],
+        "steps": [{"name": "daily", "sql": "SELECT day, k, count(*) AS n FROM events GROUP BY day, k"}],
+        "outputs": [of("day = 1"), of("day > 2 AND k < 10")],
+    });
+    let outcome = directory.run(&spec).succeeded();
+    assert_eq!(outcome.stdout.lines().skip(1).step_by(2).collect::<Vec<_>>(), ["80000", "800"]);
+
+    let mut command = shuffle();
+    command.env("SHUFFLE_DISABLE", "step-filters");
+    directory.start_with(command, &spec, &[]).finish().ended(2, &["day=0"]);
+    spec["outputs"][1] = of("k < 10");
+    directory.run(&spec).ended(2, &["day=0"]);
+}
+
+#[test]
+fn a_readers_filter_goes_below_no_cast_and_no_pipe() {
+    let directory = Directory::new();
+    directory.write("notes.csv", "k,note\n1,10\n2,20\n3,none\n");
+    directory.write("numeric.csv", "k,name\n1,a\n2,b\n");
+    let both = |step: &str, column: &str, [a, b]: [u32; 2]| {
+        let sql =
+            format!("SELECT x.k, y.k AS other FROM {step} x, {step} y WHERE x.{column} = {a} AND y.{column} = {b}");
+        json!({"sql": sql, "format": "csv"})
+    };
+    let pipe = json!({"from": "keys", "command": ["tr", "12", "78"], "schema": "k BIGINT"});
+    let spec = json!({
+        "inputs": [{"name": "notes", "path": "notes.csv"}, {"name": "kinds", "path": "numeric.csv"}],
+        "steps": [
+            {"name": "parsed", "sql": "SELECT k, CAST(note AS BIGINT) AS n FROM notes JOIN kinds USING (k)"},
+            {"name": "keys", "sql": "SELECT k FROM notes"},
+            {"name": "mapped", "pipe": pipe},
+        ],
+        "outputs": [both("parsed", "n", [10, 20]), both("mapped", "k", [7, 8])],
+    });
+    let outcome = directory.run(&spec).succeeded();
+    assert_eq!(outcome.stdout.lines().skip(1).step_by(2).collect::<Vec<_>>(), ["1,2", "7,8"]);
+}
+
 fn pick<'a>(random: &mut StdRng, choices: &[&'a str]) -> &'a str {
     choices.choose(random).unwrap()
 }

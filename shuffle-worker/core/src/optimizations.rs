@@ -25,9 +25,11 @@ pub enum Optimization {
     FastOperators,
     /// Map outputs whose blocks would be many and small are merged.
     MergedOutputs,
+    /// A step leaves out the rows that all of its readers drop.
+    StepFilters,
 }
 
-const NAMES: [(&str, Optimization); 9] = [
+const NAMES: [(&str, Optimization); 10] = [
     ("join-order", Optimization::JoinOrder),
     ("runtime-filters", Optimization::RuntimeFilters),
     ("eager-aggregation", Optimization::EagerAggregation),
@@ -37,6 +39,7 @@ const NAMES: [(&str, Optimization); 9] = [
     ("scan-filters", Optimization::ScanFilters),
     ("fast-operators", Optimization::FastOperators),
     ("merged-outputs", Optimization::MergedOutputs),
+    ("step-filters", Optimization::StepFilters),
 ];
 
 /// Those that a job uses. By default that is all.

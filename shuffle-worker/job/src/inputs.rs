@@ -102,7 +102,7 @@ async fn likely_directories(table: &InputTable, job: &JobDefinition) -> anyhow::
         let Ok(query) = catalog.plan_query("a hint", &format!("SELECT * FROM t WHERE {condition}")).await else {
             continue;
         };
-        let Ok(linked) = shuffle_sql::link(catalog.state(), Vec::new(), vec![query]) else { continue };
+        let Ok(linked) = shuffle_sql::link(catalog.state(), Vec::new(), vec![query], false) else { continue };
         for scan in input_scans(&linked.outputs[0])? {
             let kept = prune(catalog.state(), table, &scan)?;
             scores.iter_mut().zip(kept).for_each(|(score, is_kept)| *score += usize::from(is_kept));

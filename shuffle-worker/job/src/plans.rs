@@ -8,6 +8,7 @@ use datafusion::arrow::compute::SortOptions;
 use datafusion::arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 use datafusion::execution::SessionState;
 use datafusion::logical_expr::LogicalPlan;
+use shuffle_core::Optimization;
 use shuffle_operators::SortKey;
 use shuffle_operators::nodes::Pipe;
 use shuffle_output::OutputLayout;
@@ -71,7 +72,8 @@ impl Plans {
             layouts.push(layout);
         }
         let state = catalog.state().clone();
-        let linked = shuffle_sql::link(&state, step_queries, output_queries)?;
+        let filters_steps = job.optimizations.has(Optimization::StepFilters);
+        let linked = shuffle_sql::link(&state, step_queries, output_queries, filters_steps)?;
         let mut steps = Vec::new();
         for step in linked.steps {
             steps.push(StepPlan { pipe: pipes.remove(&step.name), name: step.name, part: step.part, plan: step.plan });

@@ -28,6 +28,7 @@ mod session;
 mod spark;
 mod spelling;
 mod splitting;
+mod step_filters;
 mod steps;
 mod subqueries;
 mod tables;

@@ -8,6 +8,7 @@ use datafusion::execution::SessionState;
 use datafusion::logical_expr::{Expr, LogicalPlan, LogicalPlanBuilder};
 
 use crate::session::analyze;
+use crate::step_filters::StepFilters;
 use crate::steps::HiddenSteps;
 use crate::{NamedTable, PartError, Query, corrections, subqueries, unsupported, volatile};
 
@@ -43,8 +44,14 @@ pub struct Linked {
 
 /// Puts each SQL step that is read once in the place of its use, and optimises.
 ///
-/// The optimiser may copy a subquery or drop it, so the uses are counted again afterwards.
-pub fn link(state: &SessionState, steps: Vec<StepQuery>, outputs: Vec<Query>) -> Result<Linked, PartError> {
+/// The optimiser may copy a subquery or drop it, so the uses are counted again afterwards. With `filters_steps`, each
+/// other step leaves out the rows that all of its readers drop.
+pub fn link(
+    state: &SessionState,
+    steps: Vec<StepQuery>,
+    outputs: Vec<Query>,
+    filters_steps: bool,
+) -> Result<Linked, PartError> {
     let mut linker =
         Linker { state, uses: count_written_uses(&steps, &outputs), inlined: BTreeMap::new(), steps: vec![] };
     for step in steps {
@@ -58,15 +65,25 @@ pub fn link(state: &SessionState, steps: Vec<StepQuery>, outputs: Vec<Query>) ->
     }
 
     let mut uses = BTreeMap::new();
+    let mut filters = StepFilters::default();
     for plan in &plans {
         count_uses(plan, &mut uses);
+        filters.add_readers(plan);
     }
     let mut needed = Vec::new();
-    for step in linker.steps.into_iter().rev() {
-        if uses.contains_key(&step.name) {
-            count_uses(&step.plan, &mut uses);
-            needed.push(step);
+    for (mut step, corrected) in linker.steps.into_iter().rev() {
+        let Some(&readers) = uses.get(&step.name) else { continue };
+        // The step is right as it is, so a failure here only costs time.
+        if filters_steps
+            && let Some(corrected) = corrected
+            && let Ok(Some(filtered)) = filters.apply(&step.name, readers, &corrected)
+            && let Ok(optimized) = optimize(state, filtered)
+        {
+            step.plan = optimized;
         }
+        count_uses(&step.plan, &mut uses);
+        filters.add_readers(&step.plan);
+        needed.push(step);
     }
     needed.reverse();
     Ok(Linked { steps: needed, outputs: plans, uses })
@@ -78,7 +95,8 @@ struct Linker<'a> {
     uses: BTreeMap<String, usize>,
     /// The plans of the steps that go in the place of their one use.
     inlined: BTreeMap<String, LogicalPlan>,
-    steps: Vec<LinkedStep>,
+    /// Each with its plan before optimising, unless it is a pipe, whose readers do not see that plan's rows.
+    steps: Vec<(LinkedStep, Option<LogicalPlan>)>,
 }
 
 impl Linker<'_> {
@@ -90,8 +108,7 @@ impl Linker<'_> {
             let plan = self.inline(plan)?;
             self.inlined.insert(step.name, plan);
         } else {
-            let plan = self.finish(plan, &mut hidden_steps)?;
-            self.steps.push(LinkedStep { name: step.name, part: hidden_steps.part().to_owned(), plan });
+            self.keep_apart(step.name, plan, step.is_pipe, &mut hidden_steps)?;
         }
         Ok(())
     }
@@ -99,28 +116,29 @@ impl Linker<'_> {
     fn add_output(&mut self, output: Query) -> Result<LogicalPlan> {
         let Query { plan, mut hidden_steps, .. } = output;
         self.add_hidden_steps(&mut hidden_steps)?;
-        self.finish(plan, &mut hidden_steps)
+        optimize(self.state, self.correct(plan, &mut hidden_steps)?)
     }
 
     fn add_hidden_steps(&mut self, hidden_steps: &mut HiddenSteps) -> Result<()> {
         for step in hidden_steps.take() {
-            let plan = self.finish(step.plan, hidden_steps)?;
-            self.steps.push(LinkedStep { name: step.name, part: hidden_steps.part().to_owned(), plan });
+            self.keep_apart(step.name, step.plan, false, hidden_steps)?;
         }
         Ok(())
     }
 
-    /// The optimised form of a plan that will run.
-    fn finish(&mut self, plan: LogicalPlan, hidden_steps: &mut HiddenSteps) -> Result<LogicalPlan> {
+    fn keep_apart(&mut self, name: String, plan: LogicalPlan, is_pipe: bool, hidden: &mut HiddenSteps) -> Result<()> {
+        let corrected = self.correct(plan, hidden)?;
+        let step = LinkedStep { name, part: hidden.part().to_owned(), plan: optimize(self.state, corrected.clone())? };
+        self.steps.push((step, (!is_pipe).then_some(corrected)));
+        Ok(())
+    }
+
+    /// Makes a plan that will run ready for the optimiser.
+    fn correct(&mut self, plan: LogicalPlan, hidden_steps: &mut HiddenSteps) -> Result<LogicalPlan> {
         let plan = subqueries::extract_nondeterministic(self.state, self.inline(plan)?, hidden_steps)?;
         self.add_hidden_steps(hidden_steps)?;
         let plan = corrections::before_optimizing(analyze(self.state, plan)?, self.state)?;
-        let plan = volatile::pull_out(plan)?;
-        let calls = volatile::count_calls(&plan)?;
-        let plan = self.state.optimizer().optimize(plan, self.state, |_, _| ())?;
-        volatile::check_not_copied(&plan, calls)?;
-        unsupported::check_plan(&plan)?;
-        corrections::after_optimizing(plan, self.state)
+        volatile::pull_out(plan)
     }
 
     fn inline(&self, plan: LogicalPlan) -> Result<LogicalPlan> {
@@ -136,6 +154,14 @@ impl Linker<'_> {
         })?;
         Ok(inlined.data)
     }
+}
+
+fn optimize(state: &SessionState, plan: LogicalPlan) -> Result<LogicalPlan> {
+    let calls = volatile::count_calls(&plan)?;
+    let plan = state.optimizer().optimize(plan, state, |_, _| ())?;
+    volatile::check_not_copied(&plan, calls)?;
+    unsupported::check_plan(&plan)?;
+    corrections::after_optimizing(plan, state)
 }
 
 /// Counts only the uses in queries that some output needs.

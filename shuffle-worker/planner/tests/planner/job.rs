@@ -48,7 +48,8 @@ impl Job {
         }
         let part = |index| format!("outputs[{index}]");
         let queries = outputs.iter().enumerate().map(|(index, sql)| block_on(catalog.plan_query(&part(index), sql)));
-        let linked = shuffle_sql::link(catalog.state(), step_queries, queries.map(Result::unwrap).collect()).unwrap();
+        let linked =
+            shuffle_sql::link(catalog.state(), step_queries, queries.map(Result::unwrap).collect(), true).unwrap();
 
         let mut job_plan = JobPlan::default();
         for step in linked.steps {
