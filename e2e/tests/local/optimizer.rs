@@ -221,6 +221,17 @@ fn a_step_reads_only_the_files_that_its_readers_want() {
 }
 
 #[test]
+fn a_step_that_takes_its_readers_filters_keeps_its_order() {
+    let of = |rows: &str| json!({"sql": format!("SELECT id FROM falling WHERE {rows}"), "format": "csv"});
+    let spec = json!({
+        "inputs": [{"name": "events", "path": "events"}],
+        "steps": [{"name": "falling", "sql": "SELECT id, k FROM events ORDER BY id DESC"}],
+        "outputs": [of("k = 7 LIMIT 2"), of("k = 8 AND id < 2000")],
+    });
+    assert_eq!(events().run(&spec).succeeded().stdout, "id\n319007\n318007\nid\n1008\n8\n");
+}
+
+#[test]
 fn a_readers_filter_goes_below_no_cast_and_no_pipe() {
     let directory = Directory::new();
     directory.write("notes.csv", "k,note\n1,10\n2,20\n3,none\n");
