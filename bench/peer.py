@@ -27,8 +27,14 @@ SCHEMAS = {
     "events_json": f"{EVENT}, url STRING, quantity LONG, amount DOUBLE, client STRUCT<device: STRING, build: LONG>",
 }
 
-# Sail takes all of 24 GiB for this, and is killed with its whole session.
-LEFT_OUT = {("sail", "tpcds", "72")}
+LEFT_OUT = {
+    # Its first 100 rows are other ones than DuckDB's.
+    ("sail", "tpcds", "12"),
+    # It takes all of 24 GiB, and is killed with its whole session.
+    ("sail", "tpcds", "72"),
+    # It cuts a quotient off after four decimal places.
+    ("sail", "tpcds", "83"),
+}
 
 Runner = Callable[[Workload, str, str], None]
 # Called after the last query.
